@@ -1,0 +1,1 @@
+"""The compiled core. It sees arrays, never kinetics."""

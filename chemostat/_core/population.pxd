@@ -1,0 +1,125 @@
+# The cells of one strain, on the lattice while they fit it and remapped from then on.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from .bins cimport Bin, Bins, id_of, push, release
+from .lattice cimport (
+    Lattice, lattice_insert, lattice_mass, lattice_remove, lattice_shift, open_lattice,
+)
+from .remap cimport (
+    Remap, open_remap, remap_bound, remap_insert, remap_mass, remap_remove, remap_renew,
+)
+from .status cimport FINE, NO_MEMORY, Outcome
+from .tables cimport Table, locate, value_on, walk
+from .vessel cimport Consumer, Vessel
+
+cdef struct Population:
+    int strain
+    bint on_lattice
+    Bins* bins              # the lattice's or the remap's
+    Consumer* consumer
+    Table division_by_mass
+    Table division_by_substrate
+    Table quantile          # of the smaller daughter's share
+    Lattice lattice
+    Remap remap
+
+
+cdef inline double mass_of(
+    const Population* cells, const double* state, int index, double label
+) noexcept nogil:
+    if cells.on_lattice:
+        return lattice_mass(&cells.lattice, index, label, state[1 + cells.strain])
+    return remap_mass(&cells.remap, cells.consumer, state, index, label)
+
+
+cdef inline double division_rate(const Population* cells, double s, double mass) noexcept nogil:
+    cdef int factor, here = locate(&cells.division_by_mass, mass), level
+    cdef double total = 0
+    if cells.division_by_substrate.pieces == 1:
+        return value_on(&cells.division_by_mass, here, 0, mass)
+    level = locate(&cells.division_by_substrate, s)
+    for factor in range(cells.division_by_mass.rank):
+        total += value_on(&cells.division_by_mass, here, factor, mass) * value_on(
+            &cells.division_by_substrate, level, factor, s
+        )
+    return total
+
+
+cdef inline double division_bound(const Population* cells, int index) noexcept nogil:
+    if cells.on_lattice:
+        return cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
+    return remap_bound(&cells.remap, cells.consumer, index)
+
+
+cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil:
+    """False if there is no memory."""
+    cdef Bins* target = &cells.remap.bins
+    cdef Bin* bin
+    cdef double mass
+    cdef int row, index = 0
+    cdef int64_t slot
+    for row in range(cells.lattice.bins.size):
+        bin = cells.lattice.bins.all + row
+        for slot in range(bin.count):
+            mass = min(mass_of(cells, vessel.state, row, bin.labels[slot]), 1)
+            index = walk(cells.remap.edges, target.size, index, mass)
+            if not push(target, index, mass, id_of(bin, slot)):
+                return False
+        release(bin)
+    cells.on_lattice, cells.bins = False, target
+    open_remap(&cells.remap, vessel, cells.strain)
+    vessel.due = True
+    return True
+
+
+cdef inline Bin* insert(
+    Population* cells, Vessel* vessel, double mass, int64_t cell
+) noexcept nogil:
+    """Return the cell's bin, or NULL if there is no memory."""
+    cdef int index
+    if cells.on_lattice and cells.lattice.lightest <= mass <= cells.lattice.heaviest:
+        index = lattice_insert(
+            &cells.lattice, cells.consumer, vessel.state[1 + cells.strain], mass, cell
+        )
+    elif cells.on_lattice and not leave_lattice(cells, vessel):
+        return NULL
+    else:
+        index = remap_insert(&cells.remap, vessel, cells.strain, mass, cell)
+    return cells.bins.all + index if index >= 0 else NULL
+
+
+cdef inline void remove(Population* cells, int index, int64_t slot) noexcept nogil:
+    if cells.on_lattice:
+        lattice_remove(&cells.lattice, cells.consumer, index, slot)
+    else:
+        remap_remove(&cells.remap, cells.consumer, index, slot)
+
+
+cdef inline void restart(Population* cells, Vessel* vessel) noexcept nogil:
+    """Start a strain that has no cells afresh, without the rounding that they left."""
+    vessel.state[1 + cells.strain] = 0
+    if cells.on_lattice:
+        memset(cells.consumer.mass, 0, sizeof(cells.consumer.mass))
+        open_lattice(cells.consumer)
+    else:
+        open_remap(&cells.remap, vessel, cells.strain)
+
+
+cdef inline Outcome renew(Population* cells, Vessel* vessel, int64_t count) noexcept nogil:
+    """Bring the strain back within its soft limits."""
+    cdef double* clock = vessel.state + 1 + cells.strain
+    if count == 0:
+        restart(cells, vessel)
+        cells.consumer.clock_soft = cells.consumer.clock_hard = INFINITY
+        return FINE
+    if cells.on_lattice:
+        if clock[0] < cells.consumer.clock_soft:
+            return FINE
+        if lattice_shift(&cells.lattice, cells.consumer, clock):
+            return FINE
+        if not leave_lattice(cells, vessel):
+            return NO_MEMORY
+    return remap_renew(&cells.remap, vessel, cells.strain)

@@ -1,0 +1,18 @@
+# NumPy's bit generators, through their C interface.
+
+from cpython.pycapsule cimport PyCapsule_GetPointer
+
+cdef extern from "numpy/random/distributions.h" nogil:
+    ctypedef struct bitgen_t:
+        void* state
+        double (*next_double)(void* state) noexcept nogil
+
+    double random_standard_exponential(bitgen_t* generator)
+
+
+cdef inline bitgen_t* bit_generator(rng) except NULL:
+    return <bitgen_t*>PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
+
+
+cdef inline double uniform(bitgen_t* generator) noexcept nogil:
+    return generator.next_double(generator.state)

@@ -1,0 +1,38 @@
+# Cells under any growth law. See remap.pyx.
+
+from libc.stdint cimport int64_t
+
+from .bins cimport Bins
+from .status cimport Outcome
+from .vessel cimport Consumer, Vessel
+
+cdef struct Expansion:
+    int64_t window   # in which the bin's series was worked out
+    double speed     # a bound on mass gained for each unit of the clock
+    int barrier      # the bin's place among those that watch one, or -1
+
+cdef struct Remap:
+    Bins bins
+    const double* edges
+    const double* centres
+    const double* scales
+    const double* growth    # [bin, factor, power]
+    const double* travel
+    const double* barriers
+    const double* bounds    # [band, bin]
+    double* series          # [bin, integral, power]
+    Expansion* expansions
+    int64_t window
+    double typical_mass
+
+
+cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil
+cdef double remap_mass(
+    const Remap* remap, const Consumer* consumer, const double* state, int index, double label
+) noexcept nogil
+cdef int remap_insert(
+    Remap* remap, Vessel* vessel, int strain, double mass, int64_t cell
+) noexcept nogil
+cdef void remap_remove(Remap* remap, Consumer* consumer, int index, int64_t slot) noexcept nogil
+cdef Outcome remap_renew(Remap* remap, Vessel* vessel, int strain) noexcept nogil
+cdef double remap_bound(const Remap* remap, const Consumer* consumer, int index) noexcept nogil

@@ -1,0 +1,425 @@
+"""Cells under any growth law, ρ = Σ f_k(s) g_k(x), moved once in each window.
+
+A cell's label is its mass at the window's start, or what that would have been if it is born
+later. Let a be the strain's clock, and x̄(a) the path that a cell would follow if the ratios
+φ_k = f_k(S) / (da/dt) kept their first values. Expanding g_k(x̄(a)) in powers of a gives
+
+    mass = label + Σ_km C_km(label) I_km,    with I_km = ∫ f_k(S) a^m dt for m < 5.
+
+One more term for each k, with dI_k5 = (I_k0 - φ_k a) da, corrects for the drift from x̄.
+The integrals I are shared by all cells and integrated with S. Each C is a polynomial on a bin,
+so total uptake is a short sum that an event updates. A window holds events in proportion to
+the population, so moving every cell at its end costs the same for each event at any size.
+
+Where growth has a jump or a kink in mass there is a barrier. The bins below it are heaps,
+and the integrator stops when the leading cell arrives, to hand it to the next bin.
+"""
+
+from libc.math cimport INFINITY, fabs, pow
+from libc.string cimport memcpy, memset
+
+from .bins cimport Bin, id_of, narrow, pull, push, trim
+from .status cimport FINE, NO_MEMORY, OUTGROWN
+from .tables cimport ORDER, polynomial, polynomial_slope, walk
+from .vessel cimport TERMS, at_barrier, dot, speed, window_is_over
+
+cdef double SERIES_TOLERANCE = 2e-7  # on the last term kept, which is far above the first dropped
+cdef double WALL = 1 + 1e-9          # so that a cell may rest at m_max
+cdef double LIGHTEST = 1e-300
+
+
+cdef inline double local(const Remap* remap, int index, double label) noexcept nogil:
+    return (label - remap.centres[index]) * remap.scales[index]
+
+
+cdef inline double* series_of(
+    const Remap* remap, const Consumer* consumer, int index
+) noexcept nogil:
+    return remap.series + <size_t>index * consumer.integrals * ORDER
+
+
+cdef inline double size_of(const double* c) noexcept nogil:
+    cdef double total = 0
+    cdef int power
+    for power in range(ORDER):
+        total += fabs(c[power])
+    return total
+
+
+cdef inline void multiply(const double* a, const double* b, double* out) noexcept nogil:
+    cdef int i, j
+    memset(out, 0, ORDER * sizeof(double))
+    for i in range(ORDER):
+        for j in range(ORDER - i):
+            out[i + j] += a[i] * b[j]
+
+
+cdef inline void differentiate(const double* c, double factor, double* out) noexcept nogil:
+    cdef int power
+    for power in range(1, ORDER):
+        out[power - 1] = factor * power * c[power]
+    out[ORDER - 1] = 0
+
+
+cdef inline void gain(
+    const Remap* remap, const Consumer* consumer, const double* state, int index, double* out
+) noexcept nogil:
+    """The mass gained in this window, as a polynomial on the bin."""
+    cdef const double* series = series_of(remap, consumer, index)
+    cdef const double* integrals = state + consumer.first
+    cdef double total[ORDER]
+    cdef int term, power
+    memset(total, 0, sizeof(total))
+    for term in range(consumer.integrals):
+        for power in range(ORDER):
+            total[power] += series[term * ORDER + power] * integrals[term]
+    memcpy(out, total, sizeof(total))
+
+
+cdef inline double grown(const Remap* remap, int index, const double* c, double label) noexcept nogil:
+    return min(max(label + max(polynomial(c, local(remap, index, label)), 0), LIGHTEST), 1)
+
+
+cdef double remap_mass(
+    const Remap* remap, const Consumer* consumer, const double* state, int index, double label
+) noexcept nogil:
+    cdef double c[ORDER]
+    gain(remap, consumer, state, index, c)
+    return grown(remap, index, c, label)
+
+
+cdef double expand(Remap* remap, Consumer* consumer, int index) noexcept nogil:
+    """Work out a bin's polynomials C. Return the reading of the clock up to which they hold."""
+    cdef int factor, power, rank = consumer.speeds.rank
+    cdef const double* growth = remap.growth + index * rank * ORDER
+    cdef double* series = series_of(remap, consumer, index)
+    cdef double frozen[ORDER]
+    cdef double frozen_slope[ORDER]
+    cdef double derivative[ORDER]
+    cdef double last = 0, mass = max(remap.edges[index + 1], 1e-3 * remap.typical_mass)
+    memset(frozen, 0, sizeof(frozen))
+    for factor in range(rank):
+        for power in range(ORDER):
+            frozen[power] += consumer.frozen[factor] * growth[factor * ORDER + power]
+    differentiate(frozen, remap.scales[index], frozen_slope)
+    for factor in range(rank):
+        memcpy(series, growth, ORDER * sizeof(double))
+        for power in range(1, TERMS - 1):
+            differentiate(series + (power - 1) * ORDER, remap.scales[index] / power, derivative)
+            multiply(frozen, derivative, series + power * ORDER)
+        multiply(frozen_slope, growth, series + (TERMS - 1) * ORDER)
+        last += fabs(consumer.frozen[factor]) * size_of(series + (TERMS - 2) * ORDER)
+        consumer.sensitivity[factor] = max(consumer.sensitivity[factor], size_of(growth) / mass)
+        series += TERMS * ORDER
+        growth += ORDER
+    cdef double fastest = size_of(frozen)
+    remap.expansions[index].window = remap.window
+    remap.expansions[index].speed = fastest
+    if fastest == 0:
+        return INFINITY
+    return min(
+        remap.travel[index] / fastest,
+        0.1 / (size_of(frozen_slope) + LIGHTEST),
+        pow(SERIES_TOLERANCE * fastest / (last + LIGHTEST), 1.0 / (TERMS - 2)),
+    )
+
+
+cdef inline void end_window_by(Consumer* consumer, double clock) noexcept nogil:
+    consumer.clock_hard = min(consumer.clock_hard, clock)
+    consumer.clock_soft = 0.8 * consumer.clock_hard
+
+
+cdef inline double bound_until(
+    const Remap* remap, const Consumer* consumer, int index, double clock
+) noexcept nogil:
+    cdef const double* bounds = remap.bounds + consumer.band * remap.bins.size
+    cdef double bound = bounds[index]
+    cdef double farthest = remap.edges[index + 1] * (1 + 1e-4 * (consumer.speeds.rank > 1))
+    farthest += 1.01 * remap.expansions[index].speed * clock
+    while index + 1 < remap.bins.size and remap.edges[index + 1] < farthest:
+        index += 1
+        bound = max(bound, bounds[index])
+    return bound
+
+
+cdef double remap_bound(const Remap* remap, const Consumer* consumer, int index) noexcept nogil:
+    """A bound on λ over all the masses that the bin's cells can reach in this window."""
+    return bound_until(remap, consumer, index, consumer.clock_hard)
+
+
+cdef double thrifty_end(
+    const Remap* remap, const Consumer* consumer, double s, int low, int high, double clock
+) noexcept nogil:
+    """Shorten a window until proposals that only a longer one needs cost less than its end."""
+    cdef double pace = speed(consumer, 0, s) if consumer.speeds.rank == 1 else consumer.rate
+    cdef double wasted, cells
+    cdef int index
+    for _ in range(50):
+        wasted = cells = 0
+        for index in range(low, high):
+            if remap.bins.all[index].count:
+                cells += remap.bins.all[index].count
+                wasted += remap.bins.all[index].count * max(
+                    bound_until(remap, consumer, index, clock)
+                    - 3 * bound_until(remap, consumer, index, 0), 0
+                )
+        if wasted * clock <= (0.1 * cells + 100) * pace:
+            break
+        clock *= 0.5
+    return clock
+
+
+cdef inline void swap(Bin* bin, int64_t i, int64_t j) noexcept nogil:
+    bin.labels[i], bin.labels[j] = bin.labels[j], bin.labels[i]
+    if bin.ids != NULL:
+        bin.ids[i], bin.ids[j] = bin.ids[j], bin.ids[i]
+
+
+cdef void sift_up(Bin* bin, int64_t slot) noexcept nogil:
+    while slot > 0 and bin.labels[slot] > bin.labels[(slot - 1) // 2]:
+        swap(bin, slot, (slot - 1) // 2)
+        slot = (slot - 1) // 2
+
+
+cdef void sift_down(Bin* bin, int64_t slot) noexcept nogil:
+    cdef int64_t child
+    while 2 * slot + 1 < bin.count:
+        child = 2 * slot + 1
+        child += child + 1 < bin.count and bin.labels[child + 1] > bin.labels[child]
+        if bin.labels[slot] >= bin.labels[child]:
+            return
+        swap(bin, slot, child)
+        slot = child
+
+
+cdef void watch_leader(Remap* remap, Consumer* consumer, int index) noexcept nogil:
+    """Tell the integrator how far the bin's heaviest cell is from the barrier, relative to it."""
+    cdef int term, barrier = remap.expansions[index].barrier
+    cdef const Bin* bin = remap.bins.all + index
+    cdef const double* series = series_of(remap, consumer, index)
+    cdef double mass = remap.barriers[index]
+    if bin.count == 0:
+        consumer.room[barrier] = INFINITY
+        return
+    consumer.room[barrier] = (WALL if mass == 1 else 1) - bin.labels[0] / mass
+    for term in range(consumer.integrals):
+        consumer.leaders[barrier * consumer.integrals + term] = polynomial(
+            series + term * ORDER, local(remap, index, bin.labels[0])
+        ) / mass
+
+
+cdef inline void count_in(
+    const Remap* remap, Consumer* consumer, int index, const double* powers
+) noexcept nogil:
+    """Add cells to the total mass, given the sums of the powers of their local labels."""
+    cdef const double* series = series_of(remap, consumer, index)
+    cdef int term
+    for term in range(consumer.integrals):
+        consumer.weights[term] += dot(series + term * ORDER, powers, ORDER)
+
+
+cdef inline void count_one(
+    const Remap* remap, Consumer* consumer, int index, double label, double sign
+) noexcept nogil:
+    cdef double powers[ORDER]
+    cdef double u = local(remap, index, label)
+    cdef int power
+    powers[0] = sign
+    for power in range(1, ORDER):
+        powers[power] = powers[power - 1] * u
+    consumer.mass[0] += sign * label
+    count_in(remap, consumer, index, powers)
+
+
+cdef void count_bin(const Remap* remap, Consumer* consumer, int index) noexcept nogil:
+    cdef const Bin* bin = remap.bins.all + index
+    cdef double sums[ORDER]
+    cdef double u, u2, u4, total = 0
+    cdef int64_t slot
+    memset(sums, 0, sizeof(sums))
+    for slot in range(bin.count):
+        total += bin.labels[slot]
+        u = local(remap, index, bin.labels[slot])
+        u2 = u * u
+        u4 = u2 * u2
+        sums[1] += u
+        sums[2] += u2
+        sums[3] += u2 * u
+        sums[4] += u4
+        sums[5] += u4 * u
+        sums[6] += u4 * u2
+        sums[7] += u4 * (u2 * u)
+    sums[0] = bin.count
+    consumer.mass[0] += total
+    count_in(remap, consumer, index, sums)
+
+
+cdef bint move_cells(Remap* remap, const Consumer* consumer, const double* state) noexcept nogil:
+    """Make each label the present mass. From the top down, so that no cell moves twice."""
+    cdef Bins* bins = &remap.bins
+    cdef Bin* bin
+    cdef double c[ORDER]
+    cdef double mass, top
+    cdef int64_t slot, kept
+    cdef int index
+    for index in range(bins.high - 1, bins.low - 1, -1):
+        bin = bins.all + index
+        if bin.count == 0:
+            continue
+        gain(remap, consumer, state, index, c)
+        for slot in range(bin.count):
+            bin.labels[slot] = grown(remap, index, c, bin.labels[slot])
+        top = remap.edges[index + 1] if index + 1 < bins.size else INFINITY
+        kept = 0
+        for slot in range(bin.count):
+            mass = bin.labels[slot]
+            if mass < top:
+                bin.labels[kept] = mass
+                if bins.keeps_ids:
+                    bin.ids[kept] = bin.ids[slot]
+                kept += 1
+            elif not push(bins, walk(remap.edges, bins.size, index + 1, mass), mass, id_of(bin, slot)):
+                return False
+        bin.count = kept
+        trim(bin, bins.keeps_ids)
+    return True
+
+
+cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
+    """Start a window. Every label must be its cell's present mass."""
+    cdef Consumer* consumer = vessel.consumers + strain
+    cdef Bin* bin
+    cdef int index, factor, rank = consumer.speeds.rank
+    cdef int64_t slot
+    cdef double end = 100
+    if consumer.integrals == 0:
+        consumer.first, consumer.integrals = vessel.size, rank * TERMS
+        vessel.size += consumer.integrals
+    remap.window += 1
+    vessel.state[1 + strain] = 0
+    memset(vessel.state + consumer.first, 0, consumer.integrals * sizeof(double))
+    memset(consumer.weights, 0, consumer.integrals * sizeof(double))
+    memset(consumer.mass, 0, sizeof(consumer.mass))
+    for factor in range(rank):
+        consumer.sensitivity[factor] = 0
+        consumer.frozen[factor] = (
+            1 if rank == 1 else speed(consumer, factor, vessel.state[0]) / consumer.rate
+        )
+    for index in range(consumer.barriers):
+        consumer.room[index] = INFINITY
+    narrow(&remap.bins)
+    for index in range(remap.bins.low, remap.bins.high):
+        bin = remap.bins.all + index
+        if bin.count:
+            end = min(end, expand(remap, consumer, index))
+            count_bin(remap, consumer, index)
+            if remap.expansions[index].barrier >= 0:
+                for slot in range(bin.count // 2 - 1, -1, -1):
+                    sift_down(bin, slot)
+                watch_leader(remap, consumer, index)
+    consumer.clock_hard = INFINITY
+    end_window_by(
+        consumer,
+        thrifty_end(remap, consumer, vessel.state[0], remap.bins.low, remap.bins.high, end),
+    )
+
+
+cdef bint next_window(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
+    if not move_cells(remap, vessel.consumers + strain, vessel.state):
+        return False
+    open_remap(remap, vessel, strain)
+    return True
+
+
+cdef int remap_insert(
+    Remap* remap, Vessel* vessel, int strain, double mass, int64_t cell
+) noexcept nogil:
+    """Return the bin, or -1 if there is no memory."""
+    cdef Consumer* consumer = vessel.consumers + strain
+    cdef int index = bin_of(remap, mass)
+    cdef Bin* bin = remap.bins.all + index
+    cdef double c[ORDER]
+    cdef double label = mass, end, u, miss
+    cdef bint fresh = remap.expansions[index].window != remap.window
+    if fresh:
+        end_window_by(consumer, expand(remap, consumer, index))
+        if window_is_over(vessel, strain, vessel.state):
+            if not next_window(remap, vessel, strain):
+                return -1
+            end_window_by(consumer, expand(remap, consumer, index))
+        vessel.due = True
+    gain(remap, consumer, vessel.state, index, c)
+    for _ in range(8):
+        u = local(remap, index, label)
+        miss = label + polynomial(c, u) - mass
+        label -= miss / (1 + polynomial_slope(c, u) * remap.scales[index])
+        if fabs(miss) < 1e-7 * mass:  # Newton's step has squared that
+            break
+    if not push(&remap.bins, index, label, cell):
+        return -1
+    count_one(remap, consumer, index, label, 1)
+    if bin.count == 1:
+        end = thrifty_end(remap, consumer, vessel.state[0], index, index + 1, consumer.clock_hard)
+        if end < consumer.clock_hard:
+            end_window_by(consumer, end)
+            vessel.due = True
+    if remap.expansions[index].barrier >= 0:
+        sift_up(bin, bin.count - 1)
+        if bin.labels[0] == label:
+            watch_leader(remap, consumer, index)
+            vessel.due |= has_arrived(remap, consumer, vessel.state, index)
+    return index
+
+
+cdef inline int bin_of(const Remap* remap, double mass) noexcept nogil:
+    cdef int low = 0, size = remap.bins.size, half
+    while size > 1:
+        half = size // 2
+        low += half if remap.edges[low + half] <= mass else 0
+        size -= half
+    return low
+
+
+cdef void remap_remove(Remap* remap, Consumer* consumer, int index, int64_t slot) noexcept nogil:
+    cdef Bin* bin = remap.bins.all + index
+    count_one(remap, consumer, index, bin.labels[slot], -1)
+    pull(bin, slot)
+    if remap.expansions[index].barrier >= 0:
+        if slot < bin.count:
+            sift_up(bin, slot)
+            sift_down(bin, slot)
+        if slot == 0:
+            watch_leader(remap, consumer, index)
+
+
+cdef inline bint has_arrived(
+    const Remap* remap, const Consumer* consumer, const double* state, int index
+) noexcept nogil:
+    cdef int barrier = remap.expansions[index].barrier
+    return barrier >= 0 and at_barrier(consumer, barrier, state)
+
+
+cdef Outcome remap_renew(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
+    """Hand on the cells that have reached a barrier, and end the window if it is over."""
+    cdef Consumer* consumer = vessel.consumers + strain
+    cdef Bin* bin
+    cdef double mass
+    cdef int64_t cell
+    cdef int index
+    while True:
+        index = remap.bins.low if consumer.barriers else remap.bins.high
+        while index < remap.bins.high and not has_arrived(remap, consumer, vessel.state, index):
+            index += 1
+        if index < remap.bins.high:
+            if remap.barriers[index] == 1:
+                return OUTGROWN
+            bin = remap.bins.all + index
+            mass = remap_mass(remap, consumer, vessel.state, index, bin.labels[0])
+            cell = id_of(bin, 0)
+            remap_remove(remap, consumer, index, 0)
+            if remap_insert(remap, vessel, strain, max(mass, remap.barriers[index]), cell) < 0:
+                return NO_MEMORY
+        elif not window_is_over(vessel, strain, vessel.state):
+            return FINE
+        elif not next_window(remap, vessel, strain):
+            return NO_MEMORY

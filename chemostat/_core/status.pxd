@@ -1,0 +1,15 @@
+# Why a loop came back. Python gets these as the members of `Status` in engine.pyx.
+
+cdef enum Outcome:
+    FINE       # nothing to report
+    ARRIVED    # the vessel is at the next proposal
+    PAUSED     # the next step would pass the time asked for
+    BUSY       # call again: this lets Python see Ctrl-C
+    DEPLETED   # uptake would drive the substrate below 0
+    OUTGROWN   # cells would grow past m_max
+    CROWDED    # the population would pass its limit
+    STALLED    # steps have become too short to finish
+    UNBOUNDED  # a rate is above its bound
+    UNSTABLE   # the explicit scheme's step is too long
+    OVERFLOWED
+    NO_MEMORY

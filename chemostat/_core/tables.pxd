@@ -1,0 +1,95 @@
+# Reading the piecewise polynomials of _numerics/piecewise.py.
+
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+cdef enum:
+    ORDER = 8
+    GUIDE_SHIFT = 47
+    MOST_RANK = 64
+
+cdef struct Table:
+    const double* edges
+    const double* scales
+    const double* coefficients  # [piece, function, power]
+    const int* guide
+    int64_t guide_first
+    int64_t guide_last
+    int pieces
+    int rank
+
+
+cdef inline const double* doubles(array) except NULL:
+    """The data of a contiguous array, which the caller keeps alive."""
+    if not array.flags.c_contiguous:
+        raise ValueError("the core needs contiguous arrays")
+    cdef const double[::1] flat = array.reshape(-1)
+    return &flat[0]
+
+
+cdef inline int bind_table(Table* table, source) except -1:
+    first, slots = source.guide
+    cdef const int[::1] guide = slots
+    table.edges = doubles(source.edges)
+    table.scales = doubles(source.scales)
+    table.coefficients = doubles(source.coefficients)
+    table.guide = &guide[0]
+    table.guide_first = first
+    table.guide_last = guide.shape[0] - 1
+    table.pieces = len(source.scales)
+    table.rank = source.rank
+    return 0
+
+
+cdef inline double polynomial(const double* c, double t) noexcept nogil:
+    # Estrin's order has a third of the latency of Horner's.
+    cdef double t2 = t * t
+    return (
+        (c[0] + c[1] * t) + t2 * (c[2] + c[3] * t)
+        + (t2 * t2) * ((c[4] + c[5] * t) + t2 * (c[6] + c[7] * t))
+    )
+
+
+cdef inline double polynomial_slope(const double* c, double t) noexcept nogil:
+    cdef double total = 0
+    cdef int power
+    for power in range(ORDER - 1, 0, -1):
+        total = total * t + power * c[power]
+    return total
+
+
+cdef inline int walk(const double* edges, int pieces, int piece, double x) noexcept nogil:
+    """The piece that holds x, starting from a guess."""
+    while x >= edges[piece + 1] and piece < pieces - 1:
+        piece += 1
+    while x < edges[piece] and piece > 0:
+        piece -= 1
+    return piece
+
+
+cdef inline int locate(const Table* table, double x) noexcept nogil:
+    cdef int64_t slot
+    memcpy(&slot, &x, sizeof(double))
+    slot = min(max((slot >> GUIDE_SHIFT) - table.guide_first, 0), table.guide_last)
+    cdef int piece = table.guide[slot]
+    while x >= table.edges[piece + 1] and piece < table.pieces - 1:
+        piece += 1
+    return piece
+
+
+cdef inline double value_on(const Table* table, int piece, int function, double x) noexcept nogil:
+    return polynomial(
+        table.coefficients + (piece * table.rank + function) * ORDER,
+        (x - table.edges[piece]) * table.scales[piece],
+    )
+
+
+cdef inline double slope_on(const Table* table, int piece, int function, double x) noexcept nogil:
+    return table.scales[piece] * polynomial_slope(
+        table.coefficients + (piece * table.rank + function) * ORDER,
+        (x - table.edges[piece]) * table.scales[piece],
+    )
+
+
+cdef inline double lookup(const Table* table, double x) noexcept nogil:
+    return value_on(table, locate(table, x), 0, x)

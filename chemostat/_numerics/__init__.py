@@ -1,0 +1,1 @@
+"""From kinetics to numbers: tables, meshes and operators."""

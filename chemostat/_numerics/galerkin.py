@@ -1,0 +1,117 @@
+"""The IDE's weak form on a mesh, as the arrays that _core/galerkin.pyx applies.
+
+    d/dt ∫ φ p = ∫ p [ρ φ' − (λ + D) φ + λ E(φ(αx) + φ((1 − α)x))] + upwind fluxes
+
+The test functions φ include 1 and x, so count and mass balance exactly.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from .._checks import Array
+from .._core.daughters import daughter_matrix
+from .._core.galerkin import MODES_PER_ELEMENT as MODES
+from .laws import StructuredLaws
+from .piecewise import Piecewise, gauss
+from .scales import SubstrateScales
+
+_NORMS = 2 * np.arange(MODES) + 1.0
+_DERIVATIVE = legendre.legder(np.eye(MODES))
+
+
+class Quadrature:
+    """Gauss points on a mesh, exact for two modes times a table with these edges."""
+
+    def __init__(self, edges: Array, cuts: Array) -> None:
+        parts = np.union1d(edges, cuts[(cuts > 0) & (cuts < edges[-1])])
+        self.points, self.weights = gauss(parts)
+        self.element = np.searchsorted(edges, parts[:-1], side="right") - 1
+        self._starts = np.searchsorted(parts, edges[:-1])
+        width = np.diff(edges)[self.element, None]
+        self.modes = legendre.legvander(
+            2 * (self.points - edges[self.element, None]) / width - 1, MODES - 1
+        )
+        self.slopes = self.modes[..., :-1] @ _DERIVATIVE * (2 / width[..., None])
+        self._densities = self.modes * _NORMS * (self.weights / width)[..., None]
+
+    def by_element(self, parts: Array) -> Array:
+        return np.add.reduceat(parts, self._starts, axis=0)
+
+    def blocks(self, table: Piecewise, tests: Array) -> Array:
+        """[factor, element, from, to]: ∫ table × the density of one mode × a test function."""
+        weighted = table(self.points).transpose(0, 2, 1)[..., None] * self._densities[:, None]
+        blocks = self.by_element(weighted.swapaxes(2, 3) @ tests[:, None])
+        return np.ascontiguousarray(blocks.swapaxes(0, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Operators:
+    edges: Array
+    speeds: Piecewise
+    division_factors: Piecewise
+    transport: Array
+    outflow: Array  # [factor, element]: growth at the upper end, over the width
+    uptake: Array  # [factor, mode]: the fall in substrate
+    division: Array
+    daughters: Array
+
+
+def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
+    growth, division = laws.growth.by_mass, laws.division.by_mass
+    width = np.diff(edges)
+    rule = Quadrature(edges, growth.edges)
+    transport = rule.blocks(growth, rule.slopes)
+    uptake = transport[..., 1] * (width[:, None] / 2 * demand * laws.m_max)
+    # From below the edge, where growth may jump.
+    outflow = growth(edges[1:] * (1 - 1e-12)).T / width
+    if edges[-1] == 1 and not laws.can_outgrow:
+        outflow[:, -1] = 0
+    rule = Quadrature(edges, division.edges)
+    # A narrow kernel sends the daughters of mass 2 x across the edge x.
+    mothers, weights = gauss(np.union1d(edges, 2 * edges[2 * edges < edges[-1]]))
+    return Operators(
+        edges=edges,
+        speeds=laws.growth.by_substrate,
+        division_factors=laws.division.by_substrate,
+        transport=transport - outflow[..., None, None] * _NORMS[:, None],
+        outflow=np.ascontiguousarray(outflow),
+        uptake=np.ascontiguousarray(uptake.reshape(len(uptake), -1)),
+        division=rule.blocks(division, rule.modes),
+        daughters=daughter_matrix(edges, mothers.ravel(), weights.ravel(), laws.share),
+    )
+
+
+class GalerkinSystem(SubstrateScales):
+    def __init__(
+        self,
+        laws: Sequence[StructuredLaws],
+        meshes: Sequence[Array],
+        demands: Sequence[float],
+        volume: float,
+    ) -> None:
+        super().__init__([law.by_substrate for each in laws for law in (each.growth, each.division)])
+        self.strains = [assemble(*each) for each in zip(laws, meshes, demands, strict=True)]
+        self.rate = max(each.rate for each in laws)
+        self.biomass_units = np.array([each.m_max / volume for each in laws])
+
+
+def project_points(edges: Array, masses: Array) -> Array:
+    """The modes of one cell, shared equally among these masses."""
+    element = np.searchsorted(edges[1:-1], masses, side="right")
+    local = 2 * (masses - edges[element]) / np.diff(edges)[element] - 1
+    modes = np.zeros((len(edges) - 1, MODES))
+    np.add.at(modes, element, legendre.legvander(local, MODES - 1))
+    return modes / len(masses)
+
+
+def project_cumulative(edges: Array, cumulative: Piecewise) -> Array:
+    """The modes of one cell with this distribution function, through integration by parts."""
+    rule = Quadrature(edges, cumulative.edges)
+    at_edges = cumulative(edges)[:, 0]
+    at_edges[0], at_edges[-1] = 0, 1
+    rise = cumulative(rule.points) - at_edges[rule.element, None, None]
+    inside = rule.by_element((rise * rule.slopes * rule.weights[..., None]).sum(axis=1))
+    return np.asarray(np.diff(at_edges)[:, None] - inside)

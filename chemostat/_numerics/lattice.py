@@ -1,0 +1,140 @@
+"""Tables for cells that never need to be moved.
+
+Where ρ = f(s) g(x), the position y = ∫ dx / g of every cell rises at the same speed f(S).
+The lattice cuts y into rows of width 1. Each row has a polynomial that gives the mass.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from .._checks import Array
+from .bounds import DivisionBounds, DivisionEnvelope
+from .laws import StructuredLaws
+from .piecewise import Piecewise, horner
+from .tabulate import FIT, NODES, initial_edges, tabulate
+
+_TERMS = 6  # coefficients in a row, as in _core/vessel.pxd
+_BELOW, _ABOVE = 1.0, 1.125  # how far a row's cells get from its centre in one window
+_START = 0.25  # the position of the smallest mass
+_MOST_ROWS = 1500  # on each side of the typical mass
+_TOLERANCE = 3e-10
+
+_ROW_NODES = (1 - np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)) / 2
+_ROW_POINTS = np.concatenate([_ROW_NODES, [0, 0.5, 1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    width: float  # of a row, in ∫ dx / g
+    position: Piecewise
+    rows: Array
+    bounds: Array
+    lightest: float
+    heaviest: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    origin: float
+    polynomials: Array
+    low: Array
+    high: Array
+    excess: Array  # the error, in tolerances
+
+
+def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | None:
+    """The lattice on the widest range of masses where it is accurate, if there is one."""
+    speed = laws.growth.by_substrate(laws.growth.levels()).max()
+    typical = laws.typical_mass
+    smooth = _smooth_range(laws.growth.by_mass, typical) if laws.growth.rank == 1 else None
+    if smooth is None or not speed > 0:
+        return None
+    distance, width = smooth
+    envelope = DivisionEnvelope(laws.division)
+
+    for _ in range(12):
+        rows = _fit_rows(distance, width, typical)
+        core = (rows.high > typical / 8) & (rows.low < 4 * typical)
+        excess = rows.excess[core].max() if core.any() else 1e3
+        if excess <= 1:
+            break
+        # Whole quarter-octaves, so that rounding cannot change the lattice.
+        width /= 2 ** (min(np.ceil(4 * np.log2(excess) / _TERMS), 8) / 4)
+    else:
+        return None
+    for halvings in range(5):
+        # Proposals in a cell's stay in a row: needed ones, and all of them.
+        least, most = (each * 2 * width / speed for each in envelope.extremes(rows.low, rows.high))
+        survival = np.exp(-np.cumsum(least * (rows.low > typical / 2)) / 2)
+        if halvings == 4 or survival @ (most - least) < 8:
+            break
+        width /= 2
+        rows = _fit_rows(distance, width, typical)
+
+    bad = np.flatnonzero((rows.excess > 1) | (most > 30 * least + 300))
+    home = np.searchsorted(rows.high, typical / 2)
+    first = bad[bad < home].max(initial=-1) + 1
+    stop = bad[bad >= home].min(initial=len(rows.low))
+    if stop - first < 8:
+        return None
+    origin = rows.origin + first * width
+    lightest, heaviest = distance.solve(origin + width * np.array([_START, stop - first - 3]))
+    nodes = distance.edges[:-1, None] + NODES / distance.scales[:, None]
+    position = (distance(nodes)[..., 0] - origin) / width
+    fitted = (position - position[:, :1]) @ FIT.T
+    fitted[:, 0] += position[:, 0]
+    return Lattice(
+        width=width,
+        position=distance.with_coefficients(fitted[:, None]),
+        rows=np.ascontiguousarray(rows.polynomials[first:stop]),
+        bounds=bounds.on(rows.low[first:stop] * (1 - 1e-8), rows.high[first:stop] * (1 + 1e-8)),
+        lightest=float(lightest),
+        heaviest=float(heaviest),
+    )
+
+
+def _smooth_range(g: Piecewise, typical: float) -> tuple[Piecewise, float] | None:
+    """∫ dx / g where g is smooth and positive around the typical mass, and a first width."""
+    x = g.samples(5)
+    doubt = g.doubt(g.breaks)
+    lowest = (g.breaks + doubt)[g.breaks < typical].max(initial=1e-12 * typical)
+    highest = (g.breaks - doubt)[g.breaks >= typical].min(initial=1.0)
+    x = np.concatenate([[lowest], x[(x > lowest) & (x < highest)], highest * (1 - 0.5 ** np.arange(6, 22))])
+    x = np.unique(x[x >= lowest])
+    values = g(x)[:, 0]
+    near = np.flatnonzero((x >= typical / 2) & (x <= typical))
+    if not near.size or not values[near].max() > 0:
+        return None
+    home = near[np.argmax(values[near] > 0.5 * values[near].max())]
+    width = 2 ** np.round(np.log2(typical / values[near].max() / 4))
+    usable = values > 1e-6 * values[home] * np.minimum(x / x[home], 1)
+    slowness = 1 / np.where(usable, values, np.inf)
+    steps = np.diff(x) * (slowness[1:] + slowness[:-1]) / 2
+    away = np.concatenate([np.cumsum(steps[:home][::-1])[::-1], [0], np.cumsum(steps[home:])])
+    bad = np.flatnonzero(~usable | (away > _MOST_ROWS * width))
+    low = x[bad[bad < home].max(initial=-1) + 1]
+    high = x[bad[bad > home].min(initial=len(x)) - 1]
+    if not high > 1.1 * low:
+        return None
+    edges = initial_edges(1.0)
+    edges = np.concatenate([[low], edges[(edges > low) & (edges < high)], [high]])
+    slow = tabulate(lambda x: 1 / g(x), edges, 0.0, lambda x: f"1 / growth at {x:.9g} m_max")
+    return slow.antiderivative(), float(width)
+
+
+def _fit_rows(distance: Piecewise, width: float, typical: float) -> _Rows:
+    length, middle = distance([distance.edges[-1], min(typical, distance.edges[-1])])[:, 0]
+    origin = max(0.0, middle - _MOST_ROWS * width) - _START * width
+    count = max(int(min((length - origin) / width - _ABOVE, 2 * _MOST_ROWS)), 0)
+    row = np.arange(count)[:, None]
+    start = np.maximum(-_BELOW, _START - row)
+    offsets = start + (_ABOVE - start) * _ROW_POINTS
+    masses = distance.solve(origin + width * (row + offsets).ravel()).reshape(offsets.shape)
+    vandermonde = polynomial.polyvander(offsets[:, :_TERMS], _TERMS - 1)
+    fitted = np.linalg.solve(vandermonde, masses[:, :_TERMS, None])[..., 0]
+    checks = masses[:, _TERMS:]
+    error = np.abs(horner(fitted[:, None], offsets[:, _TERMS:]) - checks)
+    allowed = np.minimum(_TOLERANCE * (checks + 0.1 * typical), 1e-3 * checks)
+    return _Rows(origin, fitted, checks[:, 0], checks[:, 2], (error / allowed).max(axis=1))

@@ -1,0 +1,121 @@
+"""Piecewise polynomials, in the form that the compiled core reads."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import Array
+
+ORDER = 8  # coefficients in a piece, as in _core/tables.pxd
+NARROW = 2.0**-14  # relative to its place: a piece this narrow marks a jump or a kink
+_GUIDE_SHIFT = 47  # keeps a double's exponent and 5 more bits: 32 slots to an octave
+_GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(8)
+
+
+def horner(coefficients: Array, t: Array) -> Array:
+    """Evaluate polynomials whose rising powers lie along the last axis."""
+    total = coefficients[..., -1] * np.ones_like(t)
+    for power in range(coefficients.shape[-1] - 2, -1, -1):
+        total *= t
+        total += coefficients[..., power]
+    return total
+
+
+def gauss(edges: Array) -> tuple[Array, Array]:
+    """Nodes and weights, a row for each interval, that are exact to degree 15."""
+    half = np.diff(edges)[:, None] / 2
+    return edges[:-1, None] + half * (1 + _GAUSS_NODES), half * _GAUSS_WEIGHTS
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """Several functions on one partition.
+
+    ``coefficients[piece, function]`` holds the rising powers of a variable that runs from
+    0 to 1 across the piece. (SciPy's ``PPoly`` leaves that variable unscaled, and
+    overflows on the narrow pieces of a table in small units.)
+    """
+
+    edges: Array
+    coefficients: Array
+    breaks: Array = field(default_factory=lambda: np.empty(0))  # jumps and kinks
+    jumps: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def rank(self) -> int:
+        return int(self.coefficients.shape[1])
+
+    @cached_property
+    def scales(self) -> Array:
+        return 1 / np.diff(self.edges)
+
+    @cached_property
+    def guide(self) -> tuple[int, NDArray[np.intc]]:
+        """The first piece for each value of a double's leading bits, and the least value."""
+        first, last = self.edges[[1, -1]].view(np.int64) >> _GUIDE_SHIFT
+        starts = (np.arange(first - 1, last + 1) << _GUIDE_SHIFT).view(np.float64)
+        return int(first - 1), self.locate(starts)[0].astype(np.intc)
+
+    def locate(self, x: ArrayLike) -> tuple[NDArray[np.intp], Array]:
+        x = np.asarray(x, dtype=float)
+        piece = np.searchsorted(self.edges[1:-1], x, side="right")
+        return piece, (x - self.edges[piece]) * self.scales[piece]
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """The functions' values, along a new last axis."""
+        piece, t = self.locate(x)
+        return horner(self.coefficients[piece], t[..., None])
+
+    def doubt(self, breaks: Array) -> Array:
+        """How far from each of these breaks the true one may be."""
+        width = 1 / self.scales[self.locate(breaks)[0]]
+        return np.where(width < NARROW * breaks, width, 0) + 1e-10 * breaks
+
+    def with_coefficients(self, coefficients: Array) -> "Piecewise":
+        return replace(self, coefficients=np.ascontiguousarray(coefficients))
+
+    def scaled(self, factor: float) -> "Piecewise":
+        return self.with_coefficients(self.coefficients * factor)
+
+    def derivative(self) -> "Piecewise":
+        slopes = self.coefficients[..., 1:] * np.arange(1, self.coefficients.shape[-1])
+        return self.with_coefficients(slopes * self.scales[:, None, None])
+
+    def antiderivative(self) -> "Piecewise":
+        powers = np.arange(1, self.coefficients.shape[-1] + 1)
+        rises = self.coefficients / powers / self.scales[:, None, None]
+        ends = np.cumsum(rises.sum(axis=-1), axis=0)
+        starts = np.concatenate([np.zeros_like(ends[:1]), ends[:-1]])
+        return self.with_coefficients(np.concatenate([starts[..., None], rises], axis=-1))
+
+    def solve(self, values: Array) -> Array:
+        """Where the first function, which must not decrease, takes these values."""
+        starts = np.maximum.accumulate(self.coefficients[:, 0, 0])
+        piece = np.searchsorted(starts[1:], values, side="left")
+        rises = self.coefficients[piece, 0, 1:]
+        slopes = rises * np.arange(1, rises.shape[-1] + 1)
+        wanted = values - starts[piece]
+        low, high = np.zeros_like(wanted), np.ones_like(wanted)
+        with np.errstate(all="ignore"):
+            t = np.clip(np.nan_to_num(wanted / rises.sum(axis=-1)), 0, 1)
+            # Newton's method on all points at once, bisecting where it leaves its bracket.
+            for _ in range(60):
+                excess = t * horner(rises, t) - wanted
+                low, high = np.where(excess <= 0, t, low), np.where(excess >= 0, t, high)
+                guess = t - excess / horner(slopes, t)
+                guess = np.where((guess >= low) & (guess <= high), guess, (low + high) / 2)
+                t, change = guess, np.abs(guess - t).max()
+                if change < 1e-13:
+                    break
+        return np.asarray(self.edges[piece] + t / self.scales[piece])
+
+    def samples(self, per_piece: int, extra: ArrayLike = ()) -> Array:
+        """Sorted points that see every piece up to its ends, and both sides of ``extra``."""
+        t = np.linspace(0, 1, per_piece)
+        points = self.edges[:-1, None] + t / self.scales[:, None]
+        ends = np.concatenate([self.edges[1:], np.ravel(extra)])
+        every = np.concatenate([points.ravel(), ends, np.nextafter(ends, 0)])
+        return np.unique(np.clip(every, self.edges[0], self.edges[-1]))

@@ -1,0 +1,37 @@
+"""The arrays of the paper's Appendix A."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import Array
+from .laws import StructuredLaws
+from .piecewise import Piecewise
+
+
+class UpwindSystem:
+    def __init__(
+        self, laws: Sequence[StructuredLaws], cells: int, demands: Sequence[float], volume: float
+    ) -> None:
+        x = np.arange(1, cells + 1) / cells
+        self.laws = tuple(laws)
+        self.growth = _stacked([each.growth.by_mass for each in laws], x)
+        self.growth_slope = _stacked([each.growth.by_mass.derivative() for each in laws], x)
+        self.division = _stacked([each.division.by_mass for each in laws], x)
+        self.demands = np.array([each.m_max for each in laws]) * demands
+        self.biomass_units = np.array([each.m_max / volume for each in laws])
+        # [strain, mother, daughter]: 2 Δx q(x_i / x_j) / x_j, and `share` is 2 q.
+        self.kernels = np.zeros((len(laws), cells, cells))
+        for kernel, each in zip(self.kernels, laws, strict=True):
+            assert each.share is not None
+            for mother in range(1, cells + 1):
+                alpha = np.arange(1, mother + 1) / mother
+                smaller = np.maximum(np.minimum(alpha, 1 - alpha), each.share.edges[0])
+                kernel[mother - 1, :mother] = np.maximum(each.share(smaller)[:, 0], 0) / mother
+
+
+def _stacked(tables: Sequence[Piecewise], x: Array) -> Array:
+    values = np.zeros((len(tables), max(table.rank for table in tables), len(x)))
+    for row, table in zip(values, tables, strict=True):
+        row[: table.rank] = table(x).T
+    return values

@@ -1,0 +1,63 @@
+"""Dilution rates and feeds that change during a run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._checks import increasing_times, non_negative_vector, positive, store
+
+__all__ = ["Feedback", "Schedule"]
+
+
+@dataclass(frozen=True, init=False)
+class Schedule:
+    """An input that changes at set times.
+
+    Parameters
+    ----------
+    times : array_like
+        Increasing, and starting at 0.
+    values : array_like
+        One for each time. Each holds from its time on.
+    """
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
+        times = increasing_times("times", times)
+        values = non_negative_vector("values", values)
+        if times[0] != 0:
+            raise ValueError(
+                f"times must start at 0, not at {times[0]}; add the value that holds from the start"
+            )
+        if len(times) != len(values):
+            raise ValueError(
+                f"values must have one entry for each of the {len(times)} times, not {len(values)}"
+            )
+        store(self, times=tuple(times.tolist()), values=tuple(values.tolist()))
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """An input that a controller sets at times 0, period, 2 period, and so on.
+
+    Parameters
+    ----------
+    law : callable
+        ``law(simulation)`` returns the value to hold for the next period. Each run gets
+        its own deep copy, so an object with ``__call__`` may keep state. The variables
+        that a plain function closes over are not copied.
+    period : float
+        The time between two calls.
+    """
+
+    law: Callable[[Any], float]
+    period: float
+
+    def __post_init__(self) -> None:
+        if not callable(self.law):
+            raise TypeError(f"law must be callable as law(simulation), not {self.law!r}")
+        store(self, period=positive("period", self.period))

@@ -1,0 +1,53 @@
+"""The tables of an individual-based run's founders and events."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array
+from ..culture import Strain
+
+
+class EventLog:
+    def __init__(self, strains: Sequence[Strain]) -> None:
+        self._names = np.array([strain.name for strain in strains])
+        self._units = np.array([strain.m_max for strain in strains])
+        self._founder = np.dtype(
+            [("time", "f8"), ("strain", self._names.dtype), ("cell", "i8"), ("mass", "f8")]
+        )
+        self._founders = [np.empty(0, self._founder)]
+        self._events: list[NDArray[np.void]] = []
+
+    def add_founders(self, time: float, strain: int, first_id: int, masses: Array) -> None:
+        table = np.empty(len(masses), self._founder)
+        table["time"], table["strain"], table["mass"] = time, self._names[strain], masses
+        table["cell"] = first_id + np.arange(len(masses))
+        self._founders.append(table)
+
+    def add_events(self, events: NDArray[np.void]) -> None:
+        self._events.append(events)
+
+    def tables(self) -> tuple[NDArray[np.void], NDArray[np.void]]:
+        raw, founders = np.concatenate(self._events), np.concatenate(self._founders)
+        divides = raw["share"] >= 0
+        mass = raw["mass"] * self._units[raw["strain"]]
+        parents = np.full(len(founders) + 2 * np.count_nonzero(divides), -1)
+        for daughter in (0, 1):
+            parents[raw["first"][divides] + daughter] = raw["cell"][divides]
+        columns = {
+            "time": raw["time"],
+            "kind": np.where(divides, "division", "withdrawal"),
+            "strain": self._names[raw["strain"]],
+            "cell": raw["cell"],
+            "parent": parents[raw["cell"]],
+            "mass": mass,
+            "first_daughter": np.where(divides, raw["first"], -1),
+            "second_daughter": np.where(divides, raw["first"] + 1, -1),
+            "first_mass": np.where(divides, raw["share"] * mass, 0),
+            "second_mass": np.where(divides, (1 - raw["share"]) * mass, 0),
+        }
+        events = np.empty(len(raw), [(name, column.dtype) for name, column in columns.items()])
+        for name, column in columns.items():
+            events[name] = column
+        return events, founders

@@ -1,0 +1,174 @@
+"""What every model gets from writing ``start``."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, increasing_times, instance, is_number, non_negative_vector, whole
+from .._seeds import as_seed, child_seed
+from ..culture import Culture
+from ..errors import SimulationError
+from ..results import Ensemble, Trajectory
+from ..results._curves import Extras
+from ._runner import Replicates, run_ensemble
+from ._simulation import Simulation
+
+
+class Model(ABC):
+    """One view of a culture. A subclass writes `start`, and gets the rest.
+
+    Parameters
+    ----------
+    culture : Culture
+    """
+
+    def __init__(self, culture: Culture) -> None:
+        instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
+        self.culture = culture
+
+    @abstractmethod
+    def start(self, rng: Any = None) -> Simulation:
+        """Return a new `Simulation` at time 0, which follows the path of ``simulate(rng=rng)``."""
+
+    def simulate(
+        self, times: ArrayLike, *, rng: Any = None, snapshots: ArrayLike = (), events: bool = False
+    ) -> Trajectory:
+        """Run once.
+
+        Parameters
+        ----------
+        times : array_like
+            When to look: increasing, from 0 or later. They never change a stochastic path.
+        rng : int, SeedSequence, Generator or None
+            The source of randomness.
+        snapshots : array_like
+            Times, up to the last of ``times``, at which to keep the masses (IDE and IBM).
+        events : bool
+            Whether to keep every division and withdrawal (IBM).
+        """
+        times = increasing_times("times", times)
+        return self._run(times, _snapshot_times(snapshots, times), as_seed(rng), events=events)
+
+    def ensemble(
+        self,
+        times: ArrayLike,
+        runs: int,
+        *,
+        rng: Any = None,
+        snapshots: ArrayLike = (),
+        workers: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | Callable[[int, int], object] | None = None,
+    ) -> Ensemble:
+        """Run many times. Run i is the same whatever ``runs``, ``workers`` or ``executor``.
+
+        Parameters
+        ----------
+        times, rng, snapshots
+            As in `simulate`.
+        runs : int
+        workers : int, optional
+            How many threads. By default, one for each core.
+        executor : concurrent.futures.Executor, optional
+            Runs batches of runs, in place of ``workers``.
+        progress : bool or callable, optional
+            True shows a bar on standard error. A callable gets (runs done, runs).
+        """
+        times = increasing_times("times", times)
+        runs, seed = whole("runs", runs, least=1), as_seed(rng)
+        job = _Job(self, times, _snapshot_times(snapshots, times), seed)
+        replicates = Replicates(runs, len(self.culture.strains), len(times))
+        run_ensemble(job, replicates, workers, executor, progress)
+        return replicates.ensemble(times, self.culture, type(self).__name__, seed)
+
+    def _start_logging(self, seed: np.random.SeedSequence) -> Simulation:
+        raise ValueError(f"events=True needs individual cells: use the IBM, not {type(self).__name__}")
+
+    def _run(
+        self,
+        times: Array,
+        snapshot_times: Array,
+        seed: np.random.SeedSequence,
+        *,
+        events: bool = False,
+        cancel: threading.Event | None = None,
+    ) -> Trajectory:
+        rows = np.full((len(times), 1 + 3 * len(self.culture.strains)), np.nan)
+        snapshots: dict[float, tuple[Any, ...]] = {}
+        simulation = None
+        try:
+            simulation = self._start_logging(seed) if events else self.start(as_seed(seed))
+            instance("the result of start", simulation, Simulation, "your own subclass's")
+            simulation._cancel = cancel
+            if snapshot_times.size and type(simulation)._snapshots is Simulation._snapshots:
+                simulation._snapshots()
+            done = 0
+            for time in snapshot_times.tolist():
+                stop = int(times.searchsorted(time, side="right"))
+                simulation._record(times[done:stop], rows[done:stop])
+                simulation.advance(time)
+                snapshots[time], done = simulation._snapshots(), stop
+            simulation._record(times[done:], rows[done:])
+        except SimulationError as error:
+            done = int(np.count_nonzero(~np.isnan(rows[:, 0])))
+            error.partial = self._trajectory(simulation, times[:done], rows[:done], seed, snapshots)
+            raise
+        return self._trajectory(simulation, times, rows, seed, snapshots)
+
+    def _trajectory(
+        self,
+        simulation: Simulation | None,
+        times: Array,
+        rows: Array,
+        seed: np.random.SeedSequence,
+        snapshots: dict[float, tuple[Any, ...]],
+    ) -> Trajectory:
+        names = tuple(strain.name for strain in self.culture.strains)
+        strains = len(names)
+        count = None
+        if simulation is None or simulation._has_count:
+            whole_cells = simulation is None or simulation._counts_whole_cells
+            count = rows[:, 1 + strains : 1 + 2 * strains].T.astype(np.int64 if whole_cells else float)
+        return Trajectory(
+            times,
+            rows[:, 0].copy(),
+            self.culture,
+            type(self).__name__,
+            names,
+            rows[:, 1 : 1 + strains].T.copy(),
+            count,
+            rows[-1, 1 + 2 * strains :].copy() if len(rows) else np.full(strains, np.inf),
+            seed,
+            Extras(snapshots, *(simulation._event_tables() if simulation else ())),
+        )
+
+
+class _Job:
+    """Run i of an ensemble. It is sent whole to an executor's workers."""
+
+    def __init__(
+        self, model: Model, times: Array, snapshots: Array, seed: np.random.SeedSequence
+    ) -> None:
+        self._model, self._times, self._snapshots, self._seed = model, times, snapshots, seed
+
+    def __call__(self, run: int, cancel: threading.Event | None) -> Trajectory:
+        seed = child_seed(self._seed, run)
+        return self._model._run(self._times, self._snapshots, seed, cancel=cancel)
+
+
+def _snapshot_times(snapshots: Any, times: Array) -> Array:
+    if np.size(snapshots) == 0:
+        return np.empty(0)
+    wanted = np.unique(
+        non_negative_vector("snapshots", [snapshots] if is_number(snapshots) else snapshots)
+    )
+    if wanted[-1] > times[-1] * (1 + 1e-12):
+        raise ValueError(
+            f"snapshots has the time {wanted[-1]}, past the last of times, {times[-1]}; extend times"
+        )
+    return np.minimum(wanted, times[-1])

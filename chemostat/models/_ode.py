@@ -1,0 +1,196 @@
+"""The classic chemostat, on SciPy's solvers."""
+
+import bisect
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, tolerance
+from .._core.engine import Status
+from .._numerics.piecewise import Piecewise
+from .._numerics.scales import SubstrateScales
+from ..culture import Culture, Inoculum, Strain
+from ._failures import failure
+from ._simulation import Simulation, State
+from ._tabulated import TabulatedModel
+
+_WATCHED_STEPS = 1000
+_LARGEST_LOG = 650.0
+
+
+class _Rate:
+    """A table of μ, for one concentration at a time, where NumPy is slow."""
+
+    def __init__(self, table: Piecewise) -> None:
+        self._edges: list[float] = table.edges[:-1].tolist()
+        self._scales: list[float] = table.scales.tolist()
+        self._falling: list[list[float]] = table.coefficients[:, 0, ::-1].tolist()
+        self._top = float(table.edges[-1])
+
+    def __call__(self, s: float) -> tuple[float, float]:
+        """μ and its slope."""
+        s = min(max(s, 0.0), self._top) if s == s else 0.0
+        piece = bisect.bisect_right(self._edges, s) - 1
+        t = (s - self._edges[piece]) * self._scales[piece]
+        value = slope = 0.0
+        for coefficient in self._falling[piece]:
+            value, slope = value * t + coefficient, slope * t + value
+        return value, slope * self._scales[piece]
+
+
+class _Rates(SubstrateScales):
+    def __init__(self, tables: Sequence[Piecewise]) -> None:
+        super().__init__(tables)
+        self.laws = [_Rate(table) for table in tables]
+        self.fastest = max(float(table(table.edges).max()) for table in tables)
+
+
+class ODE(TabulatedModel[_Rates]):
+    """The classic chemostat: S' = D (s_in − S) − k μ(S) Y and Y' = (μ(S) − D) Y.
+
+    Parameters
+    ----------
+    culture : Culture
+        Its strains need a `SpecificGrowthRate`.
+    rtol : float
+        The relative tolerance of each step. The solver turns implicit where it is stiff.
+    """
+
+    _is_stochastic = False
+
+    def __init__(self, culture: Culture, *, rtol: float = 1e-10) -> None:
+        self.rtol = tolerance(rtol, least=1e-13)
+        super().__init__(culture)
+
+    def start(self, rng: Any = None) -> Simulation:
+        return _ClassicSimulation(self, rng)
+
+    def _tabulate(self, strains: Sequence[Strain], s_max: float) -> _Rates:
+        return _Rates(self._specific_rates(strains, s_max))
+
+
+class _Leg:
+    """The solution under one pair of inputs.
+
+    The unknowns are S and the logarithm of each strain's growth since the leg began, so that
+    a vanishing biomass stays positive and accurate. Time is in units of the fastest rate.
+    """
+
+    def __init__(self, simulation: "_ClassicSimulation") -> None:
+        self.inputs = self._dilution, self._feed = simulation.dilution, simulation.feed
+        self._rates, self._rtol = simulation._rates, simulation._model.rtol
+        self._unit = max(self._rates.fastest, self._dilution) or 1.0
+        substrate, biomass, _, _ = simulation.state
+        with np.errstate(divide="ignore"):
+            self._logs: list[float] = np.log(biomass).tolist()
+        self._costs = [1 / strain.biomass_yield for strain in simulation.culture.strains]
+        self._steps = self._strained = 0
+        self._watch_start = simulation.time
+        state = np.append(substrate, np.zeros(len(biomass)))
+        self._begin(simulation.time, state, stiff=-self._jacobian(0, state)[0, 0] > 1e3)
+
+    def at(self, time: float, check_cancelled: Callable[[], None]) -> tuple[float, Array]:
+        while (time - self._origin) * self._unit > self._solver.t:
+            check_cancelled()
+            self._check(self._now, self._solver.y)
+            self._take_step()
+        local = (time - self._origin) * self._unit
+        if local == self._solver.t:
+            state = self._solver.y
+        else:
+            self._interpolant = self._interpolant or self._solver.dense_output()
+            state = self._interpolant(local)
+        self._check(time, state)
+        return max(float(state[0]), 0.0), np.exp(self._logs + state[1:])
+
+    @property
+    def _now(self) -> float:
+        return float(self._origin + self._solver.t / self._unit)
+
+    def _begin(self, time: float, state: Array, *, stiff: bool) -> None:
+        from scipy.integrate import DOP853, Radau
+
+        # Radau's estimate is of a much lower order than its solution.
+        rtol = 10 * self._rtol if stiff else self._rtol
+        atol = rtol * np.append(self._rates.small_substrate, np.ones(len(state) - 1))
+        solver, options = (Radau, {"jac": self._jacobian}) if stiff else (DOP853, {})
+        self._solver = solver(self._slope, 0.0, state, 1e300, rtol=rtol, atol=atol, **options)
+        self._origin, self._stiff = time, stiff
+        self._interpolant: Any = None
+
+    def _take_step(self) -> None:
+        if not self._stiff and self._strained > 8:
+            self._begin(self._now, self._solver.y, stiff=True)
+        self._interpolant = None
+        with np.errstate(all="ignore"):
+            self._solver.step()
+        if self._solver.status == "failed":
+            if self._solver.t == 0:
+                raise failure(Status.STEPS_STALLED, self._now)
+            # The step is too short to add to the time, so count time from here.
+            self._begin(self._now, self._solver.y, stiff=self._stiff)
+        elif not self._stiff:
+            self._strained += -self._jacobian(0, self._solver.y)[0, 0] * self._solver.step_size > 3
+        self._steps += 1
+        if self._steps % _WATCHED_STEPS == 0 and self._rates.has_jumps:
+            if (self._now - self._watch_start) * self._unit < 1e-2:
+                raise failure(Status.STEPS_STALLED, self._now)
+            self._watch_start = self._now
+
+    def _check(self, time: float, state: Array) -> None:
+        if state[0] < 0 and self._slope(0, np.append(0, state[1:]))[0] < 0:
+            raise failure(Status.SUBSTRATE_DEPLETED, time)
+        if (self._logs + state[1:]).max() > _LARGEST_LOG:
+            raise failure(Status.BIOMASS_OVERFLOWED, time)
+
+    def _demands(self, growths: Sequence[float]) -> list[float]:
+        return [
+            cost * math.exp(min(log + growth, _LARGEST_LOG))
+            for cost, log, growth in zip(self._costs, self._logs, growths, strict=True)
+        ]
+
+    def _slope(self, _: float, state: Array) -> Array:
+        s, *growths = state.tolist()
+        rates = [law(s)[0] for law in self._rates.laws]
+        used = sum(map(operator.mul, rates, self._demands(growths)))
+        slopes = [self._dilution * (self._feed - s) - used, *(mu - self._dilution for mu in rates)]
+        return np.array(slopes) / self._unit
+
+    def _jacobian(self, _: float, state: Array) -> Array:
+        s, *growths = state.tolist()
+        rates, slopes = np.array([law(s) for law in self._rates.laws]).T
+        demands = self._demands(growths)
+        jacobian = np.zeros((len(state), len(state)))
+        jacobian[0, 0] = -self._dilution - slopes @ demands
+        jacobian[0, 1:], jacobian[1:, 0] = -rates * demands, slopes
+        return jacobian / self._unit
+
+
+class _ClassicSimulation(Simulation):
+    def __init__(self, model: ODE, rng: Any) -> None:
+        super().__init__(model.culture, rng)
+        self._model, self._s_max, self._rates = model, model._s_max, model._tables
+        self._leg: _Leg | None = None
+        self._leg_time = 0.0
+
+    def evolve(self, until: float) -> State:
+        if self.feed > self._s_max:
+            self._s_max, self._rates = self._model._wider_tables(self.feed)
+        # Held back until it has succeeded: after Ctrl-C it may be ahead of the simulation.
+        leg, self._leg = self._leg, None
+        if leg is None or leg.inputs != (self.dilution, self.feed) or self._leg_time != self._time:
+            leg = _Leg(self)
+        substrate, biomass = leg.at(until, self._check_cancelled)
+        self._leg_time, self._leg = until, leg
+        return State(substrate, biomass, None, self.state.washout_time)
+
+    def inoculate(self, inoculum: Inoculum) -> State:
+        self._leg = None
+        return super().inoculate(inoculum)._replace(count=None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # SciPy's solvers do not pickle, so a copy starts a new one.
+        return {**super().__getstate__(), "_leg": None}

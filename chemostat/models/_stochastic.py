@@ -1,0 +1,90 @@
+"""A simulation that a compiled event loop drives."""
+
+from abc import abstractmethod
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from .._checks import Array
+from .._core.engine import Engine, Status
+from ..culture import Inoculum
+from ._failures import failure
+from ._simulation import Simulation, State
+from ._tabulated import TabulatedModel
+
+Core = TypeVar("Core", bound=Engine)
+_DONE = int(Status.DONE)
+
+
+class EngineSimulation(Simulation, Generic[Core]):
+    _counts_whole_cells = True
+
+    def __init__(self, model: TabulatedModel[Any], rng: Any) -> None:
+        super().__init__(model.culture, rng)
+        self._model = model
+        self._s_max, plan = model._s_max, model._tables
+        if self._row[0] > self._s_max:
+            self._s_max, plan = model._wider_tables(float(self._row[0]))
+        self._engine = self._new_engine(plan, None)
+        self._applied: tuple[float, float] | None = None
+        self._catch_up()
+
+    @abstractmethod
+    def _new_engine(self, plan: Any, earlier: Core | None) -> Core:
+        """An engine in the present state, with the cells of the earlier one."""
+
+    @abstractmethod
+    def _add(self, inoculum: Inoculum, strain: int, count: int) -> None: ...
+
+    def evolve(self, until: float) -> State:
+        self._step(until)
+        return self.state
+
+    def inoculate(self, inoculum: Inoculum) -> State:
+        exact = inoculum._count(self.culture.reactor.volume)
+        if round(exact) == 0:
+            raise ValueError(
+                f"biomass = {inoculum.biomass} is {exact:.3g} of a cell in this vessel, which "
+                "rounds to none; give a count, or use a deterministic model"
+            )
+        self._add(inoculum, self.culture._index(inoculum), round(exact))
+        self._engine.view(self._time, self._row)
+        return self.state
+
+    def _step(self, until: float) -> None:
+        self._sample(np.array([until]), np.empty((1, len(self._row))))
+
+    def _sample(self, times: Array, rows: Array) -> None:
+        if self._applied != (self._dilution.value, self._feed.value):
+            self._apply_inputs()
+        engine = self._engine
+        try:
+            while (status := engine.record(times, rows)) != _DONE:
+                self._after_chunk()
+                if status != Status.UNFINISHED:
+                    raise self._failure(status)
+                self._check_cancelled()
+                times, rows = times[engine.filled :], rows[engine.filled :]
+            self._row, self._time = rows[-1].copy(), float(times[-1])
+        except BaseException:
+            # The engine cannot go back, so the simulation goes to where it stopped.
+            self._time = max(self._time, engine.time)
+            engine.view(self._time, self._row)
+            raise
+
+    def _after_chunk(self) -> None:
+        """Called whenever the loop comes back before it has finished."""
+
+    def _failure(self, status: int) -> Exception:
+        return failure(status, self._engine.time, self.culture.strains[self._engine.culprit].name)
+
+    def _apply_inputs(self) -> None:
+        dilution, feed = self._dilution.value, self._feed.value
+        if feed > self._s_max:
+            s_max, plan = self._model._wider_tables(feed)
+            engine = self._new_engine(plan, self._engine)
+            for strain, time in enumerate(self.state.washout_time):
+                engine.set_washout_time(strain, time)
+            self._s_max, self._engine = s_max, engine
+        self._engine.set_inputs(self._time, dilution, feed)
+        self._applied = dilution, feed

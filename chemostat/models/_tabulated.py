@@ -1,0 +1,104 @@
+"""What the built-in models share: tables of the kinetics, and checks of what they need."""
+
+import copy
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from .._distributions import Distribution, is_distribution
+from .._numerics.laws import StructuredLaws, tabulate_specific, tabulate_strain
+from .._numerics.piecewise import Piecewise
+from ..culture import Culture, Strain
+from ..inputs import Feedback, Schedule
+from ..kinetics import SpecificGrowthRate
+from ._model import Model
+
+Tables = TypeVar("Tables")
+
+
+class TabulatedModel(Model, Generic[Tables]):
+    """Samples the kinetics once, when it is made, for all its runs."""
+
+    _is_stochastic: bool
+
+    def __init__(self, culture: Culture) -> None:
+        super().__init__(culture)
+        if is_distribution(culture.substrate) and not self._is_stochastic:
+            raise ValueError(
+                f"the {type(self).__name__} is deterministic, so substrate must be a number, not a "
+                "distribution; give its mean, or use the BDP or the IBM"
+            )
+        self._s_max = highest_substrate(culture)
+        self._tables = self._tabulate(culture.strains, self._s_max)
+        # A later, higher feed must meet the laws as they are now.
+        self._strains = [_frozen(strain) for strain in culture.strains]
+
+    @abstractmethod
+    def _tabulate(self, strains: Sequence[Strain], s_max: float) -> Tables: ...
+
+    def _wider_tables(self, needed: float) -> tuple[float, Tables]:
+        """Tables with room to spare, so that a rising feed seldom needs new ones."""
+        try:
+            return 2 * needed, self._tabulate(self._strains, 2 * needed)
+        except (ValueError, ArithmeticError):  # the law may end short of that
+            return needed, self._tabulate(self._strains, needed)
+
+    def _demands(self) -> list[float]:
+        """For each strain, the fall in concentration when its cells gain a unit of mass."""
+        volume = self.culture.reactor.volume
+        return [1 / (strain.biomass_yield * volume) for strain in self.culture.strains]
+
+    def _specific_rates(self, strains: Sequence[Strain], s_max: float) -> list[Piecewise]:
+        tables = []
+        for strain, mean_mass in zip(strains, self.culture._mean_masses, strict=True):
+            if not isinstance(strain.growth, SpecificGrowthRate):
+                raise ValueError(
+                    f"the {type(self).__name__} has no masses, so the growth of {strain.name!r} "
+                    f"must be a SpecificGrowthRate such as Monod, not {type(strain.growth).__name__}"
+                    "; give it one, or use the IDE or the IBM"
+                )
+            tables.append(tabulate_specific(strain.growth, mean_mass or 1.0, s_max))
+        return tables
+
+    def _structured_laws(self, strains: Sequence[Strain], s_max: float) -> list[StructuredLaws]:
+        for strain in strains:
+            needs = {"division": "StepDivision(5.0, 5e-4)", "kernel": "BetaKernel(7.0)", "m_max": "1e-3"}
+            if missing := [name for name in needs if getattr(strain, name) is None]:
+                example = ", ".join(f"{name}={needs[name]}" for name in missing)
+                raise ValueError(
+                    f"the {type(self).__name__} needs {' and '.join(missing)} for {strain.name!r}; "
+                    f"give Strain(..., {example}) or the like, or use the ODE or the BDP"
+                )
+        return [tabulate_strain(*each, s_max) for each in zip(strains, self._masses(), strict=True)]
+
+    def _masses(self) -> list[float]:
+        for strain, mean_mass in zip(self.culture.strains, self.culture._mean_masses, strict=True):
+            if mean_mass is None:
+                raise ValueError(
+                    f"the {type(self).__name__} needs the masses of {strain.name!r}; "
+                    "give Inoculum(..., masses=...), or use the ODE"
+                )
+        return [mass for mass in self.culture._mean_masses if mass is not None]
+
+
+def highest_substrate(culture: Culture) -> float:
+    """The most that the vessel can hold, as far as can be told before it runs."""
+    substrate, feed = culture.substrate, culture.reactor.feed
+    if is_distribution(substrate):
+        substrate = float(Distribution("substrate", substrate).quantile(np.array(1 - 1e-6)))
+    feeds = feed.values if isinstance(feed, Schedule) else () if isinstance(feed, Feedback) else (feed,)
+    return float(max([substrate, *feeds])) or 1.0
+
+
+def _frozen(strain: Strain) -> Strain:
+    frozen = copy.copy(strain)
+    for name in ("growth", "division", "kernel"):
+        law = getattr(strain, name)
+        try:
+            law = copy.deepcopy(law)
+        except TypeError:  # it holds something like a lock or a module
+            law = copy.copy(law)
+        object.__setattr__(frozen, name, law)
+    return frozen

@@ -1,0 +1,156 @@
+"""The curves of one run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Array
+from ..culture import Culture
+from ._snapshots import Snapshots, pooled
+
+
+def total(values: NDArray[Any]) -> Any:
+    """The sum over the first axis, of strains. One strain's array is not copied."""
+    return values[0] if len(values) == 1 else values.sum(axis=0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves:
+    """Substrate, biomass and count over time.
+
+    Attributes
+    ----------
+    times : ndarray
+    substrate, biomass : ndarray
+        Concentrations.
+    count : ndarray or None
+        Cells in the vessel, or None if the culture gives no masses.
+    label : str
+        What made them, as a plot's legend shows it.
+    """
+
+    times: Array
+    substrate: Array
+    biomass: Array
+    count: NDArray[Any] | None
+    label: str = ""
+    _strains: Mapping[str, "Curves"] = field(default_factory=dict)
+
+    @property
+    def strains(self) -> Mapping[str, "Curves"]:
+        """Each strain's own curves, by name."""
+        return self._strains
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ByStrain:
+    """Arrays whose first axis is the strain, seen as totals."""
+
+    times: Array
+    substrate: Array
+    culture: Culture
+    label: str
+    _names: tuple[str, ...]
+    _biomass: Array
+    _count: NDArray[Any] | None
+    _washout_time: Array
+
+    @property
+    def biomass(self) -> Array:
+        return np.asarray(total(self._biomass))
+
+    @property
+    def count(self) -> NDArray[Any] | None:
+        return None if self._count is None else total(self._count)
+
+    @property
+    def strains(self) -> dict[str, Self]:
+        return {name: self._only(index) for index, name in enumerate(self._names)}
+
+    def _only(self, index: int, **more: Any) -> Self:
+        one = slice(index, index + 1)
+        return replace(
+            self,
+            _names=self._names[one],
+            _biomass=self._biomass[one],
+            _count=None if self._count is None else self._count[one],
+            _washout_time=self._washout_time[one],
+            **more,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Extras:
+    """What a run keeps only on request."""
+
+    snapshots: Mapping[float, tuple[Any, ...]]  # one for each strain
+    events: NDArray[np.void] | None = None
+    founders: NDArray[np.void] | None = None
+
+    def only(self, index: int, name: str) -> "Extras":
+        events, founders = (
+            None if table is None else table[table["strain"] == name]
+            for table in (self.events, self.founders)
+        )
+        snapshots = {time: parts[index : index + 1] for time, parts in self.snapshots.items()}
+        return Extras(snapshots, events, founders)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory(ByStrain):
+    """One run, from `Model.simulate`.
+
+    Attributes
+    ----------
+    times : ndarray
+    substrate, biomass : ndarray
+        Concentrations at those times.
+    count : ndarray or None
+        Cells in the vessel: integers in the BDP and the IBM, None if no masses were given.
+    washout_time : float
+        When the last cell left, or inf if some remain at the last time.
+    strains : dict
+        For each strain's name, a `Trajectory` with its own cells only.
+    snapshots : mapping
+        For each time in ``snapshots=``, a `MassSnapshot` or a `DensitySnapshot`.
+    seed : numpy.random.SeedSequence
+        Replays the run when passed as ``rng=``.
+    culture : Culture
+    label : str
+        The model's name.
+    """
+
+    seed: np.random.SeedSequence
+    _extras: Extras
+
+    @property
+    def washout_time(self) -> float:
+        return float(self._washout_time.max())
+
+    @property
+    def snapshots(self) -> Mapping[float, Any]:
+        return Snapshots({time: pooled(parts) for time, parts in self._extras.snapshots.items()})
+
+    @property
+    def events(self) -> NDArray[np.void] | None:
+        """With ``events=True``, a structured array of all divisions and withdrawals.
+
+        Its fields are ``time``, ``kind``, ``strain``, ``cell``, ``parent`` (-1 for a founder),
+        ``mass``, and for a division ``first_daughter``, ``second_daughter``, ``first_mass`` and
+        ``second_mass``. In a withdrawal, the daughters are -1 and their masses 0.
+        """
+        return self._extras.events
+
+    @property
+    def founders(self) -> NDArray[np.void] | None:
+        """With ``events=True``, the inoculated cells: ``time``, ``strain``, ``cell``, ``mass``."""
+        return self._extras.founders
+
+    def _only(self, index: int, **more: Any) -> Self:
+        return super()._only(index, _extras=self._extras.only(index, self._names[index]))
+
+    def __repr__(self) -> str:
+        return f"<Trajectory of the {self.label} at {len(self.times)} times>"

@@ -2,6 +2,7 @@
 
 from . import paper
 from ._version import __version__
+from .analysis import KineticsReport, check_kinetics
 from .culture import Culture, Inoculum, Reactor, Strain
 from .errors import AccuracyWarning, KineticsError, PopulationLimitError, SimulationError
 from .inputs import Feedback, Schedule
@@ -26,4 +27,7 @@ from .kinetics import (
     Tessier,
 )
 from .models import BDP, IBM, IDE, ODE, Model, Simulation, State, Upwind
+from .plotting import plot, plot_kinetics
 from .results import Curves, DensitySnapshot, Ensemble, MassSnapshot, Probability, Trajectory
+
+__all__ = ["AccuracyWarning", "BDP", "BetaKernel", "ConstantDivision", "ConstantSpecificGrowth", "Culture", "Curves", "DensitySnapshot", "DivisionKernel", "DivisionRate", "Ensemble", "Feedback", "Gompertz", "GrowthRate", "Haldane", "HalvingKernel", "IBM", "IDE", "Inoculum", "KineticsError", "KineticsReport", "LinearGrowth", "LogDivision", "Logistic", "MassSnapshot", "Model", "Monod", "Moser", "ODE", "PopulationLimitError", "PowerDivision", "Probability", "Reactor", "Schedule", "Simulation", "SimulationError", "SpecificGrowthRate", "State", "StepDivision", "Strain", "Tessier", "Trajectory", "Upwind", "__version__", "check_kinetics", "paper", "plot", "plot_kinetics"]

@@ -19,9 +19,9 @@ cdef struct Run:
 
 
 cdef class Engine:
-    cdef readonly object plan
-    cdef readonly object rng
-    cdef readonly double volume
+    cdef object plan
+    cdef object rng
+    cdef double volume
     cdef readonly Py_ssize_t filled
     cdef dict blocks
     cdef Run* run

@@ -50,7 +50,7 @@ cdef class Engine:
         vessel.size = 1 + vessel.strains
         vessel.cap = INFINITY
         vessel.small_substrate = plan.small_substrate
-        vessel.has_jumps = plan.has_jumps
+        vessel.can_deplete, vessel.has_jumps = plan.can_deplete, plan.has_jumps
         for strain, each in enumerate(plan.strains):
             consumer = vessel.consumers + <int>strain
             consumer.demand, consumer.rate, consumer.clock_unit = each.demand, each.rate, 1

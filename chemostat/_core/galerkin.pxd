@@ -7,7 +7,7 @@ cdef enum:
 
 
 cdef class Block:
-    cdef readonly object operators
+    cdef object operators
     cdef int elements
     cdef int size
     cdef int first  # the block's place in the state

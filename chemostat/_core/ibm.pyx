@@ -15,7 +15,7 @@ from .random cimport uniform
 from .remap cimport Expansion
 from .status cimport ARRIVED, BUSY, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
 from .tables cimport ORDER, bind_table, doubles, lookup
-from .vessel cimport TERMS, Consumer, Vessel, choose_bands, look_ahead, reach, survey
+from .vessel cimport INTEGRALS, Consumer, Vessel, choose_bands, look_ahead, reach, survey
 
 cdef enum:
     LOG_SIZE = 16384
@@ -169,7 +169,7 @@ cdef class IndividualEngine(Engine):
         return self.populations[strain].on_lattice
 
     cdef int state_size(self) except -1:
-        return 1 + sum([1 + TERMS * each.speeds.rank for each in self.plan.strains])
+        return 1 + (1 + INTEGRALS) * len(self.plan.strains)
 
     cdef int wire(self) except -1:
         Engine.wire(self)
@@ -209,14 +209,14 @@ cdef class IndividualEngine(Engine):
 
     cdef int wire_remap(self, Population* cells, remap) except -1:
         cdef Consumer* consumer = cells.consumer
-        cdef int index, size = len(remap.centres), integrals = TERMS * consumer.speeds.rank
+        cdef int index, size = len(remap.centres)
         self.wire_bins(&cells.remap.bins, ("remap", cells.strain), size)
         cells.remap.edges, cells.remap.centres = doubles(remap.edges), doubles(remap.centres)
         cells.remap.scales, cells.remap.growth = doubles(remap.scales), doubles(remap.growth)
         cells.remap.travel, cells.remap.barriers = doubles(remap.travel), doubles(remap.barriers)
         cells.remap.bounds = doubles(remap.bounds)
         cells.remap.series = <double*>self.take(
-            ("series", cells.strain), sizeof(double) * size * integrals * ORDER
+            ("series", cells.strain), sizeof(double) * size * 2 * INTEGRALS * ORDER
         )
         cells.remap.expansions = <Expansion*>self.take(
             ("expansions", cells.strain), size * sizeof(Expansion)
@@ -227,13 +227,10 @@ cdef class IndividualEngine(Engine):
             if cells.remap.barriers[index] < INFINITY:
                 cells.remap.expansions[index].barrier = consumer.barriers
                 consumer.barriers += 1
-        consumer.weights = <double*>self.take(
-            ("weights", cells.strain), sizeof(double) * (integrals + 1) * (consumer.barriers + 3)
+        consumer.leaders = <double*>self.take(
+            ("leaders", cells.strain), sizeof(double) * (INTEGRALS + 1) * consumer.barriers
         )
-        consumer.frozen = consumer.weights + integrals
-        consumer.sensitivity = consumer.frozen + integrals
-        consumer.leaders = consumer.sensitivity + integrals
-        consumer.room = consumer.leaders + integrals * consumer.barriers
+        consumer.room = consumer.leaders + INTEGRALS * consumer.barriers
         return 0
 
     cdef int wire_bins(self, Bins* bins, key, int size) except -1:

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 
 from .bins cimport Bins
 from .status cimport Outcome
+from .tables cimport MOST_RANK
 from .vessel cimport Consumer, Vessel
 
 cdef struct Expansion:
@@ -20,8 +21,9 @@ cdef struct Remap:
     const double* travel
     const double* barriers
     const double* bounds    # [band, bin]
-    double* series          # [bin, integral, power]
+    double* series          # [bin, integral, power], then the same as [power, integral]
     Expansion* expansions
+    double taylor[MOST_RANK][4]  # each factor of the substrate, as a cubic in σ
     int64_t window
     double typical_mass
 

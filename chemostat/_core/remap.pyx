@@ -1,12 +1,13 @@
 """Cells under any growth law, ρ = Σ f_k(s) g_k(x), moved once in each window.
 
 A cell's label is its mass at the window's start, or what that would have been if it is born
-later. Let a be the strain's clock, and x̄(a) the path that a cell would follow if the ratios
-φ_k = f_k(S) / (da/dt) kept their first values. Expanding g_k(x̄(a)) in powers of a gives
+later. Let a be the strain's clock: time, or ∫ f(S) dt if there is only one term. Within a
+window, S stays so near its first value that each f_k is a cubic in the scaled difference σ.
+Following a cell along the path that it would take at σ = 0, in powers of a, gives
 
-    mass = label + Σ_km C_km(label) I_km,    with I_km = ∫ f_k(S) a^m dt for m < 5.
+    mass = label + Σ_jm C_jm(label) I_jm,    with I_jm = ∫ σ^j a^m da.
 
-One more term for each k, with dI_k5 = (I_k0 - φ_k a) da, corrects for the drift from x̄.
+Two more terms, ∫ I_10 da and ∫ I_20 da, correct for its drift from that path.
 The integrals I are shared by all cells and integrated with S. Each C is a polynomial on a bin,
 so total uptake is a short sum that an event updates. A window holds events in proportion to
 the population, so moving every cell at its end costs the same for each event at any size.
@@ -20,10 +21,13 @@ from libc.string cimport memcpy, memset
 
 from .bins cimport Bin, id_of, narrow, pull, push, trim
 from .status cimport FINE, NO_MEMORY, OUTGROWN
-from .tables cimport ORDER, polynomial, polynomial_slope, walk
-from .vessel cimport TERMS, at_barrier, dot, speed, window_is_over
+from .tables cimport ORDER, Table, polynomial, polynomial_slope, walk
+from .vessel cimport (
+    CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, TERMS, at_barrier, clock_speed, window_is_over,
+)
 
-cdef double SERIES_TOLERANCE = 2e-7  # on the last term kept, which is far above the first dropped
+cdef double SERIES_TOLERANCE = 1e-7  # on the last term kept, which is far above the first dropped
+cdef double CUBIC_TOLERANCE = 2e-8
 cdef double WALL = 1 + 1e-9          # so that a cell may rest at m_max
 cdef double LIGHTEST = 1e-300
 
@@ -35,7 +39,7 @@ cdef inline double local(const Remap* remap, int index, double label) noexcept n
 cdef inline double* series_of(
     const Remap* remap, const Consumer* consumer, int index
 ) noexcept nogil:
-    return remap.series + <size_t>index * consumer.integrals * ORDER
+    return remap.series + <size_t>index * 2 * consumer.integrals * ORDER
 
 
 cdef inline double size_of(const double* c) noexcept nogil:
@@ -88,40 +92,84 @@ cdef double remap_mass(
     return grown(remap, index, c, label)
 
 
+cdef inline void follow(const double* path, double scale, double* series, int terms) noexcept nogil:
+    """Extend a function of mass to its power series in the clock, along the path."""
+    cdef double derivative[ORDER]
+    cdef int power
+    for power in range(1, terms):
+        differentiate(series + (power - 1) * ORDER, scale / power, derivative)
+        multiply(path, derivative, series + power * ORDER)
+
+
 cdef double expand(Remap* remap, Consumer* consumer, int index) noexcept nogil:
     """Work out a bin's polynomials C. Return the reading of the clock up to which they hold."""
-    cdef int factor, power, rank = consumer.speeds.rank
+    cdef int[5] starts = [0, LINEAR, SQUARE, CUBE, DRIFT]
+    cdef int degree, factor, power, term, rank = consumer.speeds.rank
     cdef const double* growth = remap.growth + index * rank * ORDER
     cdef double* series = series_of(remap, consumer, index)
-    cdef double frozen[ORDER]
-    cdef double frozen_slope[ORDER]
-    cdef double derivative[ORDER]
-    cdef double last = 0, mass = max(remap.edges[index + 1], 1e-3 * remap.typical_mass)
-    memset(frozen, 0, sizeof(frozen))
-    for factor in range(rank):
+    cdef double* first
+    cdef double path_slope[ORDER]
+    cdef double mass = max(remap.edges[index + 1], 1e-3 * remap.typical_mass)
+    for degree in range(1 if rank == 1 else 4):
+        first = series + starts[degree] * ORDER
+        memset(first, 0, ORDER * sizeof(double))
+        for factor in range(rank):
+            for power in range(ORDER):
+                first[power] += remap.taylor[factor][degree] * growth[factor * ORDER + power]
+        follow(series, remap.scales[index], first, starts[degree + 1] - starts[degree])
+    differentiate(series, remap.scales[index], path_slope)
+    for degree in range(0 if rank == 1 else 2):
+        first = series + starts[1 + degree] * ORDER
+        multiply(path_slope, first, series + (DRIFT + degree) * ORDER)
+        consumer.sensitivity[degree] = max(consumer.sensitivity[degree], size_of(first) / mass)
+    first = series + consumer.integrals * ORDER
+    for term in range(consumer.integrals):
         for power in range(ORDER):
-            frozen[power] += consumer.frozen[factor] * growth[factor * ORDER + power]
-    differentiate(frozen, remap.scales[index], frozen_slope)
-    for factor in range(rank):
-        memcpy(series, growth, ORDER * sizeof(double))
-        for power in range(1, TERMS - 1):
-            differentiate(series + (power - 1) * ORDER, remap.scales[index] / power, derivative)
-            multiply(frozen, derivative, series + power * ORDER)
-        multiply(frozen_slope, growth, series + (TERMS - 1) * ORDER)
-        last += fabs(consumer.frozen[factor]) * size_of(series + (TERMS - 2) * ORDER)
-        consumer.sensitivity[factor] = max(consumer.sensitivity[factor], size_of(growth) / mass)
-        series += TERMS * ORDER
-        growth += ORDER
-    cdef double fastest = size_of(frozen)
+            first[power * consumer.integrals + term] = series[term * ORDER + power]
+
+    cdef double fastest = size_of(series)
     remap.expansions[index].window = remap.window
     remap.expansions[index].speed = fastest
     if fastest == 0:
         return INFINITY
     return min(
         remap.travel[index] / fastest,
-        0.1 / (size_of(frozen_slope) + LIGHTEST),
-        pow(SERIES_TOLERANCE * fastest / (last + LIGHTEST), 1.0 / (TERMS - 2)),
+        (0.2 if rank == 1 else 0.05) / (size_of(path_slope) + LIGHTEST),
+        pow(
+            SERIES_TOLERANCE * fastest / (size_of(series + (TERMS - 1) * ORDER) + LIGHTEST),
+            1.0 / (TERMS - 1),
+        ),
     )
+
+
+cdef void fit_cubics(Remap* remap, const Vessel* vessel, Consumer* consumer) noexcept nogil:
+    """Expand the factors of the substrate about the present S, as far as a cubic holds."""
+    cdef const Table* table = &consumer.speeds
+    cdef double s = vessel.state[0], size = 0, quartic = 0, power_of_reach
+    cdef int piece = walk(table.edges, table.pieces, consumer.piece, s)
+    cdef int fence = walk(vessel.fences, vessel.fence_count - 1, vessel.fence, s)
+    cdef double t = (s - table.edges[piece]) * table.scales[piece]
+    cdef double c[ORDER]
+    cdef int factor, i, j
+    for factor in range(table.rank):
+        memcpy(c, table.coefficients + (piece * table.rank + factor) * ORDER, sizeof(c))
+        for i in range(ORDER - 1):
+            for j in range(ORDER - 2, i - 1, -1):
+                c[j] += t * c[j + 1]
+        memcpy(remap.taylor[factor], c, 4 * sizeof(double))
+        size += fabs(c[0]) + 0.1 * fabs(c[1])
+        quartic += fabs(c[4]) + 0.25 * fabs(c[5]) + 0.06 * fabs(c[6]) + 0.02 * fabs(c[7])
+    # In widths of the piece. The fences keep it from crossing a kink by any distance that matters.
+    cdef double reach = min(pow(CUBIC_TOLERANCE * size / (quartic + LIGHTEST), 0.25), 0.25)
+    cdef double width = (vessel.fences[fence + 1] - vessel.fences[fence]) * table.scales[piece]
+    reach = min(reach, 0.25 * width) if size > 0 else 0.25 * min(width, 1)
+    reach = max(reach, 1e-12 * (s + vessel.small_substrate) * table.scales[piece])
+    consumer.level, consumer.inverse_reach = s, table.scales[piece] / reach
+    for factor in range(table.rank):
+        power_of_reach = 1 / consumer.rate
+        for i in range(4):
+            remap.taylor[factor][i] *= power_of_reach
+            power_of_reach *= reach
 
 
 cdef inline void end_window_by(Consumer* consumer, double clock) noexcept nogil:
@@ -134,7 +182,7 @@ cdef inline double bound_until(
 ) noexcept nogil:
     cdef const double* bounds = remap.bounds + consumer.band * remap.bins.size
     cdef double bound = bounds[index]
-    cdef double farthest = remap.edges[index + 1] * (1 + 1e-4 * (consumer.speeds.rank > 1))
+    cdef double farthest = remap.edges[index + 1] * (1 + 2e-4 * (consumer.speeds.rank > 1))
     farthest += 1.01 * remap.expansions[index].speed * clock
     while index + 1 < remap.bins.size and remap.edges[index + 1] < farthest:
         index += 1
@@ -151,7 +199,7 @@ cdef double thrifty_end(
     const Remap* remap, const Consumer* consumer, double s, int low, int high, double clock
 ) noexcept nogil:
     """Shorten a window until proposals that only a longer one needs cost less than its end."""
-    cdef double pace = speed(consumer, 0, s) if consumer.speeds.rank == 1 else consumer.rate
+    cdef double pace = clock_speed(consumer, s)
     cdef double wasted, cells
     cdef int index
     for _ in range(50):
@@ -212,10 +260,14 @@ cdef inline void count_in(
     const Remap* remap, Consumer* consumer, int index, const double* powers
 ) noexcept nogil:
     """Add cells to the total mass, given the sums of the powers of their local labels."""
-    cdef const double* series = series_of(remap, consumer, index)
-    cdef int term
-    for term in range(consumer.integrals):
-        consumer.weights[term] += dot(series + term * ORDER, powers, ORDER)
+    cdef int term, power, terms = consumer.integrals
+    cdef const double* by_power = series_of(remap, consumer, index) + terms * ORDER
+    cdef double total
+    for term in range(terms):
+        total = 0
+        for power in range(ORDER):
+            total += by_power[power * terms + term] * powers[power]
+        consumer.weights[term] += total
 
 
 cdef inline void count_one(
@@ -289,22 +341,22 @@ cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
     """Start a window. Every label must be its cell's present mass."""
     cdef Consumer* consumer = vessel.consumers + strain
     cdef Bin* bin
-    cdef int index, factor, rank = consumer.speeds.rank
+    cdef int index, rank = consumer.speeds.rank
     cdef int64_t slot
     cdef double end = 100
     if consumer.integrals == 0:
-        consumer.first, consumer.integrals = vessel.size, rank * TERMS
+        consumer.first, consumer.integrals = vessel.size, TERMS if rank == 1 else INTEGRALS
         vessel.size += consumer.integrals
     remap.window += 1
     vessel.state[1 + strain] = 0
     memset(vessel.state + consumer.first, 0, consumer.integrals * sizeof(double))
     memset(consumer.weights, 0, consumer.integrals * sizeof(double))
     memset(consumer.mass, 0, sizeof(consumer.mass))
-    for factor in range(rank):
-        consumer.sensitivity[factor] = 0
-        consumer.frozen[factor] = (
-            1 if rank == 1 else speed(consumer, factor, vessel.state[0]) / consumer.rate
-        )
+    consumer.sensitivity[0] = consumer.sensitivity[1] = 0
+    if rank == 1:
+        remap.taylor[0][0] = 1
+    else:
+        fit_cubics(remap, vessel, consumer)
     for index in range(consumer.barriers):
         consumer.room[index] = INFINITY
     narrow(&remap.bins)

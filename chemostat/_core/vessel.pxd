@@ -7,9 +7,16 @@ from .status cimport ARRIVED, PAUSED, Outcome
 from .tables cimport Table, value_on, walk
 
 cdef enum:
-    TERMS = 6    # coefficients of a total mass; integrals for each factor of growth
+    TERMS = 6    # coefficients of a total mass
     LEVELS = 8   # of extrapolation
     WORK = LEVELS + 8  # vectors of scratch space
+
+cdef enum:  # where the integrals of remap.pyx start, for each power of σ
+    LINEAR = TERMS
+    SQUARE = LINEAR + 4
+    CUBE = SQUARE + 3
+    DRIFT = CUBE + 1
+    INTEGRALS = DRIFT + 2
 
 cdef struct Consumer:
     Table speeds            # the factors f(s) of growth
@@ -26,9 +33,10 @@ cdef struct Consumer:
     # The rest is for remapped strains, and is explained in remap.pyx.
     int first               # the place of the integrals in the state
     int integrals           # their number, or 0
-    double* weights         # total mass = mass[0] + weights . integrals
-    double* frozen          # for each factor, its ratio to the clock's speed at the window's start
-    double* sensitivity     # for each factor, the relative change of mass for a unit of drift
+    double weights[INTEGRALS]  # total mass = mass[0] + weights . integrals
+    double level            # S at the window's start
+    double inverse_reach    # σ = (S - level) * inverse_reach, which stays in [-1, 1]
+    double sensitivity[2]   # the relative change of mass for a unit of ∫ σ, and of ∫ σ²
     int barriers
     double* leaders         # for each barrier, the weights of the nearest cell
     double* room            # and how much that cell may grow
@@ -57,6 +65,7 @@ cdef struct Vessel:
     double quick_low        # a range of S with no fence and no soft limit in it
     double quick_high
     double pace             # the inverse of the state's shortest time scale
+    bint can_deplete        # whether any cell grows at S = 0
     bint has_jumps
     int steps_watched
     double watch_start
@@ -82,7 +91,7 @@ cdef inline double mass_at(const double* m, double a) noexcept nogil:
 
 
 cdef inline double dot(const double* a, const double* b, int size) noexcept nogil:
-    # Two sums halve the latency. The size is a multiple of TERMS, so it is even.
+    # Two sums halve the latency. The size is even.
     cdef double even = 0, odd = 0
     cdef int i
     for i in range(0, size, 2):
@@ -91,9 +100,11 @@ cdef inline double dot(const double* a, const double* b, int size) noexcept nogi
     return even + odd
 
 
-cdef inline double speed(const Consumer* consumer, int factor, double s) noexcept nogil:
+cdef inline double clock_speed(const Consumer* consumer, double s) noexcept nogil:
     cdef const Table* table = &consumer.speeds
-    return value_on(table, walk(table.edges, table.pieces, consumer.piece, s), factor, s)
+    if table.rank > 1:
+        return consumer.rate
+    return value_on(table, walk(table.edges, table.pieces, consumer.piece, s), 0, s)
 
 
 cdef inline Outcome reach(Vessel* vessel, double target, double until) noexcept nogil:

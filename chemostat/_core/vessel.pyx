@@ -4,10 +4,11 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from .status cimport ARRIVED, DEPLETED, FINE, PAUSED, STALLED, Outcome
-from .tables cimport value_on, walk
+from .tables cimport walk
 
 cdef double TOLERANCE = 1e-10
-cdef double SOFT_DRIFT = 5e-6, HARD_DRIFT = 1e-5
+cdef double SOFT_DRIFT = 2e-5, HARD_DRIFT = 3e-5
+cdef double SOFT_SIGMA = 0.7
 cdef double BARRIER_BAND = 1e-11  # relative to the barrier's mass, which scales `room`
 cdef int WATCHED_STEPS = 200000
 
@@ -24,48 +25,46 @@ cdef inline double fmax(double a, double b) noexcept nogil:
 
 
 cdef inline void slope(const Vessel* vessel, const double* state, double* out) noexcept nogil:
-    cdef double s = fmax(state[0], 0), used = 0, f, a, clock
+    cdef double s = fmax(state[0], 0), used = 0, f
     cdef const Consumer* consumer
-    cdef double* rates
-    cdef int strain, piece, factor, power
+    cdef int strain
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
-        piece = walk(consumer.speeds.edges, consumer.speeds.pieces, consumer.piece, s)
-        f = value_on(&consumer.speeds, piece, 0, s)
-        a = state[1 + strain]
+        f = out[1 + strain] = clock_speed(consumer, s)
         if consumer.integrals == 0:
-            out[1 + strain] = f
-            used += consumer.demand * f * mass_slope(consumer.mass, a)
-            continue
-        clock = f if consumer.speeds.rank == 1 else consumer.rate
-        out[1 + strain] = clock
-        for factor in range(consumer.speeds.rank):
-            rates = out + consumer.first + factor * TERMS
-            rates[0] = value_on(&consumer.speeds, piece, factor, s)
-            for power in range(1, TERMS - 1):
-                rates[power] = rates[power - 1] * a
-            rates[TERMS - 1] = clock * lag(consumer, state, a, factor)
-        used += consumer.demand * dot(consumer.weights, out + consumer.first, consumer.integrals)
+            used += consumer.demand * f * mass_slope(consumer.mass, state[1 + strain])
+        else:
+            integrands(consumer, s, f, state[1 + strain], state + consumer.first, out + consumer.first)
+            used += consumer.demand * dot(consumer.weights, out + consumer.first, consumer.integrals)
     out[0] = vessel.dilution * (vessel.feed - state[0]) - used
 
 
-cdef inline double lag(
-    const Consumer* consumer, const double* state, double clock, int factor
+cdef inline void integrands(
+    const Consumer* consumer, double s, double f, double clock, const double* integrals, double* out
 ) noexcept nogil:
-    """How far a factor's integral is from what its value at the window's start predicts."""
-    return state[consumer.first + factor * TERMS] - consumer.frozen[factor] * clock
+    cdef double sigma = (s - consumer.level) * consumer.inverse_reach
+    cdef int power
+    out[0] = f
+    for power in range(1, TERMS):
+        out[power] = out[power - 1] * clock
+    if consumer.integrals == INTEGRALS:
+        for power in range(SQUARE - LINEAR):
+            out[LINEAR + power] = sigma * out[power]
+        for power in range(CUBE - SQUARE):
+            out[SQUARE + power] = sigma * out[LINEAR + power]
+        out[CUBE] = sigma * out[SQUARE]
+        out[DRIFT], out[DRIFT + 1] = f * integrals[LINEAR], f * integrals[SQUARE]
 
 
 cdef inline double drift(const Vessel* vessel, int strain, const double* state) noexcept nogil:
+    """How far the cells may be from the paths that a constant S would give them."""
     cdef const Consumer* consumer = vessel.consumers + strain
-    cdef double total = 0
-    cdef int factor
-    if consumer.speeds.rank > 1:
-        for factor in range(consumer.speeds.rank):
-            total += consumer.sensitivity[factor] * fabs(
-                lag(consumer, state, state[1 + strain], factor)
-            )
-    return total
+    cdef const double* integrals = state + consumer.first
+    if consumer.integrals < INTEGRALS:
+        return 0
+    return (
+        consumer.sensitivity[0] * fabs(integrals[LINEAR]) + consumer.sensitivity[1] * integrals[SQUARE]
+    )
 
 
 cdef inline double overshoot(
@@ -77,8 +76,10 @@ cdef inline double overshoot(
 
 
 cdef bint window_is_over(const Vessel* vessel, int strain, const double* state) noexcept nogil:
+    cdef const Consumer* consumer = vessel.consumers + strain
     return (
-        not state[1 + strain] < vessel.consumers[strain].clock_soft
+        not state[1 + strain] < consumer.clock_soft
+        or fabs(state[0] - consumer.level) * consumer.inverse_reach >= SOFT_SIGMA
         or drift(vessel, strain, state) >= SOFT_DRIFT
     )
 
@@ -116,7 +117,7 @@ cdef double share_within_hard_limits(const Vessel* vessel, const double* end) no
     cdef const double* fences = vessel.fences
     cdef const Consumer* consumer
     cdef int strain, barrier, here = vessel.fence
-    cdef double share = 1, below_zero = TOLERANCE * vessel.small_substrate
+    cdef double share = 1, scale, below_zero = TOLERANCE * vessel.small_substrate
     share = share_allowed(share, start[0], end[0], vessel.soft_high, vessel.hard_high)
     share = share_allowed(share, -start[0], -end[0], -vessel.soft_low, -vessel.hard_low)
     if here + 2 < vessel.fence_count:
@@ -131,6 +132,12 @@ cdef double share_within_hard_limits(const Vessel* vessel, const double* end) no
             share, start[1 + strain], end[1 + strain], consumer.clock_soft, consumer.clock_hard
         )
         if consumer.integrals:
+            # σ, counted in the direction in which the step goes.
+            scale = consumer.inverse_reach if end[0] > start[0] else -consumer.inverse_reach
+            share = share_allowed(
+                share, (start[0] - consumer.level) * scale, (end[0] - consumer.level) * scale,
+                SOFT_SIGMA, 1,
+            )
             share = share_allowed(
                 share, drift(vessel, strain, start), drift(vessel, strain, end),
                 SOFT_DRIFT, HARD_DRIFT,
@@ -360,10 +367,27 @@ cdef double natural_step(const Vessel* vessel) noexcept nogil:
     cdef int strain
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
-        f = speed(consumer, 0, vessel.state[0]) if consumer.speeds.rank == 1 else consumer.rate
+        f = clock_speed(consumer, vessel.state[0])
         room = 0.5 * (consumer.clock_soft + consumer.clock_hard) - vessel.state[1 + strain]
         if f * step > room:
             step = room / f
+        if consumer.integrals and consumer.barriers:
+            step = step_to_barrier(vessel, strain, f, step)
+    return step
+
+
+cdef double step_to_barrier(const Vessel* vessel, int strain, double f, double step) noexcept nogil:
+    cdef const Consumer* consumer = vessel.consumers + strain
+    cdef const double* state = vessel.state
+    cdef double rates[INTEGRALS]
+    cdef double approach, room
+    cdef int barrier
+    integrands(consumer, state[0], f, state[1 + strain], state + consumer.first, rates)
+    for barrier in range(consumer.barriers):
+        room = -overshoot(consumer, barrier, state)
+        approach = dot(consumer.leaders + barrier * consumer.integrals, rates, consumer.integrals)
+        if approach * step > room:
+            step = room / approach
     return step
 
 
@@ -393,7 +417,7 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
     cdef double* end = scratch(vessel, END)
     cdef double span = target - vessel.time, step = natural_step(vessel), share
     cdef int order
-    if vessel.state[0] == 0 and vessel.time < until:
+    if vessel.can_deplete and vessel.state[0] == 0 and vessel.time < until:
         slope(vessel, vessel.state, end)
         if end[0] < 0:
             return DEPLETED
@@ -407,7 +431,9 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
 
     if not step > 1e-300 or not isfinite(vessel.pace):
         return STALLED
-    order = extrapolate(vessel, vessel.state, step, end)
+    order = explicit_step(vessel, vessel.state, step, end) or extrapolate(
+        vessel, vessel.state, step, end
+    )
     if not order:
         vessel.step = 0.3 * step
         return FINE

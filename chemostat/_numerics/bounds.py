@@ -21,7 +21,7 @@ class Bands:
         band = np.arange(len(self.edges) - 1)
         low = self.edges[np.maximum(band - 1, 0)]
         high = self.edges[np.minimum(band + 2, len(band))]
-        return range_maxima(levels, values, low, high)
+        return range_maxima(levels, values, low, np.nextafter(high, np.inf))
 
 
 def range_maxima(points: Array, values: Array, low: Array, high: Array) -> Array:

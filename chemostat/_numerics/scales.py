@@ -13,6 +13,7 @@ class SubstrateScales:
         """``speeds`` drive the integrator. ``others`` only need S to be accurate."""
         self.small_substrate = _small_substrate([*speeds, *others])
         self.fences = _fences(speeds, self.small_substrate)
+        self.can_deplete = any(table(0.0).any() for table in speeds)
         self.has_jumps = any(table.jumps.size for table in speeds)
 
 

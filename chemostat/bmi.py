@@ -1,0 +1,192 @@
+"""Any model behind the Basic Model Interface. It needs the extra ``chemostat[bmi]``."""
+
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import paper
+from ._checks import Array, non_negative, positive
+from ._extras import require
+from .culture import Culture
+from .models import IDE, Model, Simulation
+from .paper._scenarios import scenario
+
+if TYPE_CHECKING:
+    from bmipy import Bmi
+else:
+    Bmi = require("bmipy", "bmi", "The Basic Model Interface").Bmi
+
+__all__ = ["ChemostatBmi"]
+
+_INPUTS = ("dilution", "feed")
+_OUTPUTS = ("substrate", "biomass", "count")
+
+
+class ChemostatBmi(Bmi):
+    """A culture as a component with the scalar inputs ``dilution`` and ``feed``.
+
+    Its outputs are ``substrate``, ``biomass`` and ``count``.
+
+    Parameters
+    ----------
+    model : callable, optional
+        Makes a model from a culture, as any `Model` class does. By default the IDE.
+    time_step : float, optional
+        How far ``update`` goes. It changes no result.
+    rng : optional
+        As in `Model.start`.
+    """
+
+    def __init__(
+        self,
+        model: Callable[[Culture], Model] | None = None,
+        *,
+        time_step: float | None = None,
+        rng: Any = None,
+    ) -> None:
+        self._make_model, self._rng = model, rng
+        self._given_step = None if time_step is None else positive("time_step", time_step)
+        self._running: Simulation | None = None
+        self._values: dict[str, Array] = {}
+
+    def initialize(self, config_file: str) -> None:
+        """Start the scenario with this name, or the one that this file describes."""
+        name = str(config_file)
+        if Path(name).is_file():
+            name = tomllib.loads(Path(name).read_text())["scenario"]
+        self._end_time = float(scenario(name).horizon)
+        self._time_step = self._given_step or self._end_time / 160
+        self._time_unit, self._concentration_unit = "h", "mg/l"
+        self._running = (self._make_model or IDE)(paper.culture(name)).start(self._rng)
+        names = [*_INPUTS, *_OUTPUTS[: 2 if self._running.count is None else 3]]
+        self._values = {name: np.zeros(1) for name in names}
+        self._publish()
+
+    def update(self) -> None:
+        self.update_until(self._simulation.time + self._time_step)
+
+    def update_until(self, time: float) -> None:
+        simulation = self._simulation
+        for name in _INPUTS:  # the host may have written through a pointer
+            if self._values[name][0] != getattr(simulation, name):
+                simulation.set(**{name: self._values[name][0]})
+        try:
+            simulation.advance(time)
+        finally:
+            self._publish()
+
+    def finalize(self) -> None:
+        self._running, self._values = None, {}
+
+    @property
+    def _simulation(self) -> Simulation:
+        if self._running is None:
+            raise RuntimeError("call initialize first")
+        return self._running
+
+    def _publish(self) -> None:
+        for name, value in self._values.items():
+            value[0] = getattr(self._simulation, name)
+
+    def get_component_name(self) -> str:
+        return "chemostat"
+
+    def get_input_var_names(self) -> tuple[str, ...]:  # type: ignore[override,unused-ignore]
+        return _INPUTS
+
+    def get_output_var_names(self) -> tuple[str, ...]:  # type: ignore[override,unused-ignore]
+        return tuple(name for name in _OUTPUTS if name in self._values or not self._values)
+
+    def get_input_item_count(self) -> int:
+        return len(_INPUTS)
+
+    def get_output_item_count(self) -> int:
+        return len(self.get_output_var_names())
+
+    def get_value_ptr(self, name: str) -> Array:
+        if name not in self._values:
+            known = ", ".join(self._values) or "none before initialize"
+            raise ValueError(f"there is no variable {name!r}; there are {known}")
+        return self._values[name]
+
+    def get_value(self, name: str, dest: Array) -> Array:
+        dest[...] = self.get_value_ptr(name)[0]
+        return dest
+
+    def get_value_at_indices(self, name: str, dest: Array, inds: NDArray[Any]) -> Array:
+        dest[:] = self.get_value_ptr(name)[inds]
+        return dest
+
+    def set_value(self, name: str, src: Array) -> None:
+        """Hold an input at this value from now on."""
+        if name not in _INPUTS:
+            raise ValueError(f"{name!r} cannot be set; the inputs are {' and '.join(_INPUTS)}")
+        if np.size(src) != 1:
+            raise ValueError(f"{name} is one number, not {src!r}")
+        self._simulation.set(**{name: non_negative(name, np.ravel(src)[0])})
+        self._values[name][0] = getattr(self._simulation, name)
+
+    def set_value_at_indices(self, name: str, inds: NDArray[Any], src: Array) -> None:
+        value = self.get_value_ptr(name).copy()
+        value[inds] = src
+        self.set_value(name, value)
+
+    def get_var_units(self, name: str) -> str:
+        self.get_value_ptr(name)
+        return {"count": "1", "dilution": f"1/{self._time_unit}"}.get(name, self._concentration_unit)
+
+    def get_var_type(self, name: str) -> str:
+        return str(self.get_value_ptr(name).dtype)
+
+    def get_var_itemsize(self, name: str) -> int:
+        return self.get_value_ptr(name).itemsize
+
+    def get_var_nbytes(self, name: str) -> int:
+        return self.get_value_ptr(name).nbytes
+
+    def get_var_location(self, name: str) -> str:
+        self.get_value_ptr(name)
+        return "node"
+
+    def get_var_grid(self, name: str) -> int:
+        self.get_value_ptr(name)
+        return 0
+
+    def get_start_time(self) -> float:
+        return 0.0
+
+    def get_current_time(self) -> float:
+        return self._simulation.time
+
+    def get_end_time(self) -> float:
+        return self._end_time
+
+    def get_time_step(self) -> float:
+        return self._time_step
+
+    def get_time_units(self) -> str:
+        return self._time_unit
+
+    def get_grid_type(self, grid: int) -> str:
+        return "scalar"
+
+    def get_grid_rank(self, grid: int) -> int:
+        return 0
+
+    def get_grid_size(self, grid: int) -> int:
+        return 1
+
+    def get_grid_node_count(self, grid: int) -> int:
+        return 1
+
+    def _has_no_geometry(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise NotImplementedError("a well-mixed vessel is a scalar grid, which has no geometry")
+
+    get_grid_shape = get_grid_spacing = get_grid_origin = _has_no_geometry
+    get_grid_x = get_grid_y = get_grid_z = _has_no_geometry
+    get_grid_edge_count = get_grid_face_count = get_grid_edge_nodes = _has_no_geometry
+    get_grid_face_edges = get_grid_face_nodes = get_grid_nodes_per_face = _has_no_geometry

@@ -1,0 +1,35 @@
+"""The ``chemostat`` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .._version import __version__
+from ..errors import SimulationError
+from . import _run
+
+__all__ = ["main"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status. Bad input gives one line and status 2."""
+    parser = _Parser(prog="chemostat", description="Simulate continuous cultures of microbes.")
+    parser.add_argument("--version", action="version", version=f"chemostat {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _run.register(commands)
+    options = parser.parse_args(arguments)
+    try:
+        options.act(options)
+    except (ValueError, OSError, ImportError, MemoryError, SimulationError) as error:
+        print(f"chemostat: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("chemostat: interrupted", file=sys.stderr)
+        return 130
+    return 0

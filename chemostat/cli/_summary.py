@@ -1,0 +1,37 @@
+"""A few lines on how runs ended."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..results import Ensemble, Trajectory
+
+_CURVES = ("substrate", "biomass", "count")
+
+
+def summary(name: str, results: Sequence[Ensemble | Trajectory]) -> str:
+    rows = [["", *_CURVES]]
+    notes = []
+    for result in results:
+        title = f"{result.label}, {len(result)} runs" if isinstance(result, Ensemble) else result.label
+        rows.append([title, *(_last(getattr(result, curve)) for curve in _CURVES)])
+        if len(result.strains) > 1:
+            for strain, part in result.strains.items():
+                rows.append([f"  {strain}", "", _last(part.biomass), _last(part.count)])
+        if isinstance(result, Ensemble):
+            lost = np.count_nonzero(np.isfinite(result.washout_time))
+            notes.append(
+                f"{result.label}: mean ± standard deviation; {lost} of {len(result)} runs washed "
+                f"out; --seed {result.seed.entropy} repeats them"
+            )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return "\n".join([f"{name} at time {results[0].times[-1]:g}", *table, *notes])
+
+
+def _last(values: Any) -> str:
+    if values is None:
+        return ""
+    last = values[..., -1]
+    return f"{last.mean():.6g}" + (f" ± {last.std(ddof=1):.3g}" if last.size > 1 else "")

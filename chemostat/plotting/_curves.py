@@ -1,0 +1,107 @@
+"""Count, biomass, substrate and the phase plane."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..results import Curves, Ensemble, Trajectory
+from ._style import line_style, literal, new_figure, titled
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Result = Curves | Trajectory | Ensemble
+
+_PANELS = (("times", "count"), ("times", "biomass"), ("times", "substrate"), ("substrate", "biomass"))
+_MOST_RUNS = 1000
+
+
+def plot(
+    *results: Result,
+    labels: Sequence[str] | None = None,
+    time_unit: str = "",
+    concentration_unit: str = "",
+    figure: "Figure | None" = None,
+    axes: "Sequence[Axes | None] | None" = None,
+) -> "Figure":
+    """Draw count, biomass and substrate over time, and biomass against substrate.
+
+    Parameters
+    ----------
+    *results : Trajectory, Ensemble or Curves
+        An ensemble shows as its runs (the first 1,000) and their mean. Several strains
+        get a line each.
+    labels : sequence of str, optional
+        One for each result. By default, the models' names.
+    time_unit, concentration_unit : str
+        For the axes' titles.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on. By default, a new one from pyplot.
+    axes : sequence of four Axes, optional
+        Your own axes for the four panels, in place of ``figure``. None skips a panel.
+        The legend is then left to you.
+    """
+    if not results:
+        raise ValueError("plot needs at least one result")
+    for result in results:
+        if not isinstance(result, Result):
+            raise TypeError(f"plot draws a Trajectory, an Ensemble or Curves, not {result!r}")
+        if not isinstance(result, Ensemble) and np.ndim(result.substrate) != 1:
+            raise ValueError(f"plot draws one quantile at a time, not {result.label!r}")
+    names = [result.label for result in results] if labels is None else list(labels)
+    if len(names) != len(results):
+        raise ValueError(f"labels must name each of the {len(results)} results, not {labels!r}")
+    if axes is not None and (figure is not None or len(axes) != len(_PANELS)):
+        raise ValueError("axes must be four Axes (or None), and cannot go with figure")
+
+    panels = _own_axes(results, figure) if axes is None else list(axes)
+    units = {"times": time_unit, "count": "cells"}
+    for panel, (x, y) in zip(panels, _PANELS, strict=True):
+        if panel is not None:
+            _draw(panel, x, y, results, names)
+            panel.set_xlabel(titled(x.removesuffix("s").title(), units.get(x, concentration_unit)))
+            panel.set_ylabel(titled(y.title(), units.get(y, concentration_unit)))
+    drawn: Any = [panel for panel in panels if panel is not None]
+    if axes is None:
+        drawn[0].figure.legend(
+            *drawn[-1].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+        )
+    made: Figure = drawn[0].figure
+    return made
+
+
+def _own_axes(results: Sequence[Result], figure: "Figure | None") -> "list[Axes | None]":
+    if any(result.count is not None for result in results):
+        return list(new_figure(figure, 9, 6.5).subplots(2, 2).flat)
+    return [None, *new_figure(figure, 11, 3.8).subplots(1, 3)]
+
+
+def _draw(panel: "Axes", x: str, y: str, results: Sequence[Result], names: Sequence[str]) -> None:
+    number = 0
+    for result, name in zip(results, names, strict=True):
+        parts: Any = result.strains if len(result.strains) > 1 else {"": result}
+        for strain, part in parts.items():
+            style: dict[str, Any] = line_style(number)
+            label = literal(f"{name}, {strain}" if strain else name)
+            number += 1
+            if getattr(part, y) is None:
+                continue
+            if isinstance(part, Ensemble):
+                _draw_runs(panel, part, x, y, style["color"], label)
+                part, label = part.mean(), f"{label} mean"
+            panel.plot(getattr(part, x), getattr(part, y), label=label, linewidth=1.8, **style)
+    panel.autoscale_view()
+
+
+def _draw_runs(panel: "Axes", runs: Ensemble, x: str, y: str, colour: str, label: str) -> None:
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import to_rgb
+
+    points = np.stack(np.broadcast_arrays(getattr(runs, x), getattr(runs, y)), axis=-1)[:_MOST_RUNS]
+    pale: Any = tuple(0.65 + 0.35 * np.array(to_rgb(colour)))
+    shown = f"{len(points)} of {len(runs)}" if len(points) < len(runs) else len(runs)
+    lines = LineCollection(list(points), colors=[pale], linewidths=0.6, zorder=1)
+    lines.set_label(f"{label}, {shown} runs")
+    panel.add_collection(lines)

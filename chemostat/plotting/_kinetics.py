@@ -1,0 +1,73 @@
+"""A strain's three functions."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import instance, non_negative_vector
+from .._numerics.kernel import tabulate_share
+from .._numerics.laws import working_range
+from .._numerics.sampling import Sampler
+from ..culture import Strain
+from ._style import line_style, new_figure, titled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SHARES = (np.arange(600) + 0.5) / 600
+
+
+def plot_kinetics(
+    strain: Strain,
+    substrate: ArrayLike | None = None,
+    *,
+    time_unit: str = "",
+    mass_unit: str = "",
+    concentration_unit: str = "",
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Draw growth and division against mass, and the kernel as the models use it.
+
+    Parameters
+    ----------
+    strain : Strain
+        With ``division``, ``kernel`` and ``m_max``.
+    substrate : float or array_like, optional
+        The concentrations to draw a line for. By default three, up to near saturation.
+    time_unit, mass_unit, concentration_unit : str
+        For the axes' titles.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure to draw on.
+    """
+    instance("strain", strain, Strain, "culture.strains[0]")
+    if strain.division is None or strain.kernel is None or strain.m_max is None:
+        raise ValueError(f"strain {strain.name!r} needs division, kernel and m_max to be drawn")
+    if substrate is None:
+        substrate = working_range(strain.growth, strain.m_max) * np.array([1, 0.1, 0.02])
+    levels = non_negative_vector("substrate", np.atleast_1d(substrate))
+    x = strain.m_max * _SHARES
+    rho, rate = (Sampler(law, law, "s", "x")(levels[:, None], x) for law in (strain.growth, strain.division))
+    share = tabulate_share(strain.kernel)
+
+    figure = new_figure(figure, 11, 3.6)
+    growth, division, kernel = figure.subplots(1, 3)
+    for number, s in enumerate(levels):
+        style: dict[str, Any] = line_style(number)
+        growth.plot(x, rho[number], label=f"s = {s:.3g} {concentration_unit}".strip(), **style)
+        division.plot(x, rate[number], **style)
+    if share is None:
+        kernel.vlines(0.5, 0, 1, color="black", label="all at one half")
+        kernel.legend(frameon=False)
+    else:
+        kernel.plot(_SHARES, share(np.minimum(_SHARES, 1 - _SHARES))[:, 0] / 2, color="black")
+    speed_unit = f"{mass_unit}/{time_unit}" if mass_unit and time_unit else ""
+    growth.set(xlabel=titled("Mass", mass_unit), ylabel=titled("Growth speed ρ", speed_unit))
+    division.set(
+        xlabel=titled("Mass", mass_unit), ylabel=titled("Division rate λ", time_unit and f"1/{time_unit}")
+    )
+    kernel.set(xlabel="Daughter's share of the mass α", ylabel="Density q", xlim=(0, 1))
+    for panel in (growth, division):
+        panel.ticklabel_format(scilimits=(-2, 4))
+    figure.legend(*growth.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    return figure

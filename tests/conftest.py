@@ -1,0 +1,14 @@
+import os
+
+# The tests run in parallel, on matrices too small to gain from threads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+import pytest
+
+import chemostat as ch
+
+
+@pytest.fixture(params=[ch.ODE, ch.BDP, ch.IDE, ch.IBM], ids=lambda model: model.__name__)
+def model(request):
+    return request.param

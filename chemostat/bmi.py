@@ -137,7 +137,9 @@ class ChemostatBmi(Bmi):
 
     def get_var_units(self, name: str) -> str:
         self.get_value_ptr(name)
-        return {"count": "1", "dilution": f"1/{self._time_unit}"}.get(name, self._concentration_unit)
+        return {"count": "1", "dilution": f"1/{self._time_unit}"}.get(
+            name, self._concentration_unit
+        )
 
     def get_var_type(self, name: str) -> str:
         return str(self.get_value_ptr(name).dtype)

@@ -51,7 +51,9 @@ def test_replay_of_a_population_with_short_steps(name):
     assert np.sort(run.snapshots[0.8].masses) == pytest.approx(masses, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["not separable", "hidden jump", "lopsided", "jump in mass", "linear"])
+@pytest.mark.parametrize(
+    "name", ["not separable", "hidden jump", "lopsided", "jump in mass", "linear"]
+)
 def test_default_tolerance_holds_against_a_tighter_one(name):
     culture = zoo.culture(name)
     default, tight = (ch.IDE(culture, rtol).simulate(TIMES) for rtol in (None, 1e-8))

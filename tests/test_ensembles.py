@@ -24,7 +24,9 @@ def test_a_run_does_not_depend_on_how_it_was_spread(ibm):
     spawn = multiprocessing.get_context("spawn")
     for executor in (ThreadPoolExecutor(2), ProcessPoolExecutor(1, spawn)):
         with executor:
-            assert np.array_equal(ibm.ensemble(TIMES, 7, rng=5, executor=executor).count, alone.count)
+            assert np.array_equal(
+                ibm.ensemble(TIMES, 7, rng=5, executor=executor).count, alone.count
+            )
 
 
 @pytest.mark.parametrize(

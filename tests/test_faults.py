@@ -48,7 +48,10 @@ NAN = float("nan")
         (lambda: ch.paper.culture("oscilations"), "did you mean 'oscillations'"),
         (lambda: ch.ODE(zoo.culture()), "SpecificGrowthRate"),
         (lambda: ch.IBM(zoo.unstructured()), "needs division and kernel and m_max"),
-        (lambda: ch.BDP(replace(CULTURE, inocula=ch.Inoculum(ch.Strain(zoo.SLOW), biomass=1))), "masses"),
+        (
+            lambda: ch.BDP(replace(CULTURE, inocula=ch.Inoculum(ch.Strain(zoo.SLOW), biomass=1))),
+            "masses",
+        ),
         (lambda: ch.ODE(replace(CULTURE, substrate=stats.uniform())), "deterministic"),
         (lambda: ch.IDE(CULTURE, 1e-6, scheme=ch.Upwind(9, 1)), "does not apply"),
         (lambda: ch.IDE(CULTURE, 1e-14), "rtol"),
@@ -61,7 +64,10 @@ NAN = float("nan")
         (lambda: ch.BDP(CULTURE).simulate([1], rng=-1), "rng"),
         (lambda: ch.BDP(CULTURE).start().set(feed=NAN), "feed"),
         (lambda: ch.BDP(CULTURE).start().advance(np.inf), "until"),
-        (lambda: ch.BDP(zoo.unstructured(dilution=ch.Feedback(lambda _: -1, 1))).start(), "Feedback"),
+        (
+            lambda: ch.BDP(zoo.unstructured(dilution=ch.Feedback(lambda _: -1, 1))).start(),
+            "Feedback",
+        ),
     ],
 )
 def test_bad_values_are_named(make, message):
@@ -101,7 +107,9 @@ def test_time_cannot_go_back(model):
 def test_whole_floats_and_thin_tails_are_fine():
     inoculum = ch.Inoculum(STRAIN, 2e4, stats.norm(1, 0.19))
     assert inoculum.count == 20_000
-    assert ch.IDE(replace(zoo.culture(), inocula=inoculum)).simulate([0]).biomass == pytest.approx(40)
+    assert ch.IDE(replace(zoo.culture(), inocula=inoculum)).simulate([0]).biomass == pytest.approx(
+        40
+    )
 
 
 def test_an_empty_vessel_relaxes_to_the_feed(model):
@@ -139,7 +147,9 @@ def test_uptake_must_not_drive_the_substrate_below_zero(model):
 
 @pytest.mark.parametrize("k_s", [1e-9, 1e-15])
 def test_a_batch_with_a_tiny_k_s_finishes(model, k_s):
-    culture = zoo.culture("exponential", growth=ch.Monod(0.5, k_s), dilution=0, division=ch.StepDivision(20, 1.2))
+    culture = zoo.culture(
+        "exponential", growth=ch.Monod(0.5, k_s), dilution=0, division=ch.StepDivision(20, 1.2)
+    )
     run = model(culture).simulate([0, 1, 10, 1000], rng=1)
     assert 0 <= run.substrate[-1] < 1e-12
     if model is not ch.BDP:
@@ -147,9 +157,19 @@ def test_a_batch_with_a_tiny_k_s_finishes(model, k_s):
 
 
 def test_a_run_with_no_events_finishes(model):
-    idle = zoo.culture(growth=ch.ConstantSpecificGrowth(0), division=ch.ConstantDivision(0), dilution=0)
+    idle = zoo.culture(
+        growth=ch.ConstantSpecificGrowth(0), division=ch.ConstantDivision(0), dilution=0
+    )
     run = model(idle).simulate([0, 1e12], rng=1)
     assert run.biomass[1] == pytest.approx(run.biomass[0], rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["built-in", "not separable"])
+def test_cells_at_rest_cost_nothing_and_wake_up(name):
+    culture = zoo.culture(name, division=ch.ConstantDivision(0), dilution=0, substrate=50, count=50)
+    late = replace(culture.inocula[0], time=1e8)
+    run = ch.IBM(replace(culture, inocula=[*culture.inocula, late])).simulate([9e7, 2e8], rng=1)
+    assert run.biomass == pytest.approx([8, 16], rel=1e-9)
 
 
 def test_settling_on_a_jump_in_substrate_is_an_error_not_a_hang(model):

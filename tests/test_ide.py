@@ -8,7 +8,9 @@ from scipy import stats
 
 import chemostat as ch
 
-SCENARIOS = [name for name in ch.paper.NAMES if name not in ("convergence-small", "convergence-medium")]
+SCENARIOS = [
+    name for name in ch.paper.NAMES if name not in ("convergence-small", "convergence-medium")
+]
 GRID = np.linspace(0, 10, 11)
 
 
@@ -36,7 +38,9 @@ def test_other_tolerances_are_met(rtol):
 
 
 def test_upwind_converges_at_first_order():
-    truth = {k: v[:11] for k, v in reference("ide-curves", scenario="transient-large-cells").items()}
+    truth = {
+        k: v[:11] for k, v in reference("ide-curves", scenario="transient-large-cells").items()
+    }
     culture = ch.paper.culture("transient-large-cells")
     errors = [
         curve_error(ch.IDE(culture, scheme=ch.Upwind(cells, 5 / cells)).simulate(GRID), truth)
@@ -97,7 +101,11 @@ def test_exponential_density_is_stable():
 
 
 def test_linear_growth_with_halving_has_the_known_moments():
-    laws = ch.LinearGrowth(ch.ConstantSpecificGrowth(1), 1.5), ch.ConstantDivision(2), ch.HalvingKernel()
+    laws = (
+        ch.LinearGrowth(ch.ConstantSpecificGrowth(1), 1.5),
+        ch.ConstantDivision(2),
+        ch.HalvingKernel(),
+    )
     run = ch.IDE(unlimited(*laws, stats.uniform(0.5, 1))).simulate([0, 10], snapshots=[10])
     x = np.linspace(0, 15, 30001)
     weights = run.snapshots[10].density(x)

@@ -16,7 +16,9 @@ def division(function, **attributes):
 
 
 def kernel(function, **attributes):
-    return type("MyKernel", (ch.DivisionKernel,), {"pdf": lambda self, a: function(a), **attributes})()
+    return type(
+        "MyKernel", (ch.DivisionKernel,), {"pdf": lambda self, a: function(a), **attributes}
+    )()
 
 
 def tables(**changes):
@@ -52,7 +54,10 @@ def test_tables_meet_the_laws_at_random_points(name):
     strain = zoo.culture(name).strains[0]
     laws, rng = tabulate_strain(strain, 1.0, 10.0), np.random.default_rng(1)
     s, x = 10 * rng.random(20), rng.random(200)
-    for table, law, unit in [(laws.growth, strain.growth, strain.m_max), (laws.division, strain.division, 1)]:
+    for table, law, unit in [
+        (laws.growth, strain.growth, strain.m_max),
+        (laws.division, strain.division, 1),
+    ]:
         truth = np.vectorize(law, otypes=[float])(s[:, None], x * strain.m_max)
         assert table.grid(s, x) * unit == pytest.approx(truth, rel=1e-8, abs=1e-8)
 
@@ -219,7 +224,10 @@ def test_the_users_own_exception_passes_through(model):
         ({"division": zoo.HiddenJump()}, set()),
         ({"kernel": zoo.Uniform()}, {"kernel_vanishes_at_ends"}),
         ({"kernel": ch.HalvingKernel()}, {"kernel_is_smooth"}),
-        ({"kernel": zoo.Lopsided()}, {"kernel_is_a_density", "kernel_is_symmetric", "kernel_is_smooth"}),
+        (
+            {"kernel": zoo.Lopsided()},
+            {"kernel_is_a_density", "kernel_is_symmetric", "kernel_is_smooth"},
+        ),
     ],
 )
 def test_check_kinetics_finds_what_fails(changes, failing):

@@ -38,7 +38,8 @@ def test_rescaling_changes_nothing_else(model, what, factor):
 @pytest.mark.parametrize("deterministic", [ch.ODE, ch.IDE])
 def test_a_trillion_cells_are_ordinary(deterministic):
     small, large = (
-        deterministic(zoo.for_model(deterministic, count=count)).simulate([5]) for count in (100, 10**12)
+        deterministic(zoo.for_model(deterministic, count=count)).simulate([5])
+        for count in (100, 10**12)
     )
     assert large.count == pytest.approx(small.count * 1e10, rel=1e-8)
 
@@ -60,7 +61,9 @@ SPECIFIC = st.one_of(
 DIVISION = st.one_of(
     st.builds(ch.StepDivision, or_zero(magnitudes(-1, 2)), st.floats(0.3, 1.9)),
     st.builds(ch.PowerDivision, magnitudes(-1, 0), st.floats(0.7, 1.5), st.floats(2, 20)),
-    st.builds(ch.LogDivision, magnitudes(-1, 1), st.floats(0.2, 1.5), st.just(2.0), magnitudes(-2, 3)),
+    st.builds(
+        ch.LogDivision, magnitudes(-1, 1), st.floats(0.2, 1.5), st.just(2.0), magnitudes(-2, 3)
+    ),
 )
 
 

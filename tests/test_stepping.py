@@ -51,10 +51,14 @@ def test_one_advance_equals_a_hundred_with_a_pickle(model, count, dilution):
     run = made.simulate([0.123, 10], rng=7)
     tolerance = 0 if is_stochastic(model) else 1e-6
     assert state_of(parts) == pytest.approx(state_of(whole), rel=tolerance, abs=0)
-    assert [getattr(run, name)[-1] for name in CURVES] == pytest.approx(state_of(whole), rel=tolerance, abs=0)
+    assert [getattr(run, name)[-1] for name in CURVES] == pytest.approx(
+        state_of(whole), rel=tolerance, abs=0
+    )
 
 
-@pytest.mark.parametrize("name", ["not separable", "jump in mass", "stiff uptake", "size set by substrate"])
+@pytest.mark.parametrize(
+    "name", ["not separable", "jump in mass", "stiff uptake", "size set by substrate"]
+)
 @pytest.mark.parametrize("count", [12, 1000])
 def test_looking_and_copying_never_change_an_individual_path(name, count):
     made = ch.IBM(zoo.culture(name, count=count))
@@ -101,7 +105,9 @@ def test_snapshots_do_not_follow_the_live_state(structured):
 
 
 def test_set_equals_a_schedule_and_replaces_it(model):
-    scheduled = model(zoo.for_model(model, dilution=ch.Schedule([0, 2], [0.2, 0.5]))).simulate([5], rng=1)
+    scheduled = model(zoo.for_model(model, dilution=ch.Schedule([0, 2], [0.2, 0.5]))).simulate(
+        [5], rng=1
+    )
     simulation = model(zoo.for_model(model, dilution=ch.Schedule([0, 3], [0.2, 9]))).start(1)
     simulation.advance(2)
     simulation.set(dilution=0.5)
@@ -128,7 +134,9 @@ def test_a_short_feed_pulse_shows(model, by_hand):
 def test_pure_washout_follows_the_integral_of_dilution(model):
     idle = {"growth": ch.ConstantSpecificGrowth(0), "division": ch.ConstantDivision(0)}
     runs = 200 if is_stochastic(model) else 2
-    counts = model(zoo.culture(count=500, dilution=STEPS, **idle)).ensemble([2, 4, 9], runs, rng=2).count
+    counts = (
+        model(zoo.culture(count=500, dilution=STEPS, **idle)).ensemble([2, 4, 9], runs, rng=2).count
+    )
     expected = 500 * np.exp(-np.array([0.4, 0.51 + 0.87, 0.51 + 2.07 + 0.15]))
     assert standard_errors(counts, expected) < LIMIT
 
@@ -143,7 +151,9 @@ def test_each_run_gets_its_own_controller(model):
 
 def test_feedback_is_called_once_each_period(model):
     calls = []
-    feed = ch.Feedback(lambda simulation: calls.append(simulation.time) or 10 + 9 * simulation.time, 0.5)
+    feed = ch.Feedback(
+        lambda simulation: calls.append(simulation.time) or 10 + 9 * simulation.time, 0.5
+    )
     simulation = model(zoo.for_model(model, feed=feed)).start(1)
     simulation.advance(2.2)
     assert calls == [0, 0.5, 1, 1.5, 2]
@@ -152,7 +162,9 @@ def test_feedback_is_called_once_each_period(model):
 
 def test_a_late_inoculum_is_in_the_output_at_its_time(model):
     culture = zoo.for_model(model, count=400)
-    run = model(replace(culture, inocula=replace(culture.inocula[0], time=2))).simulate([1, 2, 3], rng=1)
+    run = model(replace(culture, inocula=replace(culture.inocula[0], time=2))).simulate(
+        [1, 2, 3], rng=1
+    )
     assert run.count[:2] == pytest.approx([0, 400])
     assert run.substrate[:2] == pytest.approx(10 - 4 * np.exp([-0.2, -0.4]), rel=1e-6)
     assert run.washout_time == np.inf
@@ -161,7 +173,9 @@ def test_a_late_inoculum_is_in_the_output_at_its_time(model):
 @pytest.mark.parametrize("stochastic", [ch.BDP, ch.IBM])
 def test_substrate_may_be_random(stochastic):
     law = stats.lognorm(0.5, scale=5)
-    runs = stochastic(zoo.for_model(stochastic, count=5, substrate=law)).ensemble([0, 1], 500, rng=1)
+    runs = stochastic(zoo.for_model(stochastic, count=5, substrate=law)).ensemble(
+        [0, 1], 500, rng=1
+    )
     assert stats.kstest(runs.substrate[:, 0], law.cdf).pvalue > 1e-4
 
 
@@ -183,7 +197,9 @@ def test_importing_loads_no_extra():
         "assert signal.getsignal(signal.SIGINT) in (signal.default_int_handler, signal.SIG_IGN);"
         "print(*{name.split('.')[0] for name in sys.modules})"
     )
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
     extras = {"matplotlib", "pandas", "xarray", "tqdm", "bmipy", "distributed", "h5py", "openpyxl"}
     assert not extras & set(loaded.stdout.split())
 
@@ -205,7 +221,10 @@ def test_a_users_model_gets_inputs_inocula_and_ensembles():
     culture = zoo.unstructured(ch.ConstantSpecificGrowth(0), dilution=STEPS)
     culture = replace(culture, inocula=[*culture.inocula, replace(culture.inocula[0], time=3)])
     times = np.linspace(1, 9, 9)
-    assert curve_error(Tracer(culture).ensemble(times, 2).mean(), ch.ODE(culture).simulate(times)) < 1e-8
+    assert (
+        curve_error(Tracer(culture).ensemble(times, 2).mean(), ch.ODE(culture).simulate(times))
+        < 1e-8
+    )
 
 
 def test_a_users_impossible_state_is_refused():

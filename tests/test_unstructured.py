@@ -23,7 +23,7 @@ def linear(count, birth, death):
 
 
 def dsmts_misses(count, birth):
-    """The SBML test suite's criteria (Evans, Gillespie and Wilkinson, 2008), cases 001-01 and -04."""
+    """Cases 001-01 and 001-04 of the SBML test suite (Evans, Gillespie and Wilkinson, 2008)."""
     times, n = np.arange(1.0, 51), 10_000
     growth = np.exp(-0.01 * times)
     mean, variance = count * growth, count * 21 * growth * (1 - growth)
@@ -79,11 +79,16 @@ def test_ode_meets_a_direct_solution(law):
     truth = solve_ivp(slope, (0, 60), [6, 4], "Radau", times, rtol=1e-10, atol=1e-20).y
     run = ch.ODE(zoo.unstructured(law, biomass_yield=0.5)).simulate(times)
     assert run.substrate == pytest.approx(truth[0], rel=1e-6)
-    assert curve_error(run, {"biomass": truth[1], "count": truth[1] * 500}, ("biomass", "count")) < 1e-8
+    assert (
+        curve_error(run, {"biomass": truth[1], "count": truth[1] * 500}, ("biomass", "count"))
+        < 1e-8
+    )
 
 
 def test_ode_follows_a_vanishing_biomass():
-    run = ch.ODE(zoo.unstructured(ch.ConstantSpecificGrowth(0.1), biomass_yield=np.inf)).simulate([3000])
+    run = ch.ODE(zoo.unstructured(ch.ConstantSpecificGrowth(0.1), biomass_yield=np.inf)).simulate(
+        [3000]
+    )
     assert run.biomass[0] == pytest.approx(4 * np.exp(-300), rel=1e-7, abs=0)
     assert run.washout_time == np.inf
 

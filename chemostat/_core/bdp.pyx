@@ -4,10 +4,10 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from .engine cimport Census, Engine, Run
-from .random cimport bitgen_t, random_standard_exponential, uniform
+from .random cimport random_standard_exponential, uniform
 from .status cimport ARRIVED, BUSY, FINE, UNBOUNDED, Outcome
-from .tables cimport doubles, value_on
-from .vessel cimport Consumer, Vessel, choose_bands, reach, survey
+from .tables cimport doubles
+from .vessel cimport Consumer, Vessel, choose_bands, nearby_speed, reach, survey
 
 cdef struct Births:
     const double* bounds  # of μ, for each band of substrate
@@ -67,7 +67,7 @@ cdef class BirthDeathEngine(Engine):
                     run.vessel.time + random_standard_exponential(self.generator) / total
                 )
                 run.pending = True
-            outcome = reach(&run.vessel, run.proposal_time, until)
+            outcome = reach(&run.vessel, run.proposal_time, until, False)
             if outcome == ARRIVED:
                 outcome = decide(run, self.census, self.births, total * uniform(self.generator))
             if outcome != FINE:
@@ -84,10 +84,8 @@ cdef inline Outcome decide(Run* run, Census* census, Births* births, double leve
         strain += 1
     cdef Consumer* consumer = vessel.consumers + strain
     cdef double count = census[strain].count
-    cdef double rate = vessel.dilution + value_on(
-        &consumer.speeds, consumer.piece, 0, vessel.state[0]
-    )
-    if rate > births[strain].ceiling + 1e-9 * consumer.rate:
+    cdef double rate = vessel.dilution + nearby_speed(consumer, vessel.state[0] - vessel.centre)
+    if rate > births[strain].ceiling + 1e-8 * consumer.rate:
         run.culprit = strain
         return UNBOUNDED
     # Without a branch, which could not be predicted.

@@ -139,7 +139,7 @@ cdef class Engine:
     cdef Outcome run_until(self, double until) noexcept nogil:
         cdef Outcome outcome = FINE
         while outcome == FINE:
-            outcome = reach(&self.run.vessel, INFINITY, until)
+            outcome = reach(&self.run.vessel, INFINITY, until, True)
         return outcome
 
     cdef double total_mass(self, int strain, const double* state) noexcept nogil:

@@ -113,8 +113,9 @@ cdef class Block:
             add_element(out + at, block, MODES, u + at, MODES)
             if combine(
                 &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank, block
-            ):
-                memset(dividing, 0, sizeof(dividing))
+            ) or element + 1 == self.elements:
+                for mode in range(MODES):
+                    dividing[mode] = inflow if element + 1 == self.elements else 0
                 add_element(dividing, block, MODES, u + at, MODES)
                 add_element(out, &self.daughters[at, 0], self.size, dividing, at + MODES)
         return used
@@ -141,6 +142,10 @@ cdef class Block:
                 &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank, division
             )
             leaving = weighted(&self.outflow[0, element], self.elements, f, rank)
+            if element + 1 == self.elements:
+                divides = True
+                for row in range(MODES * MODES):
+                    division[row] -= (2 * (row // MODES) + 1) * leaving
             for mode in range(MODES):
                 self.uptake_row[at + mode] = weighted(&self.uptake[0, at + mode], self.size, f, rank)
                 column = &self.matrix[at + mode, 0]
@@ -208,7 +213,7 @@ cdef class Block:
         )
 
     cdef double escape_rate(self, double s, const double* last) noexcept nogil:
-        """The mass that leaves through the top in unit time, from the last element's modes."""
+        """The mass that reaches the top in unit time, from the last element's modes."""
         cdef double f[MOST_RANK]
         factors_at(&self.speeds, s, False, f)
         return self.edges[self.elements] * trace(last) * weighted(

@@ -82,7 +82,7 @@ cdef class IndividualEngine(Engine):
                     run.vessel.time + propose(self.proposals, self.populations, self.generator)
                 )
                 run.pending = True
-            outcome = reach(&run.vessel, run.proposal_time, until)
+            outcome = reach(&run.vessel, run.proposal_time, until, True)
             if outcome == ARRIVED:
                 outcome = decide(self, &self.proposals.current)
             elif outcome == FINE:

@@ -155,7 +155,7 @@ cdef class GalerkinStepper:
         """Run through the times, and fill a row at each. `filled` says how many were.
 
         A row is S, then each strain's biomass, the counts, and the shares of biomass that
-        have left through the top of the mesh.
+        have reached the top of the mesh.
         """
         cdef Outcome outcome = FINE
         cdef double work = 0
@@ -185,7 +185,7 @@ cdef class GalerkinStepper:
         self.now[0] = max(self.now[0], 0)
 
     cdef double escape(self, int strain, double until) noexcept nogil:
-        """The share of biomass that left in the last step up to a time, by Simpson's rule."""
+        """The share of biomass that reached the top in the last step up to a time, by Simpson's rule."""
         cdef double start = self.progress.start, total = 0
         cdef int node, first = (<Block>self.blocks[strain]).first
         cdef int stop = first + (<Block>self.blocks[strain]).size
@@ -298,7 +298,10 @@ cdef class GalerkinStepper:
             progress.step = max(h * s / (s - self.trial[0]), 1e-3 * h)
             return FINE
         fence = walk(&self.fences[0], pieces, 0, s)
-        if fabs(walk(&self.fences[0], pieces, fence, self.trial[0]) - fence) > MOST_FENCES:
+        if (
+            fabs(walk(&self.fences[0], pieces, fence, self.trial[0]) - fence) > MOST_FENCES
+            and fabs(self.trial[0] - s) > 100 * self.tolerance * s
+        ):
             progress.step = 0.5 * h
             return FINE
         for strain in range(self.strains):

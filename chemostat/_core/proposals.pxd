@@ -94,12 +94,16 @@ cdef inline double propose(
     return gap * proposals.interval
 
 
-cdef inline double set_ceilings(Population* cells, double dilution, int* bins) noexcept nogil:
-    """Return the cells' rate of proposals, and add their range's length to `bins`."""
+cdef inline double set_ceilings(
+    Population* cells, double dilution, int* bins, int64_t* count
+) noexcept nogil:
+    """Return the cells' rate of proposals, and add up their bins and their count."""
     cdef double total = 0
     cdef Bin* bin
     cdef int index
     narrow(cells.bins)
+    if cells.on_lattice and cells.bins.low < cells.bins.high:
+        cells.bins.low = max(cells.bins.low - 2, 0)  # room for the lightest daughters
     for index in range(cells.bins.low, cells.bins.high):
         bin = cells.bins.all + index
         # An empty bin of the remap has no expansion yet, so no bound either.
@@ -107,6 +111,7 @@ cdef inline double set_ceilings(Population* cells, double dilution, int* bins) n
             dilution + division_bound(cells, index) if bin.count or cells.on_lattice else -1
         )
         total += bin.count * bin.ceiling
+        count[0] += bin.count
     bins[0] += cells.bins.high - cells.bins.low
     return total
 
@@ -125,18 +130,16 @@ cdef inline double set_places(
         if bin.ceiling <= 0:
             bin.places = 0 if bin.ceiling < 0 else <int64_t>1 << 62
             continue
-        spare = min(bin.count // 4 + 2, bin.count // 64 + 8)
-        if spare * bin.ceiling > spare_rate:
-            spare = max(<int64_t>(spare_rate / bin.ceiling), bin.count // 64)
+        spare = min((bin.count >> 2) + 2, (bin.count >> 6) + 8)
+        spare = max(<int64_t>min(spare_rate / bin.ceiling, spare), bin.count >> 6)
         bin.places = bin.count + spare
-        if bin.places:
-            rate = bin.places * bin.ceiling
-            column = proposals.columns + proposals.size
-            column.threshold = rate
-            column.choices[0].strain, column.choices[0].index = cells.strain, index
-            column.choices[1] = column.choices[0]
-            proposals.size += 1
-            total += rate
+        rate = bin.places * bin.ceiling
+        column = proposals.columns + proposals.size
+        column.threshold = rate
+        column.choices[0].strain = column.choices[1].strain = cells.strain
+        column.choices[0].index = column.choices[1].index = index
+        proposals.size += bin.places > 0
+        total += rate
     return total
 
 
@@ -148,12 +151,10 @@ cdef inline void build_aliases(Proposals* proposals, double total) noexcept nogi
     cdef double scale = proposals.size / total
     for i in range(proposals.size):
         columns[i].threshold *= scale
-        if columns[i].threshold < 1:
-            queue[short_end] = i
-            short_end += 1
-        else:
-            tall_start -= 1
-            queue[tall_start] = i
+        queue[short_end] = queue[tall_start - 1] = i  # one of the two is overwritten later
+        tall = columns[i].threshold >= 1
+        short_end += 1 - tall
+        tall_start -= tall
     # A tall column that becomes short is already in its place, behind the short ones.
     i = 0
     while i < tall_start < proposals.size:
@@ -169,12 +170,15 @@ cdef inline void rebuild(
 ) noexcept nogil:
     cdef double needed = 0, total = 0
     cdef int i, bins = 0
+    cdef int64_t count = 0
     for i in range(strains):
-        needed += set_ceilings(populations + i, dilution, &bins)
+        needed += set_ceilings(populations + i, dilution, &bins, &count)
+    # What each bin may waste: a vacant pick costs far less than making the table again.
+    cdef double spare_rate = needed * (0.1 / max(bins, 1) + 1.5 / max(count, 1))
     proposals.size = 0
     for i in range(strains):
-        total += set_places(proposals, populations + i, 0.25 * needed / max(bins, 1))
-    proposals.patience = 2 * bins + 16
+        total += set_places(proposals, populations + i, spare_rate)
+    proposals.patience = 16 * bins + 16
     if proposals.size:
         proposals.interval = 1 / total
         build_aliases(proposals, total)

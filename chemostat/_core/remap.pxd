@@ -25,6 +25,7 @@ cdef struct Remap:
     Expansion* expansions
     double taylor[MOST_RANK][4]  # each factor of the substrate, as a cubic in σ
     int64_t window
+    bint resting            # no cell grew in the last window, so this one need not end
     double typical_mass
 
 

@@ -21,7 +21,7 @@ from libc.string cimport memcpy, memset
 
 from .bins cimport Bin, id_of, narrow, pull, push, trim
 from .status cimport FINE, NO_MEMORY, OUTGROWN
-from .tables cimport ORDER, Table, polynomial, polynomial_slope, walk
+from .tables cimport ORDER, Table, expand_at, polynomial, polynomial_slope, walk
 from .vessel cimport (
     CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, TERMS, at_barrier, clock_speed, window_is_over,
 )
@@ -148,17 +148,10 @@ cdef void fit_cubics(Remap* remap, const Vessel* vessel, Consumer* consumer) noe
     cdef double s = vessel.state[0], size = 0, quartic = 0, power_of_reach
     cdef int piece = walk(table.edges, table.pieces, consumer.piece, s)
     cdef int fence = walk(vessel.fences, vessel.fence_count - 1, vessel.fence, s)
-    cdef double t = (s - table.edges[piece]) * table.scales[piece]
-    cdef double c[ORDER]
-    cdef int factor, i, j
+    cdef int factor, i
     for factor in range(table.rank):
-        memcpy(c, table.coefficients + (piece * table.rank + factor) * ORDER, sizeof(c))
-        for i in range(ORDER - 1):
-            for j in range(ORDER - 2, i - 1, -1):
-                c[j] += t * c[j + 1]
-        memcpy(remap.taylor[factor], c, 4 * sizeof(double))
-        size += fabs(c[0]) + 0.1 * fabs(c[1])
-        quartic += fabs(c[4]) + 0.25 * fabs(c[5]) + 0.06 * fabs(c[6]) + 0.02 * fabs(c[7])
+        quartic += expand_at(table, piece, factor, s, remap.taylor[factor])
+        size += fabs(remap.taylor[factor][0]) + 0.1 * fabs(remap.taylor[factor][1])
     # In widths of the piece. The fences keep it from crossing a kink by any distance that matters.
     cdef double reach = min(pow(CUBIC_TOLERANCE * size / (quartic + LIGHTEST), 0.25), 0.25)
     cdef double width = (vessel.fences[fence + 1] - vessel.fences[fence]) * table.scales[piece]
@@ -343,7 +336,7 @@ cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
     cdef Bin* bin
     cdef int index, rank = consumer.speeds.rank
     cdef int64_t slot
-    cdef double end = 100
+    cdef double end = 1e30
     if consumer.integrals == 0:
         consumer.first, consumer.integrals = vessel.size, TERMS if rank == 1 else INTEGRALS
         vessel.size += consumer.integrals
@@ -357,6 +350,8 @@ cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
         remap.taylor[0][0] = 1
     else:
         fit_cubics(remap, vessel, consumer)
+    if remap.resting:
+        memset(remap.taylor, 0, sizeof(remap.taylor))
     for index in range(consumer.barriers):
         consumer.room[index] = INFINITY
     narrow(&remap.bins)
@@ -376,8 +371,30 @@ cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
     )
 
 
-cdef bint next_window(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
-    if not move_cells(remap, vessel.consumers + strain, vessel.state):
+cdef bint is_at_rest(
+    const Remap* remap, const Consumer* consumer, const double* state, double nothing
+) noexcept nogil:
+    cdef const Bin* bin
+    cdef double c[ORDER]
+    cdef int64_t slot
+    cdef int index
+    for index in range(remap.bins.low, remap.bins.high):
+        bin = remap.bins.all + index
+        if bin.count:
+            gain(remap, consumer, state, index, c)
+        for slot in range(bin.count):
+            if grown(remap, index, c, bin.labels[slot]) > bin.labels[slot] * (1 + nothing):
+                return False
+    return True
+
+
+cdef bint next_window(Remap* remap, Vessel* vessel, int strain, bint may_rest) noexcept nogil:
+    cdef const Consumer* consumer = vessel.consumers + strain
+    cdef double clock = vessel.state[1 + strain]
+    remap.resting = may_rest and clock >= consumer.clock_soft and is_at_rest(
+        remap, consumer, vessel.state, 1e-12 * clock * consumer.clock_unit
+    )
+    if not move_cells(remap, consumer, vessel.state):
         return False
     open_remap(remap, vessel, strain)
     return True
@@ -392,11 +409,14 @@ cdef int remap_insert(
     cdef Bin* bin = remap.bins.all + index
     cdef double c[ORDER]
     cdef double label = mass, end, u, miss
-    cdef bint fresh = remap.expansions[index].window != remap.window
-    if fresh:
+    if remap.resting:
+        vessel.due = True
+        if not next_window(remap, vessel, strain, False):
+            return -1
+    if remap.expansions[index].window != remap.window:
         end_window_by(consumer, expand(remap, consumer, index))
         if window_is_over(vessel, strain, vessel.state):
-            if not next_window(remap, vessel, strain):
+            if not next_window(remap, vessel, strain, False):
                 return -1
             end_window_by(consumer, expand(remap, consumer, index))
         vessel.due = True
@@ -473,5 +493,5 @@ cdef Outcome remap_renew(Remap* remap, Vessel* vessel, int strain) noexcept nogi
                 return NO_MEMORY
         elif not window_is_over(vessel, strain, vessel.state):
             return FINE
-        elif not next_window(remap, vessel, strain):
+        elif not next_window(remap, vessel, strain, not remap.resting):
             return NO_MEMORY

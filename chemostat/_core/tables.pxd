@@ -1,5 +1,6 @@
 # Reading the piecewise polynomials of _numerics/piecewise.py.
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
@@ -56,6 +57,21 @@ cdef inline double polynomial_slope(const double* c, double t) noexcept nogil:
     for power in range(ORDER - 1, 0, -1):
         total = total * t + power * c[power]
     return total
+
+
+cdef inline double expand_at(
+    const Table* table, int piece, int function, double x, double* cubic
+) noexcept nogil:
+    """Write the Taylor cubic about x, in widths of the piece. Return the size of what it omits."""
+    cdef double c[ORDER]
+    cdef double t = (x - table.edges[piece]) * table.scales[piece]
+    cdef int i, j
+    memcpy(c, table.coefficients + (piece * table.rank + function) * ORDER, sizeof(c))
+    for i in range(ORDER - 1):
+        for j in range(ORDER - 2, i - 1, -1):
+            c[j] += t * c[j + 1]
+    memcpy(cubic, c, 4 * sizeof(double))
+    return fabs(c[4]) + 0.25 * fabs(c[5]) + 0.06 * fabs(c[6]) + 0.02 * fabs(c[7])
 
 
 cdef inline int walk(const double* edges, int pieces, int piece, double x) noexcept nogil:

@@ -21,6 +21,7 @@ cdef enum:  # where the integrals of remap.pyx start, for each power of σ
 cdef struct Consumer:
     Table speeds            # the factors f(s) of growth
     int piece               # where S lies in them
+    double cubic[4]         # the first of them, near the vessel's `centre`
     double demand           # the fall in S for each unit of mass gained
     double rate             # a typical rate, which is the clock's if there are several factors
     double clock_unit       # the relative growth in one unit of the clock
@@ -64,6 +65,7 @@ cdef struct Vessel:
     double hard_high
     double quick_low        # a range of S with no fence and no soft limit in it
     double quick_high
+    double centre           # within that range, each f(s) is a cubic in s - centre
     double pace             # the inverse of the state's shortest time scale
     bint can_deplete        # whether any cell grows at S = 0
     bint has_jumps
@@ -107,29 +109,24 @@ cdef inline double clock_speed(const Consumer* consumer, double s) noexcept nogi
     return value_on(table, walk(table.edges, table.pieces, consumer.piece, s), 0, s)
 
 
-cdef inline Outcome reach(Vessel* vessel, double target, double until) noexcept nogil:
+cdef inline double nearby_speed(const Consumer* consumer, double sigma) noexcept nogil:
+    cdef const double* c = &consumer.cubic[0]
+    return (c[0] + c[1] * sigma) + (sigma * sigma) * (c[2] + c[3] * sigma)
+
+
+cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grows) noexcept nogil:
     """Integrate to `target`, unless `until` or a limit comes first.
 
-    `until` only decides whether a step is kept, so it never changes the path.
+    `until` only decides whether a step is kept, so it never changes the path. `grows` is
+    False if uptake does not depend on the clocks, and is known when this is compiled.
     """
-    cdef double span = target - vessel.time, s, a, f, half_s, half_a
-    cdef const Consumer* only = vessel.consumers
+    cdef double span = target - vessel.time
+    cdef double s, a
     cdef double* end = vessel.work
     cdef int i
-    if vessel.size == 2 and span * vessel.pace <= 4e-4:
-        # The midpoint rule in registers: nearly every step of a large population.
-        s, a = vessel.state[0], vessel.state[1]
-        f = value_on(&only.speeds, only.piece, 0, s)
-        half_a = a + 0.5 * span * f
-        half_s = (s + 0.5 * span * vessel.dilution * (vessel.feed - s)) - f * (
-            0.5 * span * only.demand * mass_slope(only.mass, a)
-        )
-        f = value_on(&only.speeds, only.piece, 0, half_s)
-        a += span * f
-        s += span * vessel.dilution * (vessel.feed - half_s) - f * (
-            span * only.demand * mass_slope(only.mass, half_a)
-        )
-        if vessel.quick_low <= s < vessel.quick_high and a < only.clock_soft:
+    if vessel.size == 2 and span * vessel.pace <= 6e-3:
+        taylor_step(vessel, span, grows, &s, &a)
+        if vessel.quick_low <= s < vessel.quick_high and a < vessel.consumers.clock_soft:
             if target > until:
                 return PAUSED
             vessel.state[0], vessel.state[1], vessel.time = s, a, target
@@ -142,3 +139,30 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until) noexcept 
         vessel.time = target
         return ARRIVED
     return reach_carefully(vessel, target, until)
+
+
+cdef inline void taylor_step(
+    const Vessel* vessel, double h, bint grows, double* s, double* a
+) noexcept nogil:
+    """A third-order step for one strain: nearly every step from a few hundred cells up.
+
+    s1, s2, s3 and a1, a2, a3 are time derivatives, and g0, g1, g2 those of uptake in the clock.
+    """
+    cdef const Consumer* only = vessel.consumers
+    cdef const double* c = &only.cubic[0]
+    cdef const double* m = &only.mass[0]
+    cdef double s0 = vessel.state[0], a0 = vessel.state[1], sigma = s0 - vessel.centre
+    cdef double a1 = nearby_speed(only, sigma)
+    cdef double bend = 2 * c[2] + 6 * c[3] * sigma, rise = c[1] + sigma * (c[2] + 0.5 * bend)
+    cdef double g0 = only.demand * (mass_slope(m, a0) if grows else m[1]), g1, g2
+    cdef double s1 = vessel.dilution * (vessel.feed - s0) - a1 * g0
+    cdef double damping = -vessel.dilution - rise * g0
+    cdef double a2 = rise * s1, s2 = damping * s1, s3 = -bend * g0 * (s1 * s1)
+    if grows:
+        g1 = only.demand * ((2 * m[2] + 6 * m[3] * a0) + a0 * a0 * (12 * m[4] + 20 * m[5] * a0))
+        g2 = only.demand * (6 * m[3] + 24 * m[4] * a0)
+        s2 -= a1 * a1 * g1
+        s3 -= a1 * (3 * a2 * g1 + a1 * a1 * g2)
+    cdef double h2 = 0.5 * h * h, h3 = h2 * h * (1.0 / 3)
+    s[0] = (s0 + h * s1) + (h2 * s2 + h3 * (s3 + damping * s2))
+    a[0] = (a0 + h * a1) + (h2 * a2 + h3 * (bend * (s1 * s1) + rise * s2)) if grows else 0

@@ -1,13 +1,13 @@
 """Integration of the substrate between events, with error control."""
 
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
 from .status cimport ARRIVED, DEPLETED, FINE, PAUSED, STALLED, Outcome
-from .tables cimport walk
+from .tables cimport Table, expand_at, walk
 
 cdef double TOLERANCE = 1e-10
-cdef double SOFT_DRIFT = 2e-5, HARD_DRIFT = 3e-5
+cdef double SOFT_DRIFT = 6e-6, HARD_DRIFT = 9e-6
 cdef double SOFT_SIGMA = 0.7
 cdef double BARRIER_BAND = 1e-11  # relative to the barrier's mass, which scales `room`
 cdef int WATCHED_STEPS = 200000
@@ -169,12 +169,12 @@ cdef void choose_bands(Vessel* vessel) noexcept nogil:
             vessel.hard_high = min(vessel.hard_high, edge[2])
 
 
-cdef void linearise(const Vessel* vessel, const double* state) noexcept nogil:
+cdef void linearise(const Vessel* vessel, const double* state, int fence) noexcept nogil:
     """Fill START_SLOPE, and COLUMN with the slope's derivative in S."""
     cdef double* probe = scratch(vessel, PROBE)
     cdef double* start = scratch(vessel, START_SLOPE)
     cdef double* column = scratch(vessel, COLUMN)
-    cdef int i, fence = walk(vessel.fences, vessel.fence_count - 1, vessel.fence, state[0])
+    cdef int i
     cdef double nudge = 1e-7 * (fabs(state[0]) + 1e-6 * vessel.small_substrate)
     # A difference across a jump would pass for stiffness, and freeze the substrate.
     nudge = min(nudge, 0.25 * (vessel.fences[fence + 1] - vessel.fences[fence]))
@@ -190,28 +190,47 @@ cdef void linearise(const Vessel* vessel, const double* state) noexcept nogil:
 
 cdef void survey(Vessel* vessel) noexcept nogil:
     """Find where S lies in the tables, and how short a step needs no error estimate."""
-    cdef double s = vessel.state[0], growth = 0
-    cdef const double* start = scratch(vessel, START_SLOPE)
-    cdef const Table* table
+    cdef double s = vessel.state[0], growth = 0, stiffness = vessel.dilution, reach = INFINITY
+    cdef double* rates = scratch(vessel, SLOPE)
     cdef Consumer* consumer
     cdef int strain
+    vessel.centre = s
     vessel.fence = walk(vessel.fences, vessel.fence_count - 1, vessel.fence, s)
-    vessel.quick_low = fmax(vessel.fences[vessel.fence], vessel.soft_low)
-    vessel.quick_high = min(vessel.fences[vessel.fence + 1], vessel.soft_high)
+    cdef const double* fence = vessel.fences + vessel.fence
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
-        table = &consumer.speeds
-        consumer.piece = walk(table.edges, table.pieces, consumer.piece, s)
-        vessel.quick_low = fmax(vessel.quick_low, table.edges[consumer.piece])
-        if consumer.piece + 1 < table.pieces:
-            vessel.quick_high = min(vessel.quick_high, table.edges[consumer.piece + 1])
-    linearise(vessel, vessel.state)
-    for strain in range(vessel.strains):
-        growth = fmax(growth, start[1 + strain] * vessel.consumers[strain].clock_unit)
-    # A piece of a table is a small part of the range over which its function changes.
-    vessel.pace = (
-        fmax(fabs(scratch(vessel, COLUMN)[0]), vessel.dilution) + growth
-        + 0.1 * fabs(start[0]) / (vessel.fences[vessel.fence + 1] - vessel.fences[vessel.fence])
+        reach = min(reach, fit_cubic(consumer, s))
+        growth = fmax(growth, clock_speed(consumer, s) * consumer.clock_unit)
+        stiffness += consumer.demand * fabs(uptake_slope(consumer, vessel.state[1 + strain]))
+    vessel.quick_low = fmax(fmax(fence[0], vessel.soft_low), s - reach)
+    vessel.quick_high = min(fence[1], vessel.soft_high, s + reach)
+    slope(vessel, vessel.state, rates)
+    # The fences lie a small part of the range over which the tables change apart.
+    vessel.pace = stiffness + growth + 0.1 * fabs(rates[0]) / (fence[1] - fence[0])
+
+
+cdef inline double fit_cubic(Consumer* consumer, double s) noexcept nogil:
+    """Return how far from s the cubic holds."""
+    cdef const Table* table = &consumer.speeds
+    cdef double* c = consumer.cubic
+    consumer.piece = walk(table.edges, table.pieces, consumer.piece, s)
+    cdef double scale = table.scales[consumer.piece]
+    cdef double omitted = expand_at(table, consumer.piece, 0, s, c) + 1e-300
+    cdef double reach = min(sqrt(sqrt(10 * TOLERANCE * (fabs(c[0]) + 1e-290) / omitted)), 0.25)
+    c[1] *= scale
+    c[2] *= scale * scale
+    c[3] *= scale * scale * scale
+    return reach / scale if table.rank == 1 and isfinite(c[3]) else INFINITY if table.rank > 1 else 0
+
+
+cdef inline double uptake_slope(const Consumer* consumer, double clock) noexcept nogil:
+    """About the derivative in S of the rate at which the strain gains mass."""
+    if consumer.integrals == INTEGRALS:
+        return consumer.rate * consumer.inverse_reach * (
+            fabs(consumer.weights[LINEAR]) + 2 * fabs(consumer.weights[SQUARE])
+        )
+    return consumer.cubic[1] * (
+        consumer.weights[0] if consumer.integrals else mass_slope(consumer.mass, clock)
     )
 
 
@@ -243,11 +262,15 @@ cdef bint explicit_step(
         slope(vessel, probe, rates)
         for i in range(size):
             end[i] = state[i] + span * (1.0 / 6) * (total[i] + rates[i])
-    return vessel.quick_low <= end[0] < vessel.quick_high
+    return vessel.fences[vessel.fence] <= end[0] < vessel.fences[vessel.fence + 1]
 
 
 cdef bint quick_step(Vessel* vessel, double span, double* end) noexcept nogil:
-    return explicit_step(vessel, vessel.state, span, end) and within_soft_limits(vessel, end)
+    return (
+        explicit_step(vessel, vessel.state, span, end)
+        and vessel.quick_low <= end[0] < vessel.quick_high
+        and within_soft_limits(vessel, end)
+    )
 
 
 cdef double forcing(const Vessel* vessel, const double* state, double span) noexcept nogil:
@@ -279,7 +302,10 @@ cdef int extrapolate(
     cdef double* row
     cdef double h, damping, rise, correction, error, earlier = INFINITY, forced = 0
     cdef int order, substep, level, i, size = vessel.size
-    linearise(vessel, state)
+    cdef int fence = walk(vessel.fences, vessel.fence_count - 1, vessel.fence, state[0])
+    cdef double lowest = vessel.fences[fence - 3] if fence > 3 else -vessel.fences[1]
+    cdef double highest = vessel.fences[min(fence + 4, vessel.fence_count - 1)]
+    linearise(vessel, state, fence)
     cdef double stiffness = fmax(-column[0], 0)
     if stiffness * span > 1:
         forced = forcing(vessel, state, span)
@@ -293,6 +319,9 @@ cdef int extrapolate(
             if substep:
                 for i in range(size):
                     probe[i] = state[i] + change[i]
+                # Beyond a fence the slopes may be unrelated, and yet seem to converge.
+                if not lowest <= probe[0] <= highest:
+                    return 0
                 slope(vessel, probe, rates)
                 current = rates
             rise = damping * (current[0] + h * forced)
@@ -321,6 +350,11 @@ cdef int extrapolate(
             break
         earlier = error
     return 0
+
+
+cdef inline int take_step(const Vessel* vessel, double span, double* end) noexcept nogil:
+    cdef const double* state = vessel.state
+    return explicit_step(vessel, state, span, end) or extrapolate(vessel, state, span, end)
 
 
 cdef inline double next_step(double step, int order) noexcept nogil:
@@ -423,7 +457,7 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
             return DEPLETED
     if (
         span <= step
-        and extrapolate(vessel, vessel.state, span, end)
+        and take_step(vessel, span, end)
         and within_soft_limits(vessel, end)
         and share_within_hard_limits(vessel, end) == 1
     ):
@@ -431,9 +465,7 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
 
     if not step > 1e-300 or not isfinite(vessel.pace):
         return STALLED
-    order = explicit_step(vessel, vessel.state, step, end) or extrapolate(
-        vessel, vessel.state, step, end
-    )
+    order = take_step(vessel, step, end)
     if not order:
         vessel.step = 0.3 * step
         return FINE

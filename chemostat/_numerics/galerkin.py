@@ -69,6 +69,8 @@ def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
     outflow = growth(edges[1:] * (1 - 1e-12)).T / width
     if edges[-1] == 1 and not laws.can_outgrow:
         outflow[:, -1] = 0
+    # Cells that reach the top of the mesh divide there, so no mass is lost.
+    transport[:, :-1] -= outflow[:, :-1, None, None] * _NORMS[:, None]
     rule = Quadrature(edges, division.edges)
     # A narrow kernel sends the daughters of mass 2 x across the edge x.
     mothers, weights = gauss(np.union1d(edges, 2 * edges[2 * edges < edges[-1]]))
@@ -76,7 +78,7 @@ def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
         edges=edges,
         speeds=laws.growth.by_substrate,
         division_factors=laws.division.by_substrate,
-        transport=transport - outflow[..., None, None] * _NORMS[:, None],
+        transport=transport,
         outflow=np.ascontiguousarray(outflow),
         uptake=np.ascontiguousarray(uptake.reshape(len(uptake), -1)),
         division=rule.blocks(division, rule.modes),
@@ -92,7 +94,9 @@ class GalerkinSystem(SubstrateScales):
         demands: Sequence[float],
         volume: float,
     ) -> None:
-        super().__init__([law.by_substrate for each in laws for law in (each.growth, each.division)])
+        super().__init__(
+            [law.by_substrate for each in laws for law in (each.growth, each.division)]
+        )
         self.strains = [assemble(*each) for each in zip(laws, meshes, demands, strict=True)]
         self.rate = max(each.rate for each in laws)
         self.biomass_units = np.array([each.m_max / volume for each in laws])

@@ -49,9 +49,11 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
     speed = laws.growth.by_substrate(laws.growth.levels()).max()
     typical = laws.typical_mass
     smooth = _smooth_range(laws.growth.by_mass, typical) if laws.growth.rank == 1 else None
-    if smooth is None or not speed > 0:
+    if smooth is None or not speed * laws.rate > 0:
         return None
     distance, width = smooth
+    # Whole quarter-octaves of a natural unit, so that rounding cannot change the lattice.
+    width = 2 ** (np.round(4 * np.log2(width * laws.rate)) / 4) / laws.rate
     envelope = DivisionEnvelope(laws.division)
 
     for _ in range(12):
@@ -60,7 +62,6 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
         excess = rows.excess[core].max() if core.any() else 1e3
         if excess <= 1:
             break
-        # Whole quarter-octaves, so that rounding cannot change the lattice.
         width /= 2 ** (min(np.ceil(4 * np.log2(excess) / _TERMS), 8) / 4)
     else:
         return None
@@ -101,14 +102,16 @@ def _smooth_range(g: Piecewise, typical: float) -> tuple[Piecewise, float] | Non
     doubt = g.doubt(g.breaks)
     lowest = (g.breaks + doubt)[g.breaks < typical].max(initial=1e-12 * typical)
     highest = (g.breaks - doubt)[g.breaks >= typical].min(initial=1.0)
-    x = np.concatenate([[lowest], x[(x > lowest) & (x < highest)], highest * (1 - 0.5 ** np.arange(6, 22))])
+    x = np.concatenate(
+        [[lowest], x[(x > lowest) & (x < highest)], highest * (1 - 0.5 ** np.arange(6, 22))]
+    )
     x = np.unique(x[x >= lowest])
     values = g(x)[:, 0]
     near = np.flatnonzero((x >= typical / 2) & (x <= typical))
     if not near.size or not values[near].max() > 0:
         return None
     home = near[np.argmax(values[near] > 0.5 * values[near].max())]
-    width = 2 ** np.round(np.log2(typical / values[near].max() / 4))
+    width = typical / values[near].max() / 4
     usable = values > 1e-6 * values[home] * np.minimum(x / x[home], 1)
     slowness = 1 / np.where(usable, values, np.inf)
     steps = np.diff(x) * (slowness[1:] + slowness[:-1]) / 2

@@ -65,7 +65,9 @@ def tabulate_specific(growth: SpecificGrowthRate, mean_mass: float, s_max: float
     seen = mu(levels)
     if type(growth).__call__ is not SpecificGrowthRate.__call__:
         masses = mean_mass * np.array([[0.3], [0.6], [0.99]])
-        if not np.allclose(Sampler(growth, growth, "s", "x")(levels, masses) / masses, seen, atol=0):
+        if not np.allclose(
+            Sampler(growth, growth, "s", "x")(levels, masses) / masses, seen, atol=0
+        ):
             raise KineticsError(
                 f"{mu.label} overrides __call__ so that it is not mu(s) * x, which a model "
                 "without masses would ignore; override mu instead, or use the IDE or the IBM"

@@ -1,5 +1,6 @@
 """Meshes of mass for the IDE, in units of m_max."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,12 +28,14 @@ def first_mesh(laws: StructuredLaws, spreads: Sequence[Array]) -> Array:
     # Even up to the mass of division, and widening in proportion past it.
     width = np.clip(x / 5, scale / 6, top / 12)
     for _, low, high, _ in spreads:
-        width = np.minimum(width, max(high - low, high / 3) / 3 + np.abs(x - np.clip(x, low, high)) / 2)
+        width = np.minimum(
+            width, max(high - low, high / 3) / 3 + np.abs(x - np.clip(x, low, high)) / 2
+        )
     count = np.append(0, np.cumsum(np.diff(x) * 2 / (width[1:] + width[:-1])))
     at_anchors = np.interp(anchors, x, count)
     inner = [
         np.interp(np.linspace(a, b, int(np.ceil(b - a - 0.1234)) + 1)[1:-1], count, x)
-        for a, b in zip(at_anchors[:-1], at_anchors[1:], strict=True)
+        for a, b in itertools.pairwise(at_anchors)
     ]
     return np.unique(np.concatenate([anchors, *inner]))
 
@@ -80,7 +83,7 @@ def _highest_mass(laws: StructuredLaws, heaviest: float) -> float:
     """Trim the masses that no cell reaches, where λ may be huge and the mesh is wasted."""
     levels = np.union1d(laws.growth.levels(), laws.division.levels())
     x, hazard = _hazard(laws, min(heaviest * 1.001, 1.0), levels)
-    top = x[min(np.searchsorted(hazard, _SURVIVAL_EXPONENT), len(x) - 1)]
+    top = x[min(int(np.searchsorted(hazard, _SURVIVAL_EXPONENT)), len(x) - 1)]
     return 1.0 if top > 0.9 else float(top)
 
 

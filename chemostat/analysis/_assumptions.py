@@ -109,7 +109,10 @@ def _growth(strain: Strain, s_max: float, m_max: float) -> Iterator[Finding]:
     yield "growth_is_bounded", bounded, "Growth has a pole."
     slope = rho.by_substrate.derivative()
     slopes = np.abs(slope(s_max * np.array([1e-18, 1e-15]))).max(axis=1)
-    steep = slopes[0] > 1.1 * slopes[1] and slopes[0] * s_max > 1e3 * np.abs(rho.by_substrate(s_max)).max()
+    steep = (
+        slopes[0] > 1.1 * slopes[1]
+        and slopes[0] * s_max > 1e3 * np.abs(rho.by_substrate(s_max)).max()
+    )
     yield (
         "growth_is_lipschitz",
         not (rho.by_substrate.jumps.size or steep),

@@ -47,6 +47,8 @@ def _run(options: argparse.Namespace) -> None:
     runs = chosen.runs if options.runs is None else whole("--runs", options.runs, least=1)
     until = chosen.horizon if options.until is None else positive("--until", options.until)
     times, seed = np.linspace(0, until, 161), as_seed(options.seed)
+    if options.workers is not None:
+        whole("--workers", options.workers, least=1)
     options.out.mkdir(parents=True, exist_ok=True)
     results: list[Any] = []
     for model in models:
@@ -77,5 +79,7 @@ def _write_table(path: Path, results: list[Any]) -> None:
         writer.writerow(["model", "run", "time", "substrate", "biomass", "count"])
         for result in results:
             for number, run in enumerate(result if isinstance(result, Ensemble) else [result]):
-                for row in zip(run.times, run.substrate, run.biomass, run.count, strict=True):
+                for row in zip(
+                    run.times, run.substrate, run.biomass, np.asarray(run.count), strict=True
+                ):
                     writer.writerow([run.label, number, *row])

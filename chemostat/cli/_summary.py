@@ -14,7 +14,9 @@ def summary(name: str, results: Sequence[Ensemble | Trajectory]) -> str:
     rows = [["", *_CURVES]]
     notes = []
     for result in results:
-        title = f"{result.label}, {len(result)} runs" if isinstance(result, Ensemble) else result.label
+        title = (
+            f"{result.label}, {len(result)} runs" if isinstance(result, Ensemble) else result.label
+        )
         rows.append([title, *(_last(getattr(result, curve)) for curve in _CURVES)])
         if len(result.strains) > 1:
             for strain, part in result.strains.items():

@@ -30,7 +30,9 @@ class BDP(TabulatedModel[VesselPlan[BirthDeathPlan]]):
         return _BirthDeathSimulation(self, rng)
 
     def _tabulate(self, strains: Sequence[Strain], s_max: float) -> VesselPlan[BirthDeathPlan]:
-        parts = zip(self._specific_rates(strains, s_max), self._masses(), self._demands(), strict=True)
+        parts = zip(
+            self._specific_rates(strains, s_max), self._masses(), self._demands(), strict=True
+        )
         return VesselPlan([plan_birth_death(*each) for each in parts])
 
 

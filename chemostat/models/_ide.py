@@ -86,7 +86,9 @@ class IDE(TabulatedModel[GalerkinSetup | UpwindSetup]):
         if self.scheme is None:
             return GalerkinSetup(*shared)
         if any(each.kernel is not None and is_halving(each.kernel) for each in strains):
-            raise ValueError("Upwind needs a kernel with a density; for halving, use the default scheme")
+            raise ValueError(
+                "Upwind needs a kernel with a density; for halving, use the default scheme"
+            )
         return UpwindSetup(*shared, self.scheme.cells, self.scheme.dt)
 
 

@@ -53,7 +53,9 @@ class _Setup:
 
     def masses_of(self, strain: int) -> list[InitialMasses]:
         inocula = self.culture.inocula
-        return [each for i, each in self.masses.items() if self.culture._index(inocula[i]) == strain]
+        return [
+            each for i, each in self.masses.items() if self.culture._index(inocula[i]) == strain
+        ]
 
 
 class GalerkinSetup(_Setup):
@@ -180,7 +182,9 @@ class Solver(ABC):
         inoculum = culture.inocula[change.inoculum]
         strain = culture._index(inoculum)
         one_cell = self._one_cell(number, strain, self._setup.masses[change.inoculum])
-        stepper.add(change.time, strain, one_cell.ravel() * float(inoculum._count(culture.reactor.volume)))
+        stepper.add(
+            change.time, strain, one_cell.ravel() * float(inoculum._count(culture.reactor.volume))
+        )
 
     def _run(self, stepper: Any, times: Array, check: Check) -> Array:
         rows = np.empty((len(times), 1 + 3 * self._strains))
@@ -247,13 +251,16 @@ class _GalerkinSolver(Solver):
         culture = self._setup.culture
         cells, volume = culture.inocula[inoculum], culture.reactor.volume
         own = slice(1 + culture._index(cells), None, self._strains)
-        self._peaks[own] = np.maximum(self._peaks[own], [cells._biomass(volume), cells._count(volume)])
+        self._peaks[own] = np.maximum(
+            self._peaks[own], [cells._biomass(volume), cells._count(volume)]
+        )
 
     def _one_cell(self, stepper: int, strain: int, masses: InitialMasses) -> Array:
         return masses.modes(self._systems[stepper].strains[strain].edges)
 
     def _trusted_rows(self, times: Array, check: Check) -> Array:
         curves = len(self._peaks)
+        earlier: list[tuple[int, float]] = []
         while True:
             coarse, fine = self._rows(times, check)
             escaped = fine[:, curves:]
@@ -266,8 +273,10 @@ class _GalerkinSolver(Solver):
             errors = np.abs(fine - coarse)[:stop, :curves] / peaks[1:]
             error = errors.max(initial=0)
             if error <= self._allowed and (stop == len(fine) or certain.any()):
-                break
-            if not self._refine(_MOST_ELEMENTS):
+                if self._step_tolerance <= self._allowed:
+                    break
+                self._steppers, self._step_tolerance = [], self._allowed
+            elif self._is_hopeless(error, earlier) or not self._refine(_MOST_ELEMENTS, error):
                 if error > self._allowed:
                     self._warn(error, times[np.argmax(errors.max(axis=1))])
                 break
@@ -294,7 +303,17 @@ class _GalerkinSolver(Solver):
         close = np.abs(fine(x) - coarse(x)).max() <= 3 * np.sqrt(self._setup.rtol) * fine(x).max()
         return fine, averaged or bool(close)
 
-    def _refine(self, most: int) -> bool:
+    def _is_hopeless(self, error: float, earlier: list[tuple[int, float]]) -> bool:
+        """Whether the error falls too slowly for the finest mesh to be worth its cost."""
+        elements = max(len(each.edges) - 1 for each in self._systems[0].strains)
+        earlier.append((elements, error))
+        coarser = [attempt for attempt in earlier if attempt[0] <= elements / 2]
+        if elements < _MOST_ELEMENTS / 3 or not coarser or not error * coarser[-1][1] > 0:
+            return False
+        order = np.log(coarser[-1][1] / error) / np.log(elements / coarser[-1][0])
+        return bool(error * (elements / _MOST_ELEMENTS) ** (max(order, 0) + 2) > self._allowed)
+
+    def _refine(self, most: int, error: float = 0.0) -> bool:
         """False if no mesh may be finer."""
         meshes = [each.edges for each in self._systems[0].strains]
         ends = np.cumsum([2 * (len(mesh) - 1) for mesh in meshes])
@@ -303,15 +322,17 @@ class _GalerkinSolver(Solver):
         if all(len(new) == len(old) for new, old in zip(finer, meshes, strict=True)):
             return False
         self._steppers, self._systems = [], self._setup.systems(finer)
-        self._step_tolerance = max(0.7 * self._step_tolerance, 0.1 * self._setup.rtol)
+        # Steps need not be much truer than the mesh, while that is still far off.
+        tight = max(0.7 * min(self._step_tolerance, self._setup.rtol), 0.1 * self._setup.rtol)
+        self._step_tolerance = error / 30 if error > 100 * self._allowed else tight
         return True
 
     def _warn(self, error: float, time: float) -> None:
         self._allowed = 10 * error
         warnings.warn(
             f"the IDE's curves may be off by {error:.1g} at time {time:g}, more than rtol = "
-            f"{self._setup.rtol:g}, even on its finest mesh. Point masses and jumps that nothing "
-            "smooths out converge slowly; raise rtol, or spread the initial masses",
+            f"{self._setup.rtol:g}, and a finer mesh would not close the gap. Point masses and "
+            "jumps that nothing smooths out converge slowly; raise rtol, or spread the masses",
             AccuracyWarning,
             stacklevel=2,
         )

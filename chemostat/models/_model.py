@@ -87,7 +87,9 @@ class Model(ABC):
         return replicates.ensemble(times, self.culture, type(self).__name__, seed)
 
     def _start_logging(self, seed: np.random.SeedSequence) -> Simulation:
-        raise ValueError(f"events=True needs individual cells: use the IBM, not {type(self).__name__}")
+        raise ValueError(
+            f"events=True needs individual cells: use the IBM, not {type(self).__name__}"
+        )
 
     def _run(
         self,
@@ -133,7 +135,9 @@ class Model(ABC):
         count = None
         if simulation is None or simulation._has_count:
             whole_cells = simulation is None or simulation._counts_whole_cells
-            count = rows[:, 1 + strains : 1 + 2 * strains].T.astype(np.int64 if whole_cells else float)
+            count = rows[:, 1 + strains : 1 + 2 * strains].T.astype(
+                np.int64 if whole_cells else float
+            )
         return Trajectory(
             times,
             rows[:, 0].copy(),
@@ -169,6 +173,6 @@ def _snapshot_times(snapshots: Any, times: Array) -> Array:
     )
     if wanted[-1] > times[-1] * (1 + 1e-12):
         raise ValueError(
-            f"snapshots has the time {wanted[-1]}, past the last of times, {times[-1]}; extend times"
+            f"snapshots has the time {wanted[-1]}, past the last of times, {times[-1]}; run longer"
         )
     return np.minimum(wanted, times[-1])

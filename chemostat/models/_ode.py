@@ -88,6 +88,7 @@ class _Leg:
             self._logs: list[float] = np.log(biomass).tolist()
         self._costs = [1 / strain.biomass_yield for strain in simulation.culture.strains]
         self._steps = self._strained = 0
+        self._interpolant: Any = None
         self._watch_start = simulation.time
         state = np.append(substrate, np.zeros(len(biomass)))
         self._begin(simulation.time, state, stiff=-self._jacobian(0, state)[0, 0] > 1e3)
@@ -119,7 +120,7 @@ class _Leg:
         solver, options = (Radau, {"jac": self._jacobian}) if stiff else (DOP853, {})
         self._solver = solver(self._slope, 0.0, state, 1e300, rtol=rtol, atol=atol, **options)
         self._origin, self._stiff = time, stiff
-        self._interpolant: Any = None
+        self._interpolant = None
 
     def _take_step(self) -> None:
         if not self._stiff and self._strained > 8:

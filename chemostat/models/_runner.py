@@ -53,7 +53,9 @@ class Replicates:
     ) -> Ensemble:
         names = tuple(strain.name for strain in culture.strains)
         by_strain = (self._biomass, self._count, self._washout_time)
-        return Ensemble(times, self._substrate, culture, label, names, *by_strain, seed, self._extras)
+        return Ensemble(
+            times, self._substrate, culture, label, names, *by_strain, seed, self._extras
+        )
 
 
 def run_ensemble(
@@ -120,7 +122,9 @@ def _on_threads(job: Job, replicates: Replicates, workers: int) -> Generator[Non
             cancel.set()
 
 
-def _on_executor(job: Job, replicates: Replicates, executor: Executor) -> Generator[None, None, None]:
+def _on_executor(
+    job: Job, replicates: Replicates, executor: Executor
+) -> Generator[None, None, None]:
     def store(batch: dict[int, Trajectory]) -> None:
         for run, result in batch.items():
             replicates.store(run, result)

@@ -55,16 +55,20 @@ class TabulatedModel(Model, Generic[Tables]):
         for strain, mean_mass in zip(strains, self.culture._mean_masses, strict=True):
             if not isinstance(strain.growth, SpecificGrowthRate):
                 raise ValueError(
-                    f"the {type(self).__name__} has no masses, so the growth of {strain.name!r} "
-                    f"must be a SpecificGrowthRate such as Monod, not {type(strain.growth).__name__}"
-                    "; give it one, or use the IDE or the IBM"
+                    f"the {type(self).__name__} has no masses, so the growth of "
+                    f"{strain.name!r} must be a SpecificGrowthRate such as Monod, not "
+                    f"{type(strain.growth).__name__}; chemostat.reduce(culture) makes one"
                 )
             tables.append(tabulate_specific(strain.growth, mean_mass or 1.0, s_max))
         return tables
 
     def _structured_laws(self, strains: Sequence[Strain], s_max: float) -> list[StructuredLaws]:
         for strain in strains:
-            needs = {"division": "StepDivision(5.0, 5e-4)", "kernel": "BetaKernel(7.0)", "m_max": "1e-3"}
+            needs = {
+                "division": "StepDivision(5.0, 5e-4)",
+                "kernel": "BetaKernel(7.0)",
+                "m_max": "1e-3",
+            }
             if missing := [name for name in needs if getattr(strain, name) is None]:
                 example = ", ".join(f"{name}={needs[name]}" for name in missing)
                 raise ValueError(
@@ -88,7 +92,9 @@ def highest_substrate(culture: Culture) -> float:
     substrate, feed = culture.substrate, culture.reactor.feed
     if is_distribution(substrate):
         substrate = float(Distribution("substrate", substrate).quantile(np.array(1 - 1e-6)))
-    feeds = feed.values if isinstance(feed, Schedule) else () if isinstance(feed, Feedback) else (feed,)
+    feeds = (
+        feed.values if isinstance(feed, Schedule) else () if isinstance(feed, Feedback) else (feed,)
+    )
     return float(max([substrate, *feeds])) or 1.0
 
 

@@ -16,7 +16,7 @@ class Scenario(NamedTuple):
     dilution: float
     masses: tuple[float, float]
     volume: float
-    count: int
+    cells: int
     runs: int
     horizon: float
 
@@ -59,6 +59,6 @@ def culture(name: str) -> Culture:
     low, high = chosen.masses
     return Culture(
         Reactor(chosen.volume, chosen.dilution, _FEED),
-        Inoculum(strain, chosen.count, beta(6, 6, low, high - low)),
+        Inoculum(strain, chosen.cells, beta(6, 6, low, high - low)),
         substrate=6.0 if first else 5.0,
     )

@@ -14,7 +14,12 @@ if TYPE_CHECKING:
 
 Result = Curves | Trajectory | Ensemble
 
-_PANELS = (("times", "count"), ("times", "biomass"), ("times", "substrate"), ("substrate", "biomass"))
+_PANELS = (
+    ("times", "count"),
+    ("times", "biomass"),
+    ("times", "substrate"),
+    ("substrate", "biomass"),
+)
 _MOST_RUNS = 1000
 
 
@@ -66,7 +71,10 @@ def plot(
     drawn: Any = [panel for panel in panels if panel is not None]
     if axes is None:
         drawn[0].figure.legend(
-            *drawn[-1].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+            *drawn[-1].get_legend_handles_labels(),
+            loc="outside upper center",
+            ncols=4,
+            frameon=False,
         )
     made: Figure = drawn[0].figure
     return made

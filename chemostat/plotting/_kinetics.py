@@ -47,7 +47,9 @@ def plot_kinetics(
         substrate = working_range(strain.growth, strain.m_max) * np.array([1, 0.1, 0.02])
     levels = non_negative_vector("substrate", np.atleast_1d(substrate))
     x = strain.m_max * _SHARES
-    rho, rate = (Sampler(law, law, "s", "x")(levels[:, None], x) for law in (strain.growth, strain.division))
+    rho, rate = (
+        Sampler(law, law, "s", "x")(levels[:, None], x) for law in (strain.growth, strain.division)
+    )
     share = tabulate_share(strain.kernel)
 
     figure = new_figure(figure, 11, 3.6)
@@ -64,10 +66,13 @@ def plot_kinetics(
     speed_unit = f"{mass_unit}/{time_unit}" if mass_unit and time_unit else ""
     growth.set(xlabel=titled("Mass", mass_unit), ylabel=titled("Growth speed ρ", speed_unit))
     division.set(
-        xlabel=titled("Mass", mass_unit), ylabel=titled("Division rate λ", time_unit and f"1/{time_unit}")
+        xlabel=titled("Mass", mass_unit),
+        ylabel=titled("Division rate λ", time_unit and f"1/{time_unit}"),
     )
     kernel.set(xlabel="Daughter's share of the mass α", ylabel="Density q", xlim=(0, 1))
     for panel in (growth, division):
         panel.ticklabel_format(scilimits=(-2, 4))
-    figure.legend(*growth.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(
+        *growth.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+    )
     return figure

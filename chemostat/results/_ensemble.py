@@ -99,8 +99,10 @@ class Ensemble(ByStrain):
         """Quantiles over runs. Several q give a leading axis."""
         levels = np.asarray(q, dtype=float)
         if not np.all((levels >= 0) & (levels <= 1)):
-            raise ValueError(f"q must lie between 0 and 1, not at {q}")
-        return self._summary(lambda values: np.quantile(values, levels, axis=0), f"quantile {q}")
+            raise ValueError(f"q must lie between 0 and 1, not at {levels}")
+        return self._summary(
+            lambda values: np.quantile(values, levels, axis=0), f"quantile {levels}"
+        )
 
     def washout_probability(
         self, time: float | None = None, *, confidence: float = 0.95

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := $(wildcard chemostat/_core/*.pyx chemostat/_core/*.pxd) setup.py
+
+.PHONY: demo test lint bench sanitize clean
+
+demo: $(VENV)/.demo
+	$(BIN)/chemostat run transient-large-cells --out results
+
+test: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint --no-pycodestyle chemostat/_core/*.pyx chemostat/_core/*.pxd
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest chemostat._core
+
+bench: $(VENV)/.dev
+	$(BIN)/pip install -q rebop
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# The core, with bounds checks, AddressSanitizer and UBSan, in a copy of the package (Linux, GCC).
+sanitize: $(VENV)/.dev
+	rm -rf build/sanitize
+	CHEMOSTAT_CHECKED=1 $(BIN)/python setup.py -q build -b build/sanitize --build-lib build/sanitize/lib
+	cd build/sanitize/lib && ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest -q -n auto $(addprefix $(CURDIR)/tests/test_,$(SANITIZED))
+SANITIZED = battery.py faults.py stepping.py scales.py
+
+clean:
+	rm -rf build dist results *.egg-info chemostat/_core/*.so $(VENV)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: $(CORE) pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[plot]"
+	touch $@
+
+$(VENV)/.dev: $(CORE) pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[all,dev]"
+	touch $@ $(VENV)/.demo

@@ -1,0 +1,65 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import chemostat as ch
+from chemostat.bmi import ChemostatBmi
+
+
+def value(component, name):
+    return component.get_value(name, np.empty(1))[0]
+
+
+@pytest.mark.parametrize("structured", [ch.IDE, ch.IBM])
+@pytest.mark.parametrize("through_pointer", [False, True])
+def test_set_value_and_update_until_steer_the_model(structured, through_pointer):
+    component = ChemostatBmi(structured, time_step=0.5, rng=1)
+    component.initialize("convergence-small")
+    pointer = component.get_value_ptr("substrate")
+    component.update()
+    if through_pointer:
+        component.get_value_ptr("dilution")[0] = 0.4
+    else:
+        component.set_value("dilution", np.array([0.4]))
+    component.update_until(3.3)
+
+    direct = structured(ch.paper.culture("convergence-small")).start(1)
+    direct.advance(0.5)
+    direct.set(dilution=0.4)
+    direct.advance(3.3)
+    assert component.get_current_time() == 3.3
+    assert value(component, "dilution") == 0.4
+    assert [pointer[0], value(component, "count")] == [direct.substrate, direct.count]
+
+
+def test_bad_calls_are_refused():
+    component = ChemostatBmi()
+    with pytest.raises(RuntimeError, match="initialize"):
+        component.update_until(1)
+    component.initialize("convergence-small")
+    for name, wrong in [("biomass", [1]), ("feed", [-1]), ("feed", [1, 2])]:
+        with pytest.raises(ValueError, match=name):
+            component.set_value(name, np.array(wrong))
+
+
+def test_bmi_tester_passes(tmp_path):
+    import bmi_tester
+
+    (tmp_path / "culture.toml").write_text('scenario = "convergence-small"\n')
+    command = [sys.executable, "-m", "bmi_tester", "chemostat.bmi:ChemostatBmi"]
+    options = ["--root-dir", str(tmp_path), "--config-file", "culture.toml"]
+    # Its fixtures lie above its tests, where pytest 8 and later do not look unless told.
+    root = os.path.dirname(bmi_tester.__file__)
+    settings = {"PYTEST_ADDOPTS": f"--confcutdir={root} -c {os.devnull} -p no:cacheprovider"}
+    done = subprocess.run(
+        [*command, *options],
+        cwd=tmp_path,
+        env=os.environ | settings,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    assert done.stdout.count(" passed") >= 4

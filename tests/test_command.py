@@ -1,0 +1,57 @@
+import csv
+import sys
+
+import matplotlib.image
+import pytest
+
+import chemostat as ch
+from chemostat.cli import main
+
+QUICK = ["run", "convergence-small", "--until", "4"]
+
+
+def test_run_writes_a_table_and_a_figure(tmp_path, capsys):
+    assert (
+        main([*QUICK, "--runs", "3", "--seed", "1", "--workers", "2", "--out", str(tmp_path)]) == 0
+    )
+    with (tmp_path / "convergence-small.csv").open() as file:
+        last = [row for row in csv.DictReader(file) if float(row["time"]) == 4]
+    expected = ch.IBM(ch.paper.culture("convergence-small")).ensemble([4], 3, rng=1)
+    assert [row["model"] for row in last] == ["IBM"] * 3 + ["IDE"]
+    assert [float(row["substrate"]) for row in last[:3]] == list(expected.substrate[:, 0])
+    assert matplotlib.image.imread(tmp_path / "convergence-small.png").std() > 0
+    out, err = capsys.readouterr()
+    assert "IBM, 3 runs" in out
+    assert "3/3" in err
+
+
+def test_without_extras_it_says_how_to_get_the_figure(tmp_path, capsys, monkeypatch):
+    for module in ("matplotlib.figure", "tqdm"):
+        monkeypatch.setitem(sys.modules, module, None)
+    assert main([*QUICK, "--runs", "2", "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "convergence-small.csv").exists()
+    out, err = capsys.readouterr()
+    assert "chemostat[plot]" in out
+    assert "2/2" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "oscilations"], "oscillations"),
+        ([*QUICK, "--runs", "0"], "runs"),
+        ([*QUICK, "--runs", "many"], "--runs"),
+        ([*QUICK, "--workers", "0"], "workers"),
+        ([*QUICK, "--seed", "-1"], "-1"),
+        ([*QUICK, "--until", "nan"], "until"),
+        ([*QUICK, "--models", "pde"], "pde"),
+        ([*QUICK, "--models", "ide", "--runs", "5"], "needs a stochastic model"),
+        ([], "COMMAND"),
+    ],
+)
+def test_bad_input_gives_one_line_and_status_2(arguments, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="2"):
+        sys.exit(main(arguments))
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

@@ -13,7 +13,7 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("CHEMOSTAT_CHECKED") == "1"
 NUMPY = Path(np.get_include())
-DRAW_RANDOM_NUMBERS = {"bdp", "ibm"}
+DRAW_RANDOM_NUMBERS = {"bdp", "ibm", "sde"}
 
 # Fused multiply-add would make results depend on the processor.
 flags = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]

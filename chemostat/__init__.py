@@ -2,7 +2,22 @@
 
 from . import paper
 from ._version import __version__
-from .analysis import KineticsReport, check_kinetics
+from .analysis import (
+    Invasion,
+    KineticsReport,
+    OperatingDiagram,
+    StableDistribution,
+    SteadyState,
+    WashoutLaw,
+    check_kinetics,
+    critical_dilution,
+    invasion,
+    operating_diagram,
+    reduce,
+    stable_distribution,
+    steady_states,
+    washout_probability,
+)
 from .culture import Culture, Inoculum, Reactor, Strain
 from .errors import AccuracyWarning, KineticsError, PopulationLimitError, SimulationError
 from .inputs import Feedback, Schedule
@@ -26,15 +41,24 @@ from .kinetics import (
     StepDivision,
     Tessier,
 )
-from .models import BDP, IBM, IDE, ODE, Model, Simulation, State, Upwind
+from .models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Simulation, State, Upwind
 from .plotting import plot, plot_kinetics
-from .results import Curves, DensitySnapshot, Ensemble, MassSnapshot, Probability, Trajectory
+from .results import (
+    Curves,
+    DensitySnapshot,
+    Ensemble,
+    MassSnapshot,
+    Probability,
+    Trajectory,
+    WashoutTimes,
+)
 
 __all__ = [
     "BDP",
     "IBM",
     "IDE",
     "ODE",
+    "SDE",
     "AccuracyWarning",
     "BetaKernel",
     "ConstantDivision",
@@ -50,7 +74,9 @@ __all__ = [
     "GrowthRate",
     "Haldane",
     "HalvingKernel",
+    "Hybrid",
     "Inoculum",
+    "Invasion",
     "KineticsError",
     "KineticsReport",
     "LinearGrowth",
@@ -60,6 +86,7 @@ __all__ = [
     "Model",
     "Monod",
     "Moser",
+    "OperatingDiagram",
     "PopulationLimitError",
     "PowerDivision",
     "Probability",
@@ -68,15 +95,26 @@ __all__ = [
     "Simulation",
     "SimulationError",
     "SpecificGrowthRate",
+    "StableDistribution",
     "State",
+    "SteadyState",
     "StepDivision",
     "Strain",
     "Tessier",
     "Trajectory",
     "Upwind",
+    "WashoutLaw",
+    "WashoutTimes",
     "__version__",
     "check_kinetics",
+    "critical_dilution",
+    "invasion",
+    "operating_diagram",
     "paper",
     "plot",
     "plot_kinetics",
+    "reduce",
+    "stable_distribution",
+    "steady_states",
+    "washout_probability",
 ]

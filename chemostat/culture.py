@@ -1,6 +1,6 @@
 """The description of a culture, which every model takes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from ._checks import instance, is_number, non_negative, positive, store, whole
 from ._distributions import Distribution, PointMasses, is_distribution, mass_law
 from .inputs import Feedback, Schedule
-from .kinetics import DivisionKernel, DivisionRate, GrowthRate
+from .kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
 
 __all__ = ["Culture", "Inoculum", "Reactor", "Strain"]
 
@@ -33,6 +33,11 @@ class Strain:
         Biomass made per substrate used: 1 / k in the paper. ``math.inf`` means no uptake.
     name : str
         The key of this strain in results.
+    death : float or callable, optional
+        A rate of loss, per time, as ``death(s, x)``. Dead cells return no substrate.
+    withdrawal : float or callable, optional
+        A factor on the dilution rate, as ``withdrawal(x)``: under 1 for cells that the vessel
+        retains. Both losses may have ``breakpoints``, as the other laws do.
     """
 
     growth: GrowthRate
@@ -42,6 +47,8 @@ class Strain:
     m_max: float | None = None
     biomass_yield: float = 1.0
     name: str = "cells"
+    death: float | Callable[[Any, Any], Any] | None = None
+    withdrawal: float | Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         instance("growth", self.growth, GrowthRate, "Monod(1.0, 10.0)")
@@ -52,12 +59,24 @@ class Strain:
         instance("name", self.name, str, "'cells'")
         if not self.name:
             raise ValueError("name must not be empty")
+        for name in ("death", "withdrawal"):
+            loss = getattr(self, name)
+            if isinstance(loss, type) or not (loss is None or callable(loss) or is_number(loss)):
+                raise TypeError(f"{name} must be a number or a function, not {loss!r}")
+            if is_number(loss):
+                store(self, **{name: non_negative(name, loss)})
         m_max = getattr(self.growth, "m_max", None) if self.m_max is None else self.m_max
         store(
             self,
             m_max=None if m_max is None else positive("m_max", m_max),
             biomass_yield=positive("biomass_yield", self.biomass_yield, allow_inf=True),
         )
+
+    @property
+    def _is_structured(self) -> bool:
+        """Whether its cells have masses that matter, for the calls that take either kind."""
+        has_laws = self.division is not None and self.kernel is not None and self.m_max is not None
+        return has_laws or not isinstance(self.growth, SpecificGrowthRate)
 
 
 @dataclass(frozen=True)
@@ -199,6 +218,13 @@ class Culture:
     def strains(self) -> tuple[Strain, ...]:
         """The distinct strains, in the order of the inocula."""
         return tuple({each.strain.name: each.strain for each in self.inocula}.values())
+
+    def _strain(self, name: str) -> Strain:
+        for strain in self.strains:
+            if strain.name == name:
+                return strain
+        known = ", ".join(repr(strain.name) for strain in self.strains)
+        raise ValueError(f"no strain has the name {name!r}; the culture has {known}")
 
     def _index(self, inoculum: Inoculum) -> int:
         return [strain.name for strain in self.strains].index(inoculum.strain.name)

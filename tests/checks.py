@@ -17,7 +17,7 @@ def reference(name, **where):
     """The numeric columns of the matching rows of a file in reference/."""
     with (Path(__file__).parent / "reference" / f"{name}.csv").open() as file:
         rows = [r for r in csv.DictReader(file) if all(r[k] == v for k, v in where.items())]
-    return {k: np.array([float(r[k]) for r in rows]) for k in rows[0] if k != "scenario"}
+    return {k: np.array([float(r[k] or "nan") for r in rows]) for k in rows[0] if k != "scenario"}
 
 
 def relative_error(values, truth):

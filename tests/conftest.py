@@ -9,6 +9,8 @@ import pytest
 import chemostat as ch
 
 
-@pytest.fixture(params=[ch.ODE, ch.BDP, ch.IDE, ch.IBM], ids=lambda model: model.__name__)
+@pytest.fixture(
+    params=[ch.ODE, ch.BDP, ch.SDE, ch.IDE, ch.IBM, ch.Hybrid], ids=lambda model: model.__name__
+)
 def model(request):
     return request.param

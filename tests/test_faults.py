@@ -152,7 +152,7 @@ def test_a_batch_with_a_tiny_k_s_finishes(model, k_s):
     )
     run = model(culture).simulate([0, 1, 10, 1000], rng=1)
     assert 0 <= run.substrate[-1] < 1e-12
-    if model is not ch.BDP:
+    if model not in (ch.BDP, ch.SDE):
         assert run.biomass[-1] == pytest.approx(run.biomass[0] + 6, rel=1e-7)
 
 
@@ -215,9 +215,9 @@ def interrupted(work):
     timer.join()
 
 
-@pytest.mark.parametrize("stochastic", [ch.BDP, ch.IBM])
+@pytest.mark.parametrize("stochastic", [ch.BDP, ch.SDE, ch.IBM, ch.Hybrid])
 def test_ctrl_c_leaves_the_path_as_it_was(stochastic):
-    made = stochastic(zoo.for_model(stochastic))
+    made = stochastic(zoo.for_model(stochastic, count=300))
     simulation = made.start(1)
     interrupted(lambda: simulation.advance(1e12))
     simulation.advance(simulation.time + 1)

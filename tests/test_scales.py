@@ -15,7 +15,7 @@ def rescaled(model, mass=1.0, volume=1.0, time=1.0):
     concentration = mass / volume
     specific = ch.Monod(0.9 / time, 4 * concentration)
     strain = ch.Strain(
-        specific if model in (ch.ODE, ch.BDP) else ch.Gompertz(specific, 2 * mass),
+        specific if model in (ch.ODE, ch.BDP, ch.SDE) else ch.Gompertz(specific, 2 * mass),
         ch.LogDivision(2 / time, 0.8 * mass, 2 * mass, 1 / mass),
         ch.BetaKernel(7),
     )
@@ -68,7 +68,7 @@ DIVISION = st.one_of(
 
 
 @pytest.mark.filterwarnings("ignore::chemostat.AccuracyWarning")
-@pytest.mark.parametrize("kind", [ch.ODE, ch.BDP, ch.IDE, ch.IBM])
+@pytest.mark.parametrize("kind", [ch.ODE, ch.BDP, ch.SDE, ch.IDE, ch.IBM, ch.Hybrid])
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     specific=SPECIFIC,
@@ -82,9 +82,10 @@ DIVISION = st.one_of(
     times=st.lists(st.floats(0, 15), min_size=1, max_size=8, unique=True).map(sorted),
 )
 def test_any_culture_gives_finite_curves(kind, specific, shape, times, **options):
-    growth = specific if kind in (ch.ODE, ch.BDP) else shape(specific, zoo.M_MAX)
+    growth = specific if kind in (ch.ODE, ch.BDP, ch.SDE) else shape(specific, zoo.M_MAX)
     culture = zoo.culture(growth=growth, **options)
-    run = (ch.IDE(culture, 1e-3) if kind is ch.IDE else kind(culture)).simulate(times, rng=1)
+    settings = {ch.IDE: {"rtol": 1e-3}, ch.Hybrid: {"threshold": 320}}.get(kind, {})
+    run = kind(culture, **settings).simulate(times, rng=1)
     for name in CURVES:
         assert np.all(np.isfinite(getattr(run, name)) & (getattr(run, name) >= 0))
     assert run.substrate.max() <= max(options["feed"], options["substrate"]) * 1.001

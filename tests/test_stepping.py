@@ -19,7 +19,7 @@ STEPS = ch.Schedule([0, 2.55, 6], [0.2, 0.6, 0.05])
 
 
 def is_stochastic(model):
-    return model in (ch.BDP, ch.IBM)
+    return model not in (ch.ODE, ch.IDE)
 
 
 def state_of(simulation):

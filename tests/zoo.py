@@ -90,6 +90,15 @@ class Lopsided(ch.DivisionKernel):
         return 40 * alpha if 0.15 < alpha < 0.41 else 0
 
 
+def death(s, x):
+    return 0.1 * x / (1 + s)
+
+
+def withdrawal(x):
+    return 2 / (1 + x)
+
+
+LOSSES = {"death": death, "withdrawal": withdrawal}
 MONOD = ch.Monod(1.0, 4.0)
 SLOW = ch.Monod(0.6, 4.0)
 STEEP = ch.PowerDivision(1.0, 1.0, 12)
@@ -149,4 +158,4 @@ def unstructured(growth=SLOW, *, count=2000, dilution=0.2, feed=10.0, substrate=
 
 def for_model(model, **options):
     """A culture that this class of model can run."""
-    return unstructured(**options) if model in (ch.ODE, ch.BDP) else culture(**options)
+    return unstructured(**options) if model in (ch.ODE, ch.BDP, ch.SDE) else culture(**options)

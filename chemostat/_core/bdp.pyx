@@ -6,12 +6,14 @@ from libc.stdint cimport int64_t
 from .engine cimport Census, Engine, Run
 from .random cimport random_standard_exponential, uniform
 from .status cimport ARRIVED, BUSY, FINE, UNBOUNDED, Outcome
-from .tables cimport doubles
+from .tables cimport Table, bind_table, doubles, lookup
 from .vessel cimport Consumer, Vessel, choose_bands, nearby_speed, reach, survey
 
 cdef struct Births:
-    const double* bounds  # of μ, for each band of substrate
-    double ceiling        # the present bound, plus D
+    const double* bounds  # of μ plus death, for each band of substrate
+    Table death           # unless it has no pieces
+    double withdrawal     # the factor on D
+    double ceiling        # the present bound, plus withdrawal
     int64_t crowded       # the count at which the vessel's time scale is looked at again
 
 
@@ -25,14 +27,24 @@ cdef class BirthDeathEngine(Engine):
         self.births = <Births*>self.take("births", self.run.vessel.strains * sizeof(Births))
         for strain, each in enumerate(self.plan.strains):
             self.births[strain].bounds = doubles(each.bounds)
+            self.births[strain].withdrawal = each.withdrawal
+            if each.death is not None:
+                bind_table(&self.births[strain].death, each.death)
         return 0
 
     def add(self, double time, int strain, int64_t count):
+        """A negative count takes cells out."""
         self.settle(time)
         self.census[strain].count += count
         self.run.vessel.consumers[strain].mass[1] = self.census[strain].count
-        if count:
+        if count > 0:
             self.census[strain].washout_time = INFINITY
+
+    def set_cell_mass(self, int strain, double ratio):
+        """Relative to the plan's. It takes effect with the next inputs."""
+        each = self.plan.strains[strain]
+        self.census[strain].demand = ratio * each.demand
+        self.census[strain].biomass_unit = ratio * each.mass_unit / self.volume
 
     cdef double total_mass(self, int strain, const double* state) noexcept nogil:
         return self.census[strain].count
@@ -45,7 +57,9 @@ cdef class BirthDeathEngine(Engine):
         survey(vessel)
         for strain in range(vessel.strains):
             births = self.births + strain
-            births.ceiling = births.bounds[vessel.consumers[strain].band] + vessel.dilution
+            births.ceiling = (
+                births.bounds[vessel.consumers[strain].band] + births.withdrawal * vessel.dilution
+            )
             births.crowded = self.census[strain].count + self.census[strain].count // 4 + 4
             vessel.state[1 + strain] = 0
         self.run.stale = self.run.pending = vessel.due = False
@@ -84,12 +98,15 @@ cdef inline Outcome decide(Run* run, Census* census, Births* births, double leve
         strain += 1
     cdef Consumer* consumer = vessel.consumers + strain
     cdef double count = census[strain].count
-    cdef double rate = vessel.dilution + nearby_speed(consumer, vessel.state[0] - vessel.centre)
+    cdef double loss = births[strain].withdrawal * vessel.dilution
+    if births[strain].death.pieces:
+        loss += lookup(&births[strain].death, vessel.state[0])
+    cdef double rate = loss + nearby_speed(consumer, vessel.state[0] - vessel.centre)
     if rate > births[strain].ceiling + 1e-8 * consumer.rate:
         run.culprit = strain
         return UNBOUNDED
     # Without a branch, which could not be predicted.
-    cdef int withdrawn = level < count * vessel.dilution
+    cdef int withdrawn = level < count * loss
     cdef int happened = withdrawn | (level < count * rate)
     census[strain].count += happened - 2 * withdrawn
     consumer.mass[1] = census[strain].count

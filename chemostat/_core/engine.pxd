@@ -7,6 +7,7 @@ from .vessel cimport Vessel
 cdef struct Census:
     int64_t count
     double washout_time  # when the last cell left, or inf
+    double demand        # the consumer's, unless the substrate is given from outside
     double biomass_unit  # the concentration for one unit of the core's masses
 
 cdef struct Run:
@@ -35,4 +36,5 @@ cdef class Engine:
     cdef Outcome run_until(self, double until) noexcept nogil
     cdef double total_mass(self, int strain, const double* state) noexcept nogil
     cdef void report(self, double time, double* row) noexcept nogil
+    cdef void retune(self) noexcept nogil
     cdef void settle(self, double time) noexcept nogil

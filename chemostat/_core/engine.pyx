@@ -55,6 +55,7 @@ cdef class Engine:
             consumer = vessel.consumers + <int>strain
             consumer.demand, consumer.rate, consumer.clock_unit = each.demand, each.rate, 1
             consumer.clock_soft = consumer.clock_hard = INFINITY
+            self.census[strain].demand = each.demand
             self.census[strain].biomass_unit = each.mass_unit / volume
         self.run.stale = True
 
@@ -119,8 +120,28 @@ cdef class Engine:
 
     def set_inputs(self, double time, double dilution, double feed):
         cdef Vessel* vessel = &self.run.vessel
+        cdef int strain
         self.settle(time)
-        vessel.dilution, vessel.feed = dilution, feed
+        vessel.dilution, vessel.inflow, vessel.outflow = dilution, dilution * feed, dilution
+        for strain in range(vessel.strains):
+            vessel.consumers[strain].demand = self.census[strain].demand
+        self.retune()
+
+    def follow(self, double time, double dilution, double substrate, double slope):
+        """From now on the substrate is this straight line, whatever the cells take up."""
+        cdef Vessel* vessel = &self.run.vessel
+        cdef int strain
+        if not any([self.census[strain].count for strain in range(vessel.strains)]):
+            vessel.time = time  # with no cells, it need not have been run
+        self.settle(time)
+        vessel.state[0] = substrate
+        vessel.dilution, vessel.inflow, vessel.outflow = dilution, slope, 0
+        for strain in range(vessel.strains):
+            vessel.consumers[strain].demand = 0
+        self.retune()
+
+    cdef void retune(self) noexcept nogil:
+        cdef Vessel* vessel = &self.run.vessel
         choose_bands(vessel)
         survey(vessel)
         if vessel.pace > 0 and not 0 < vessel.step * vessel.pace < 0.1:

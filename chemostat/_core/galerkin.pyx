@@ -38,7 +38,7 @@ cdef inline void add_element(
 
 
 cdef inline void factors_at(const Table* table, double s, bint slopes, double* out) noexcept nogil:
-    cdef int k, piece = locate(table, s)
+    cdef int k, piece = locate(table, s) if table.rank else 0
     for k in range(table.rank):
         out[k] = slope_on(table, piece, k, s) if slopes else value_on(table, piece, k, s)
 
@@ -84,11 +84,39 @@ cdef class Block:
         bind_table(&self.division_factors, operators.division_factors)
         self.transport, self.outflow = operators.transport, operators.outflow
         self.uptake, self.division = operators.uptake, operators.division
-        self.daughters = operators.daughters
+        self.daughters, self.withdrawal = operators.daughters, operators.withdrawal
+        if operators.death is not None:
+            bind_table(&self.death_factors, operators.death_factors)
+            self.death = operators.death
         self.matrix = np.empty((self.size, self.size))
         self.multipliers = np.empty((self.size, 2 * MODES))
         self.pivots = np.empty(self.size, dtype=np.intc)
         self.uptake_row = np.empty(self.size)
+
+    def dense(self, double s, double dilution):
+        """The operator as a matrix [to, from], and the uptake of each mode."""
+        np.asarray(self.matrix).fill(0)
+        self.fill(s, dilution, 0)
+        return -np.asarray(self.matrix).T, np.array(self.uptake_row)
+
+    def sensitivity(self, double s, const double[::1] u):
+        """The derivatives in S of du/dt and of the uptake."""
+        cdef double[::1] out = np.empty(self.size)
+        if u.shape[0] != self.size:
+            raise ValueError("the modes belong to another mesh")
+        used = self.apply(s, True, 0, &u[0], &out[0])
+        return np.asarray(out), used
+
+    cdef void own_block(
+        self, int element, const double* f, const double* deaths, double dilution, double* out
+    ) noexcept nogil:
+        """Growth and losses within one element."""
+        cdef size_t stride = self.elements * MODES * MODES
+        cdef int k
+        combine(&self.transport[0, element, 0, 0], stride, f, self.speeds.rank, out)
+        add_scaled(out, &self.withdrawal[0, element, 0, 0], -dilution, MODES * MODES)
+        for k in range(self.death_factors.rank):
+            add_scaled(out, &self.death[k, element, 0, 0], -deaths[k], MODES * MODES)
 
     cdef double apply(
         self, double s, bint slopes, double dilution, const double* u, double* out
@@ -96,20 +124,25 @@ cdef class Block:
         """Write du/dt and return the uptake, or with `slopes` their derivatives in S."""
         cdef double f[MOST_RANK]
         cdef double rates[MOST_RANK]
+        cdef double deaths[MOST_RANK]
         cdef double block[MODES * MODES]
         cdef double dividing[MODES]
         cdef double used = 0, inflow = 0
         cdef size_t stride = self.elements * MODES * MODES
         cdef int element, mode, at, rank = self.speeds.rank
+        if self.idle:
+            memset(out, 0, self.size * sizeof(double))
+            return 0
         factors_at(&self.speeds, s, slopes, f)
         factors_at(&self.division_factors, s, slopes, rates)
+        factors_at(&self.death_factors, s, slopes, deaths)
         for element in range(self.elements):
             at = element * MODES
             for mode in range(MODES):
-                out[at + mode] = (-inflow if mode & 1 else inflow) - dilution * u[at + mode]
+                out[at + mode] = -inflow if mode & 1 else inflow
                 used += u[at + mode] * weighted(&self.uptake[0, at + mode], self.size, f, rank)
             inflow = trace(u + at) * weighted(&self.outflow[0, element], self.elements, f, rank)
-            combine(&self.transport[0, element, 0, 0], stride, f, rank, block)
+            self.own_block(element, f, deaths, dilution, block)
             add_element(out + at, block, MODES, u + at, MODES)
             if combine(
                 &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank, block
@@ -120,10 +153,11 @@ cdef class Block:
                 add_element(out, &self.daughters[at, 0], self.size, dividing, at + MODES)
         return used
 
-    cdef bint factor(self, double s, double shift) noexcept nogil:
-        """Factor `shift` less the operator without dilution. False if it is singular."""
+    cdef void fill(self, double s, double dilution, double shift) noexcept nogil:
+        """Write `shift` less the operator, as far as it is not 0."""
         cdef double f[MOST_RANK]
         cdef double rates[MOST_RANK]
+        cdef double deaths[MOST_RANK]
         cdef double growth[MODES * MODES]
         cdef double division[MODES * MODES]
         cdef double* column
@@ -133,11 +167,12 @@ cdef class Block:
         cdef bint divides
         factors_at(&self.speeds, s, False, f)
         factors_at(&self.division_factors, s, False, rates)
+        factors_at(&self.death_factors, s, False, deaths)
         for row in range(self.division_factors.rank):
             rates[row] = -rates[row]
         for element in range(self.elements):
             at = element * MODES
-            combine(&self.transport[0, element, 0, 0], stride, f, rank, growth)
+            self.own_block(element, f, deaths, dilution, growth)
             divides = combine(
                 &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank, division
             )
@@ -159,12 +194,20 @@ cdef class Block:
                 if element + 1 < self.elements:
                     for row in range(MODES):
                         column[at + MODES + row] = (2 * mode + 1) * (leaving if row & 1 else -leaving)
+
+    cdef bint factor(self, double s, double dilution, double shift) noexcept nogil:
+        """False if the matrix is singular."""
+        if self.idle:
+            return True
+        self.fill(s, dilution, shift)
         return eliminate(&self.matrix[0, 0], self.size, &self.multipliers[0, 0], &self.pivots[0])
 
     cdef double solve(self, double* b) noexcept nogil:
         """Solve in place with the factors, and return the uptake of the solution."""
         cdef int row, column, low, size = self.size
         cdef double total, used = 0
+        if self.idle:
+            return 0
         for row in range(size - 1, -1, -1):
             b[row] *= self.matrix[row, row]
             add_scaled(b, &self.matrix[row, 0], -b[row], row)

@@ -5,25 +5,27 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .bins cimport Bin, Bins, id_of, release, resize
 from .engine cimport Engine, Run
-from .population cimport Population, division_rate, insert, mass_of, remove, renew, restart
+from .population cimport Population, insert, mass_of, remove, renew, restart
 from .proposals cimport AHEAD, Column, Proposal, Proposals, draw, propose, rebuild
 from .random cimport uniform
 from .remap cimport Expansion
 from .status cimport ARRIVED, BUSY, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
-from .tables cimport ORDER, bind_table, doubles, lookup
+from .tables cimport ORDER, bind_surface, bind_table, doubles, lookup, rate_at
 from .vessel cimport INTEGRALS, Consumer, Vessel, choose_bands, look_ahead, reach, survey
 
 cdef enum:
     LOG_SIZE = 16384
+    WITHDRAWN = -1
+    DEAD = -2
 
 cdef struct Event:
     double time
     double mass
-    double share    # of the first daughter, or -1 in a withdrawal
+    double share    # of the first daughter, or WITHDRAWN or DEAD
     int64_t strain
     int64_t cell
     int64_t first   # the first daughter's number; the second's is the next
@@ -155,6 +157,22 @@ cdef class IndividualEngine(Engine):
                     done += 1
         return masses, ids if self.ledger.logs else None
 
+    def clear(self, double time, int strain):
+        cdef Population* cells = self.populations + strain
+        cdef int index
+        self.settle(time)
+        for index in range(cells.bins.size):
+            release(cells.bins.all + index)
+            memset(cells.bins.all[index].sums, 0, sizeof(cells.bins.all[index].sums))
+        self.ledger.cells -= self.census[strain].count
+        self.census[strain].count = 0
+        restart(cells, &self.run.vessel)
+
+    def lost_mass(self, int strain):
+        """The mass that has been withdrawn or has died since this was first asked."""
+        self.populations[strain].weighs_losses = True
+        return self.populations[strain].lost_mass
+
     def drain_log(self):
         """The events since the last call."""
         events = np.frombuffer(self.blocks["log"], EVENT, self.ledger.logged).copy()
@@ -195,13 +213,18 @@ cdef class IndividualEngine(Engine):
         cells.strain = strain
         cells.consumer = self.run.vessel.consumers + strain
         cells.bins = &cells.lattice.bins if cells.on_lattice else &cells.remap.bins
-        bind_table(&cells.division_by_mass, plan.division.by_mass)
-        bind_table(&cells.division_by_substrate, plan.division.by_substrate)
+        bind_surface(&cells.division, plan.division)
+        if plan.death is not None:
+            bind_surface(&cells.death, plan.death)
+        if plan.withdrawal is not None:
+            bind_table(&cells.withdrawal, plan.withdrawal)
+        cells.weighs_losses |= plan.death is not None or plan.withdrawal is not None
         bind_table(&cells.quantile, plan.quantile)
         if (lattice := plan.lattice) is not None:
             self.wire_bins(&cells.lattice.bins, ("lattice", strain), len(lattice.rows))
             bind_table(&cells.lattice.position, lattice.position)
             cells.lattice.rows, cells.lattice.bounds = doubles(lattice.rows), doubles(lattice.bounds)
+            cells.lattice.withdrawal_bounds = doubles(lattice.withdrawal_bounds)
             cells.lattice.lightest, cells.lattice.heaviest = lattice.lightest, lattice.heaviest
         self.wire_remap(cells, plan.remap)
         cells.remap.typical_mass = plan.typical_mass
@@ -215,6 +238,7 @@ cdef class IndividualEngine(Engine):
         cells.remap.scales, cells.remap.growth = doubles(remap.scales), doubles(remap.growth)
         cells.remap.travel, cells.remap.barriers = doubles(remap.travel), doubles(remap.barriers)
         cells.remap.bounds = doubles(remap.bounds)
+        cells.remap.withdrawal_bounds = doubles(remap.withdrawal_bounds)
         cells.remap.series = <double*>self.take(
             ("series", cells.strain), sizeof(double) * size * 2 * INTEGRALS * ORDER
         )
@@ -253,32 +277,38 @@ cdef class IndividualEngine(Engine):
 
 
 cdef inline Outcome decide(IndividualEngine engine, const Proposal* proposal) noexcept nogil:
-    """Withdraw the cell that was picked, divide it, or leave it, by the proposal's level."""
+    """Lose the cell that was picked, divide it, or leave it, by the proposal's level."""
     cdef Vessel* vessel = &engine.run.vessel
     cdef Population* cells = engine.populations + proposal.address.strain
     cdef const Bin* bin = cells.bins.all + proposal.address.index
-    cdef double mass, rate
+    cdef double s = vessel.state[0], mass, rate, withdrawal = vessel.dilution, loss = withdrawal
     if proposal.slot >= bin.count:
         engine.run.stale = True
-    elif proposal.level < vessel.dilution:
-        withdraw(engine, cells, proposal)
+    elif proposal.level < withdrawal and not cells.weighs_losses:
+        lose(engine, cells, proposal, WITHDRAWN)
     else:
         mass = mass_of(cells, vessel.state, proposal.address.index, bin.labels[proposal.slot])
-        rate = vessel.dilution + division_rate(cells, vessel.state[0], mass)
-        if rate > bin.ceiling + 1e-6 * cells.consumer.rate:
+        if cells.weighs_losses:
+            withdrawal *= lookup(&cells.withdrawal, mass) if cells.withdrawal.pieces else 1
+            loss = withdrawal + (rate_at(&cells.death, s, mass) if cells.death.by_mass.pieces else 0)
+        rate = loss + rate_at(&cells.division, s, mass)
+        if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + vessel.dilution):
             engine.run.culprit = cells.strain
             return UNBOUNDED
-        if proposal.level < rate:
+        if proposal.level < loss:
+            cells.lost_mass += mass
+            lose(engine, cells, proposal, WITHDRAWN if proposal.level < withdrawal else DEAD)
+        elif proposal.level < rate:
             return divide(engine, cells, proposal, mass)
     engine.run.pending = False
     return FINE
 
 
-cdef inline void withdraw(
-    IndividualEngine engine, Population* cells, const Proposal* proposal
+cdef inline void lose(
+    IndividualEngine engine, Population* cells, const Proposal* proposal, int how
 ) noexcept nogil:
     if engine.ledger.logs:
-        log_event(engine, cells, proposal, -1)
+        log_event(engine, cells, proposal, how)
     remove(cells, proposal.address.index, proposal.slot)
     count_event(engine, cells.strain, -1)
     if engine.census[cells.strain].count == 0:

@@ -84,7 +84,8 @@ cdef class GalerkinStepper:
     cdef object block_addresses
     cdef int strains, size
     cdef bint has_jumps
-    cdef double tolerance, small_substrate, rate
+    cdef public double tolerance
+    cdef double small_substrate, rate
     cdef const double[::1] fences
     cdef const double[::1] biomass_units
     cdef Progress progress
@@ -92,7 +93,7 @@ cdef class GalerkinStepper:
     cdef double[::1] trial, column, now, escaped, rough
     cdef readonly Py_ssize_t filled
 
-    def __init__(self, system, double tolerance, double substrate):
+    def __init__(self, system, double tolerance, double time, double substrate):
         self.system, self.tolerance = system, tolerance
         self.small_substrate, self.fences = system.small_substrate, system.fences
         self.rate, self.biomass_units = system.rate, system.biomass_units
@@ -111,10 +112,11 @@ cdef class GalerkinStepper:
         self.escaped = np.zeros(self.strains)
         self.rough = np.zeros(self.size // MODES)
         self.dense[0, 0] = self.dense[1, 0] = substrate
+        self.progress.start = self.progress.end = self.progress.watch_start = time
 
     def __reduce__(self):
         arrays = [np.array(self.dense), np.array(self.escaped), np.array(self.rough)]
-        return GalerkinStepper, (self.system, self.tolerance, 0.0), (self.progress, *arrays)
+        return GalerkinStepper, (self.system, self.tolerance, 0.0, 0.0), (self.progress, *arrays)
 
     def __setstate__(self, state):
         self.progress = state[0]
@@ -124,6 +126,11 @@ cdef class GalerkinStepper:
     def time(self):
         """The start of the last step: no earlier time can be looked at."""
         return self.progress.start
+
+    @property
+    def end(self):
+        """The end of the last step: up to it, looking takes no new step."""
+        return self.progress.end
 
     @property
     def steps(self):
@@ -150,6 +157,15 @@ cdef class GalerkinStepper:
         for i in range(block.size):
             self.dense[0, block.first + i] += modes[i]
             self.dense[1, block.first + i] += modes[i]
+
+    def clear(self, double time, int strain):
+        cdef Block block = self.block_objects[strain]
+        self.settle(time)
+        self.dense[:2, block.first:block.first + block.size] = 0
+
+    def add_substrate(self, double time, double change):
+        self.settle(time)
+        self.dense[0, 0] = self.dense[1, 0] = max(self.dense[1, 0] + change, 0)
 
     def record(self, const double[::1] times, double[:, ::1] rows):
         """Run through the times, and fill a row at each. `filled` says how many were.
@@ -249,7 +265,7 @@ cdef class GalerkinStepper:
         cdef double shift = 1 / (GAMMA * h), error, part
         cdef int strain, number, earlier, i, size = self.size
         for strain in range(self.strains):
-            if not (<Block>self.blocks[strain]).factor(state[0], shift + self.progress.dilution):
+            if not (<Block>self.blocks[strain]).factor(state[0], self.progress.dilution, shift):
                 return INFINITY
         # S borders the strains' blocks, and is eliminated last.
         self.slope(state, True, column)
@@ -281,7 +297,12 @@ cdef class GalerkinStepper:
         cdef Progress* progress = &self.progress
         cdef double s = self.dense[1, 0], nothing = 1e-3 * self.tolerance * self.small_substrate
         cdef double rate = max(self.rate, progress.dilution)
-        cdef int strain, fence, pieces = self.fences.shape[0] - 1
+        cdef int strain, first, fence, pieces = self.fences.shape[0] - 1
+        for strain in range(self.strains):
+            first = (<Block>self.blocks[strain]).first
+            (<Block>self.blocks[strain]).idle = (
+                (<Block>self.blocks[strain]).count(&self.dense[1, first]) == 0
+            )
         if s <= nothing:
             self.dense[1, 0] = 0
             self.slope(&self.dense[1, 0], False, &self.trial[0])
@@ -310,7 +331,7 @@ cdef class GalerkinStepper:
             ) < 1e280:
                 return OVERFLOWED
         if progress.steps % WATCHED_STEPS == WATCHED_STEPS - 1:
-            if rate * (progress.end - progress.watch_start) < 1e-2 and self.has_jumps:
+            if rate * (progress.end - progress.watch_start) < 5 and self.has_jumps:
                 return STALLED
             progress.watch_start = progress.end
         self.accept(h)

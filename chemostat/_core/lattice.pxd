@@ -17,6 +17,7 @@ cdef struct Lattice:
     Table position
     const double* rows    # [row, power]
     const double* bounds  # [band, row]
+    const double* withdrawal_bounds
     double lightest
     double heaviest
 

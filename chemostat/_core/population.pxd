@@ -9,10 +9,10 @@ from .lattice cimport (
     Lattice, lattice_insert, lattice_mass, lattice_remove, lattice_shift, open_lattice,
 )
 from .remap cimport (
-    Remap, open_remap, remap_bound, remap_insert, remap_mass, remap_remove, remap_renew,
+    Remap, open_remap, remap_ceiling, remap_insert, remap_mass, remap_remove, remap_renew,
 )
 from .status cimport FINE, NO_MEMORY, Outcome
-from .tables cimport Table, locate, value_on, walk
+from .tables cimport Surface, Table, walk
 from .vessel cimport Consumer, Vessel
 
 cdef struct Population:
@@ -20,8 +20,11 @@ cdef struct Population:
     bint on_lattice
     Bins* bins              # the lattice's or the remap's
     Consumer* consumer
-    Table division_by_mass
-    Table division_by_substrate
+    Surface division
+    Surface death           # unless it has no pieces
+    Table withdrawal        # likewise
+    bint weighs_losses      # whether the mass of a cell that is lost must be known
+    double lost_mass        # in all, while it is
     Table quantile          # of the smaller daughter's share
     Lattice lattice
     Remap remap
@@ -35,23 +38,14 @@ cdef inline double mass_of(
     return remap_mass(&cells.remap, cells.consumer, state, index, label)
 
 
-cdef inline double division_rate(const Population* cells, double s, double mass) noexcept nogil:
-    cdef int factor, here = locate(&cells.division_by_mass, mass), level
-    cdef double total = 0
-    if cells.division_by_substrate.pieces == 1:
-        return value_on(&cells.division_by_mass, here, 0, mass)
-    level = locate(&cells.division_by_substrate, s)
-    for factor in range(cells.division_by_mass.rank):
-        total += value_on(&cells.division_by_mass, here, factor, mass) * value_on(
-            &cells.division_by_substrate, level, factor, s
-        )
-    return total
-
-
-cdef inline double division_bound(const Population* cells, int index) noexcept nogil:
+cdef inline double ceiling_of(const Population* cells, int index, double dilution) noexcept nogil:
+    """A bound on the rate of all events, for the bin's cells in this window."""
     if cells.on_lattice:
-        return cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
-    return remap_bound(&cells.remap, cells.consumer, index)
+        return (
+            cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
+            + dilution * cells.lattice.withdrawal_bounds[index]
+        )
+    return remap_ceiling(&cells.remap, cells.consumer, index, dilution)
 
 
 cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil:

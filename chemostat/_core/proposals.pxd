@@ -1,13 +1,13 @@
 # Proposals for thinning: a Poisson process on the places of all bins.
 #
-# A bin has a few more places than cells, each proposed at the bin's ceiling on λ + D. So the
+# A bin has a few more places than cells, each proposed at the bin's ceiling on all its rates. So the
 # table stays true through many events. Proposals are then known some way ahead, and the cells
 # that they pick are fetched from memory early. One that picks a vacant place does nothing.
 
 from libc.stdint cimport int64_t, uintptr_t
 
 from .bins cimport Bin, narrow
-from .population cimport Population, division_bound
+from .population cimport Population, ceiling_of
 from .random cimport bitgen_t, random_standard_exponential, uniform
 
 cdef extern from *:
@@ -107,9 +107,7 @@ cdef inline double set_ceilings(
     for index in range(cells.bins.low, cells.bins.high):
         bin = cells.bins.all + index
         # An empty bin of the remap has no expansion yet, so no bound either.
-        bin.ceiling = (
-            dilution + division_bound(cells, index) if bin.count or cells.on_lattice else -1
-        )
+        bin.ceiling = ceiling_of(cells, index, dilution) if bin.count or cells.on_lattice else -1
         total += bin.count * bin.ceiling
         count[0] += bin.count
     bins[0] += cells.bins.high - cells.bins.low

@@ -1,6 +1,7 @@
 # NumPy's bit generators, through their C interface.
 
 from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.stdint cimport int64_t
 
 cdef extern from "numpy/random/distributions.h" nogil:
     ctypedef struct bitgen_t:
@@ -8,6 +9,9 @@ cdef extern from "numpy/random/distributions.h" nogil:
         double (*next_double)(void* state) noexcept nogil
 
     double random_standard_exponential(bitgen_t* generator)
+    double random_standard_normal(bitgen_t* generator)
+    double random_standard_gamma(bitgen_t* generator, double shape)
+    int64_t random_poisson(bitgen_t* generator, double mean)
 
 
 cdef inline bitgen_t* bit_generator(rng) except NULL:

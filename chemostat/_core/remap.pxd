@@ -21,6 +21,7 @@ cdef struct Remap:
     const double* travel
     const double* barriers
     const double* bounds    # [band, bin]
+    const double* withdrawal_bounds
     double* series          # [bin, integral, power], then the same as [power, integral]
     Expansion* expansions
     double taylor[MOST_RANK][4]  # each factor of the substrate, as a cubic in σ
@@ -38,4 +39,6 @@ cdef int remap_insert(
 ) noexcept nogil
 cdef void remap_remove(Remap* remap, Consumer* consumer, int index, int64_t slot) noexcept nogil
 cdef Outcome remap_renew(Remap* remap, Vessel* vessel, int strain) noexcept nogil
-cdef double remap_bound(const Remap* remap, const Consumer* consumer, int index) noexcept nogil
+cdef double remap_ceiling(
+    const Remap* remap, const Consumer* consumer, int index, double dilution
+) noexcept nogil

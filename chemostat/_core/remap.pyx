@@ -171,21 +171,23 @@ cdef inline void end_window_by(Consumer* consumer, double clock) noexcept nogil:
 
 
 cdef inline double bound_until(
-    const Remap* remap, const Consumer* consumer, int index, double clock
+    const Remap* remap, const Consumer* consumer, int index, double clock, double dilution
 ) noexcept nogil:
     cdef const double* bounds = remap.bounds + consumer.band * remap.bins.size
-    cdef double bound = bounds[index]
+    cdef double bound = bounds[index] + dilution * remap.withdrawal_bounds[index]
     cdef double farthest = remap.edges[index + 1] * (1 + 2e-4 * (consumer.speeds.rank > 1))
     farthest += 1.01 * remap.expansions[index].speed * clock
     while index + 1 < remap.bins.size and remap.edges[index + 1] < farthest:
         index += 1
-        bound = max(bound, bounds[index])
+        bound = max(bound, bounds[index] + dilution * remap.withdrawal_bounds[index])
     return bound
 
 
-cdef double remap_bound(const Remap* remap, const Consumer* consumer, int index) noexcept nogil:
-    """A bound on λ over all the masses that the bin's cells can reach in this window."""
-    return bound_until(remap, consumer, index, consumer.clock_hard)
+cdef double remap_ceiling(
+    const Remap* remap, const Consumer* consumer, int index, double dilution
+) noexcept nogil:
+    """A bound over all the masses that the bin's cells can reach in this window."""
+    return bound_until(remap, consumer, index, consumer.clock_hard, dilution)
 
 
 cdef double thrifty_end(
@@ -201,8 +203,8 @@ cdef double thrifty_end(
             if remap.bins.all[index].count:
                 cells += remap.bins.all[index].count
                 wasted += remap.bins.all[index].count * max(
-                    bound_until(remap, consumer, index, clock)
-                    - 3 * bound_until(remap, consumer, index, 0), 0
+                    bound_until(remap, consumer, index, clock, 0)
+                    - 3 * bound_until(remap, consumer, index, 0, 0), 0
                 )
         if wasted * clock <= (0.1 * cells + 100) * pace:
             break

@@ -19,6 +19,10 @@ cdef struct Table:
     int pieces
     int rank
 
+cdef struct Surface:  # a sum of products
+    Table by_substrate
+    Table by_mass
+
 
 cdef inline const double* doubles(array) except NULL:
     """The data of a contiguous array, which the caller keeps alive."""
@@ -40,6 +44,11 @@ cdef inline int bind_table(Table* table, source) except -1:
     table.pieces = len(source.scales)
     table.rank = source.rank
     return 0
+
+
+cdef inline int bind_surface(Surface* surface, source) except -1:
+    bind_table(&surface.by_substrate, source.by_substrate)
+    return bind_table(&surface.by_mass, source.by_mass)
 
 
 cdef inline double polynomial(const double* c, double t) noexcept nogil:
@@ -109,3 +118,16 @@ cdef inline double slope_on(const Table* table, int piece, int function, double 
 
 cdef inline double lookup(const Table* table, double x) noexcept nogil:
     return value_on(table, locate(table, x), 0, x)
+
+
+cdef inline double rate_at(const Surface* surface, double s, double mass) noexcept nogil:
+    cdef int factor, level, here = locate(&surface.by_mass, mass)
+    cdef double total = 0
+    if surface.by_substrate.pieces == 1:  # the constant 1
+        return value_on(&surface.by_mass, here, 0, mass)
+    level = locate(&surface.by_substrate, s)
+    for factor in range(surface.by_mass.rank):
+        total += value_on(&surface.by_mass, here, factor, mass) * value_on(
+            &surface.by_substrate, level, factor, s
+        )
+    return total

@@ -24,8 +24,9 @@ cdef class UpwindStepper:
     cdef object system
     cdef double dt
     cdef int strains, cells
-    cdef Table* tables  # for each strain, the factors of growth and those of division
-    cdef const double[:, :, ::1] growth, growth_slope, division, kernels
+    cdef Table* tables  # for each strain, the factors of growth, division and death
+    cdef const double[:, :, ::1] growth, growth_slope, division, death, kernels
+    cdef const double[:, ::1] withdrawal
     cdef const double[::1] demands, biomass_units
     cdef Progress progress
     cdef double[:, ::1] density, slope, rates
@@ -39,14 +40,14 @@ cdef class UpwindStepper:
         self.division, self.kernels = system.division, system.kernels
         self.demands, self.biomass_units = system.demands, system.biomass_units
         self.strains, self.cells = self.kernels.shape[0], self.kernels.shape[1]
-        self.tables = <Table*>malloc(2 * self.strains * sizeof(Table))
+        self.tables = <Table*>malloc(3 * self.strains * sizeof(Table))
         if self.tables == NULL:
             raise MemoryError
-        for strain, laws in enumerate(system.laws):
-            bind_table(self.tables + 2 * <int>strain, laws.growth.by_substrate)
-            bind_table(self.tables + 2 * <int>strain + 1, laws.division.by_substrate)
+        self.death, self.withdrawal = system.death, system.withdrawal
+        for number, table in enumerate(system.factors):
+            bind_table(self.tables + <int>number, table)
         self.density, self.slope = np.zeros((2, self.strains, self.cells))
-        self.rates = np.zeros((3, self.cells))
+        self.rates = np.zeros((4, self.cells))
         self.escaped, self.escaping = np.zeros((2, self.strains))
 
     def __dealloc__(self):
@@ -144,6 +145,7 @@ cdef class UpwindStepper:
         cdef double* rho = &self.rates[0, 0]
         cdef double* rho_slope = &self.rates[1, 0]
         cdef double* division = &self.rates[2, 0]
+        cdef double* death = &self.rates[3, 0]
         cdef const double* p
         cdef const double* kernel
         cdef double* out
@@ -151,13 +153,15 @@ cdef class UpwindStepper:
         cdef int strain, i, parent
         progress.substrate_slope = progress.dilution * (progress.feed - progress.substrate)
         for strain in range(self.strains):
-            self.evaluate(self.tables + 2 * strain, &self.growth[strain, 0, 0], rho)
-            self.evaluate(self.tables + 2 * strain, &self.growth_slope[strain, 0, 0], rho_slope)
-            self.evaluate(self.tables + 2 * strain + 1, &self.division[strain, 0, 0], division)
+            self.evaluate(self.tables + 3 * strain, &self.growth[strain, 0, 0], rho)
+            self.evaluate(self.tables + 3 * strain, &self.growth_slope[strain, 0, 0], rho_slope)
+            self.evaluate(self.tables + 3 * strain + 1, &self.division[strain, 0, 0], division)
+            self.evaluate(self.tables + 3 * strain + 2, &self.death[strain, 0, 0], death)
             p, out = &self.density[strain, 0], &self.slope[strain, 0]
             used = mass = below = 0
             for i in range(self.cells):
-                loss = rho[i] / dx + rho_slope[i] + division[i] + progress.dilution
+                loss = rho[i] / dx + rho_slope[i] + division[i] + death[i]
+                loss += progress.dilution * self.withdrawal[strain, i]
                 fastest = max(fastest, loss)
                 out[i] = rho[i] / dx * below - loss * p[i]
                 below = p[i]

@@ -45,7 +45,8 @@ cdef struct Consumer:
 cdef struct Vessel:
     double time
     double dilution
-    double feed
+    double inflow           # dS/dt = inflow - outflow S - uptake
+    double outflow
     double* state
     double* work
     int size
@@ -155,8 +156,8 @@ cdef inline void taylor_step(
     cdef double a1 = nearby_speed(only, sigma)
     cdef double bend = 2 * c[2] + 6 * c[3] * sigma, rise = c[1] + sigma * (c[2] + 0.5 * bend)
     cdef double g0 = only.demand * (mass_slope(m, a0) if grows else m[1]), g1, g2
-    cdef double s1 = vessel.dilution * (vessel.feed - s0) - a1 * g0
-    cdef double damping = -vessel.dilution - rise * g0
+    cdef double s1 = vessel.inflow - vessel.outflow * s0 - a1 * g0
+    cdef double damping = -vessel.outflow - rise * g0
     cdef double a2 = rise * s1, s2 = damping * s1, s3 = -bend * g0 * (s1 * s1)
     if grows:
         g1 = only.demand * ((2 * m[2] + 6 * m[3] * a0) + a0 * a0 * (12 * m[4] + 20 * m[5] * a0))

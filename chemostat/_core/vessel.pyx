@@ -36,7 +36,7 @@ cdef inline void slope(const Vessel* vessel, const double* state, double* out) n
         else:
             integrands(consumer, s, f, state[1 + strain], state + consumer.first, out + consumer.first)
             used += consumer.demand * dot(consumer.weights, out + consumer.first, consumer.integrals)
-    out[0] = vessel.dilution * (vessel.feed - state[0]) - used
+    out[0] = vessel.inflow - vessel.outflow * state[0] - used
 
 
 cdef inline void integrands(

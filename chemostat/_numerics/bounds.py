@@ -1,5 +1,6 @@
 """Local upper bounds of tabulated rates, for thinning."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,15 +46,23 @@ def _bands(levels: Array, values: Array, step: float, floor: float) -> Bands:
     return Bands(np.append(edges, levels[-1]))
 
 
-def birth_bounds(mu: Piecewise) -> tuple[Bands, Array]:
-    levels = mu.samples(33)
-    values = mu(levels)
+def rate_bounds(tables: Sequence[Piecewise]) -> tuple[Bands, Array]:
+    """For the sum of these functions of the substrate."""
+    levels = np.unique(np.concatenate([table.samples(33) for table in tables]))
+    values = np.sum([table(levels) for table in tables], axis=0)
     bands = _bands(levels, values, 0.02, 1e-9)
     return bands, 1.002 * np.maximum(bands.maxima(levels, values[:, 0]), 0)
 
 
+def withdrawal_bounds(factor: Piecewise | None, low: Array, high: Array) -> Array:
+    if factor is None:
+        return np.ones(len(low))
+    masses = factor.samples(9, np.concatenate([low, high]))
+    return _MARGIN * np.maximum(range_maxima(masses, factor(masses)[:, 0], low, high), 0)
+
+
 class DivisionBounds:
-    """Bounds of λ on any ranges of mass, for each band of substrate."""
+    """Bounds of λ, with any death added, on any ranges of mass, for each band of substrate."""
 
     def __init__(self, division: Surface, rate: float) -> None:
         self._by_mass = division.by_mass

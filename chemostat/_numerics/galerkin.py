@@ -14,10 +14,11 @@ from numpy.polynomial import legendre
 from .._checks import Array
 from .._core.daughters import daughter_matrix
 from .._core.galerkin import MODES_PER_ELEMENT as MODES
-from .laws import StructuredLaws
+from .laws import StructuredLaws, UnstructuredLaws
 from .piecewise import Piecewise, gauss
 from .scales import SubstrateScales
 
+LUMPED_EDGES = np.array([0.0, 2.0])
 _NORMS = 2 * np.arange(MODES) + 1.0
 _DERIVATIVE = legendre.legder(np.eye(MODES))
 
@@ -57,10 +58,13 @@ class Operators:
     uptake: Array  # [factor, mode]: the fall in substrate
     division: Array
     daughters: Array
+    withdrawal: Array
+    death_factors: Piecewise | None = None
+    death: Array | None = None
 
 
 def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
-    growth, division = laws.growth.by_mass, laws.division.by_mass
+    growth = laws.growth.by_mass
     width = np.diff(edges)
     rule = Quadrature(edges, growth.edges)
     transport = rule.blocks(growth, rule.slopes)
@@ -71,7 +75,6 @@ def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
         outflow[:, -1] = 0
     # Cells that reach the top of the mesh divide there, so no mass is lost.
     transport[:, :-1] -= outflow[:, :-1, None, None] * _NORMS[:, None]
-    rule = Quadrature(edges, division.edges)
     # A narrow kernel sends the daughters of mass 2 x across the edge x.
     mothers, weights = gauss(np.union1d(edges, 2 * edges[2 * edges < edges[-1]]))
     return Operators(
@@ -81,23 +84,76 @@ def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
         transport=transport,
         outflow=np.ascontiguousarray(outflow),
         uptake=np.ascontiguousarray(uptake.reshape(len(uptake), -1)),
-        division=rule.blocks(division, rule.modes),
+        division=_rate_blocks(edges, laws.division.by_mass),
         daughters=daughter_matrix(edges, mothers.ravel(), weights.ravel(), laws.share),
+        withdrawal=_rate_blocks(edges, laws.withdrawal)
+        if laws.withdrawal
+        else _identity(len(width)),
+        death_factors=laws.death and laws.death.by_substrate,
+        death=_rate_blocks(edges, laws.death.by_mass) if laws.death else None,
     )
+
+
+def _rate_blocks(edges: Array, rate: Piecewise) -> Array:
+    rule = Quadrature(edges, rate.edges)
+    return rule.blocks(rate, rule.modes)
+
+
+def _identity(elements: int) -> Array:
+    return np.tile(np.eye(MODES), (1, elements, 1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Lumped:
+    """A population without masses, as one element whose first two modes give count and mass.
+
+    If it is not ``growing``, its count stays as it is, and its second mode adds up its uptake.
+    """
+
+    laws: UnstructuredLaws
+    m_max: float  # the unit of mass, at the middle of the element
+    rate: float
+    growing: bool
+
+    @property
+    def event_rate(self) -> float:
+        return self.rate
+
+    def operators(self, demand: float) -> Operators:
+        transport, uptake = np.zeros((1, 1, MODES, MODES)), np.zeros((1, MODES))
+        uptake[0, : 1 + self.growing] = demand * self.m_max
+        transport[0, 0, 0, 1] = 1
+        return Operators(
+            edges=LUMPED_EDGES,
+            speeds=self.laws.mu,
+            division_factors=self.laws.mu,
+            transport=_identity(1) if self.growing else transport,
+            outflow=np.zeros((1, 1)),
+            uptake=uptake,
+            division=np.zeros_like(transport),
+            daughters=np.zeros((MODES, MODES)),
+            withdrawal=self.laws.withdrawal * _identity(1),
+            death_factors=self.laws.death,
+            death=_identity(1) if self.laws.death else None,
+        )
 
 
 class GalerkinSystem(SubstrateScales):
     def __init__(
         self,
-        laws: Sequence[StructuredLaws],
+        laws: Sequence[StructuredLaws | Lumped],
         meshes: Sequence[Array],
         demands: Sequence[float],
         volume: float,
     ) -> None:
-        super().__init__(
-            [law.by_substrate for each in laws for law in (each.growth, each.division)]
-        )
-        self.strains = [assemble(*each) for each in zip(laws, meshes, demands, strict=True)]
+        self.strains = [
+            each.operators(demand) if isinstance(each, Lumped) else assemble(each, edges, demand)
+            for each, edges, demand in zip(laws, meshes, demands, strict=True)
+        ]
+        factors = [
+            (each.speeds, each.division_factors, each.death_factors) for each in self.strains
+        ]
+        super().__init__([table for trio in factors for table in trio if table is not None])
         self.rate = max(each.rate for each in laws)
         self.biomass_units = np.array([each.m_max / volume for each in laws])
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Array
 from ..errors import KineticsError
 from ..kinetics import DivisionKernel, HalvingKernel
-from .piecewise import ORDER, Piecewise
+from .piecewise import ORDER, Piecewise, constant
 from .sampling import Sampler, declared
 from .tabulate import initial_edges, scan_points, tabulate
 
@@ -47,7 +47,7 @@ def tabulate_share(kernel: DivisionKernel) -> Piecewise | None:
 def tabulate_quantile(share: Piecewise | None) -> Piecewise:
     """The share at each probability in [0, 1], for drawing by inversion."""
     if share is None:
-        return Piecewise(np.array([0.0, 1.0]), 0.5 * np.eye(1, ORDER)[None])
+        return constant(0.5)
     cumulative = share.antiderivative()
     table = tabulate(
         cumulative.solve,

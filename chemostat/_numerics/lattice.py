@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from .._checks import Array
-from .bounds import DivisionBounds, DivisionEnvelope
+from .bounds import DivisionBounds, DivisionEnvelope, withdrawal_bounds
 from .laws import StructuredLaws
 from .piecewise import Piecewise, horner
 from .tabulate import FIT, NODES, initial_edges, tabulate
@@ -31,6 +31,7 @@ class Lattice:
     position: Piecewise
     rows: Array
     bounds: Array
+    withdrawal_bounds: Array
     lightest: float
     heaviest: float
 
@@ -54,7 +55,7 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
     distance, width = smooth
     # Whole quarter-octaves of a natural unit, so that rounding cannot change the lattice.
     width = 2 ** (np.round(4 * np.log2(width * laws.rate)) / 4) / laws.rate
-    envelope = DivisionEnvelope(laws.division)
+    envelope = DivisionEnvelope(laws.ending)
 
     for _ in range(12):
         rows = _fit_rows(distance, width, typical)
@@ -86,11 +87,13 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
     position = (distance(nodes)[..., 0] - origin) / width
     fitted = (position - position[:, :1]) @ FIT.T
     fitted[:, 0] += position[:, 0]
+    ranges = rows.low[first:stop] * (1 - 1e-8), rows.high[first:stop] * (1 + 1e-8)
     return Lattice(
         width=width,
         position=distance.with_coefficients(fitted[:, None]),
         rows=np.ascontiguousarray(rows.polynomials[first:stop]),
-        bounds=bounds.on(rows.low[first:stop] * (1 - 1e-8), rows.high[first:stop] * (1 + 1e-8)),
+        bounds=bounds.on(*ranges),
+        withdrawal_bounds=withdrawal_bounds(laws.withdrawal, *ranges),
         lightest=float(lightest),
         heaviest=float(heaviest),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from .sampling import Sampler, declared
 from .surface import Domain, Surface, tabulate_surface
 from .tabulate import from_zero, initial_edges, scan_points, tabulate
 
+_EXAMPLES = {"division": "StepDivision(5.0, 5e-4)", "kernel": "BetaKernel(7.0)", "m_max": "1e-3"}
+
 
 @dataclass(frozen=True, eq=False)
 class StructuredLaws:
@@ -24,33 +27,101 @@ class StructuredLaws:
     growth: Surface
     division: Surface
     share: Piecewise | None
+    death: Surface | None
+    withdrawal: Piecewise | None
+    ending: Surface  # division plus death
     m_max: float
     typical_mass: float
     rate: float  # the fastest relative growth near the typical mass, or 0
     declared_masses: Array
 
     @property
+    def surfaces(self) -> list[Surface]:
+        return [self.growth, self.division, *([self.death] if self.death else [])]
+
+    @cached_property
+    def event_rate(self) -> float:
+        """A typical rate at which things happen, even if cells do not grow."""
+        near = self.typical_mass * np.array([0.5, 0.7, 0.99])
+        return self.rate or float(self.ending.grid(self.ending.levels(), near).max())
+
+    @cached_property
     def can_outgrow(self) -> bool:
         """Whether cells still grow at m_max."""
         at_top = self.growth.grid(self.growth.levels(), [1.0]).max()
         return bool(at_top > 1e-9 * self.rate * self.typical_mass)
 
 
+@dataclass(frozen=True, eq=False)
+class UnstructuredLaws:
+    mu: Piecewise
+    death: Piecewise | None
+    withdrawal: float
+    cell_mass: float | None
+
+    @property
+    def tables(self) -> list[Piecewise]:
+        return [self.mu] if self.death is None else [self.mu, self.death]
+
+
 def tabulate_strain(strain: Strain, mean_mass: float, s_max: float) -> StructuredLaws:
-    assert strain.division is not None and strain.kernel is not None and strain.m_max
-    m_max = strain.m_max
+    division, kernel, m_max = strain.division, strain.kernel, strain.m_max
+    if division is None or kernel is None or m_max is None:
+        missing = [name for name in _EXAMPLES if getattr(strain, name) is None]
+        raise ValueError(
+            f"a model with masses needs {' and '.join(missing)} for {strain.name!r}; give "
+            f"Strain(..., {', '.join(f'{name}={_EXAMPLES[name]}' for name in missing)}) or the "
+            "like, or use the ODE or the BDP"
+        )
     rate = relative_growth(Sampler(strain.growth, strain.growth, "s", "x"), s_max, mean_mass, m_max)
     rho = tabulate_law(strain.growth, s_max, m_max, rate * mean_mass)
-    masses = [_mass_breakpoints(law) for law in (strain.growth, strain.division)]
+    ending = dividing = tabulate_law(division, s_max, m_max, rate)
+    death = withdrawal = None
+    if strain.death is not None:
+        death = tabulate_law(_as_law(strain.death), s_max, m_max, rate)
+        ending = tabulate_law(_Sum(division, _as_law(strain.death)), s_max, m_max, rate)
+    if strain.withdrawal is not None:
+        factor = _as_law(strain.withdrawal)
+        edges = initial_edges(1.0, _mass_breakpoints(factor) / m_max)
+        sample = Sampler(factor, factor, "x")
+        withdrawal = from_zero(
+            tabulate(
+                lambda x: sample(x * m_max),
+                edges,
+                1.0,
+                lambda x: sample.place(x * m_max),
+                scan=4096,
+            ),
+            1.0,
+        )
+    every = (strain.growth, division, strain.death, strain.withdrawal)
     return StructuredLaws(
         growth=Surface(rho.by_substrate, rho.by_mass.scaled(1 / m_max)),
-        division=tabulate_law(strain.division, s_max, m_max, rate),
-        share=tabulate_share(strain.kernel),
+        division=dividing,
+        share=tabulate_share(kernel),
+        death=death,
+        withdrawal=withdrawal,
+        ending=ending,
         m_max=m_max,
         typical_mass=mean_mass / m_max,
         rate=rate,
-        declared_masses=np.concatenate(masses) / m_max,
+        declared_masses=np.concatenate([_mass_breakpoints(law) for law in every]) / m_max,
     )
+
+
+def _as_law(loss: float | Callable[..., Any]) -> Callable[..., Any]:
+    return loss if callable(loss) else lambda *point: np.full(np.shape(point[0]), loss)
+
+
+class _Sum:
+    def __init__(self, *laws: Callable[..., Any]) -> None:
+        self._samplers = [Sampler(law, law, "s", "x") for law in laws]
+        self.__name__ = " plus ".join(each.label for each in self._samplers)
+        self.breakpoints = np.concatenate([_mass_breakpoints(law) for law in laws])
+        self.substrate_breakpoints = np.concatenate([_substrate_breakpoints(law) for law in laws])
+
+    def __call__(self, s: Array, x: Array) -> Array:
+        return self._samplers[0](s, x) + self._samplers[1](s, x)
 
 
 def tabulate_law(law: Callable[..., Any], s_max: float, m_max: float, scale: float) -> Surface:
@@ -58,22 +129,58 @@ def tabulate_law(law: Callable[..., Any], s_max: float, m_max: float, scale: flo
     return tabulate_surface(Sampler(law, law, "s", "x"), domain, scale)
 
 
-def tabulate_specific(growth: SpecificGrowthRate, mean_mass: float, s_max: float) -> Piecewise:
-    """μ(s), for the models without mass structure."""
-    mu = Sampler(growth, growth.mu, "s")
+def tabulate_unstructured(
+    strain: Strain, cell_mass: float | None, s_max: float
+) -> UnstructuredLaws:
+    """For the models without masses, which must ignore no part of a law."""
+    growth = strain.growth
+    if not isinstance(growth, SpecificGrowthRate):
+        raise ValueError(
+            f"a model without masses needs a SpecificGrowthRate such as Monod for {strain.name!r}, "
+            f"not {type(growth).__name__}; chemostat.reduce(culture) makes one"
+        )
     levels = scan_points(s_max * 1e-12, s_max, 64)
-    seen = mu(levels)
-    if type(growth).__call__ is not SpecificGrowthRate.__call__:
-        masses = mean_mass * np.array([[0.3], [0.6], [0.99]])
-        if not np.allclose(
-            Sampler(growth, growth, "s", "x")(levels, masses) / masses, seen, atol=0
-        ):
-            raise KineticsError(
-                f"{mu.label} overrides __call__ so that it is not mu(s) * x, which a model "
-                "without masses would ignore; override mu instead, or use the IDE or the IBM"
-            )
-    edges = initial_edges(s_max, _substrate_breakpoints(growth))
-    return from_zero(tabulate(mu, edges, seen.max(), mu.place, scan=4096), seen.max())
+    masses = (cell_mass or (strain.m_max or 2.0) / 2) * np.array([[0.99], [0.6], [0.3]])
+    mu = Sampler(growth, growth.mu, "s")
+    if type(growth).__call__ is not SpecificGrowthRate.__call__ and not np.allclose(
+        Sampler(growth, growth, "s", "x")(levels, masses) / masses, mu(levels), atol=0
+    ):
+        raise KineticsError(
+            f"{mu.label} overrides __call__ so that it is not mu(s) * x, which a model "
+            "without masses would ignore; override mu instead, or use the IDE or the IBM"
+        )
+    masses = np.append(masses, np.minimum(masses[0] * [1.5, 2.5], (strain.m_max or np.inf) * 0.99))
+    death, withdrawal = None, 1.0
+    if strain.death is not None:
+        law = _as_law(strain.death)
+        sample = Sampler(law, law, "s", "x")
+        _refuse_mass_dependence("death", sample(levels, masses[:, None]))
+        death = _tabulate_rate(law, lambda s: sample(s, masses[0]), sample.label, s_max)
+    if strain.withdrawal is not None:
+        law = _as_law(strain.withdrawal)
+        factors = Sampler(law, law, "x")(masses)
+        _refuse_mass_dependence("withdrawal", factors)
+        withdrawal = float(factors[0])
+    return UnstructuredLaws(
+        _tabulate_rate(growth, mu, mu.label, s_max), death, withdrawal, cell_mass
+    )
+
+
+def _refuse_mass_dependence(name: str, values: Array) -> None:
+    if not np.allclose(values, values[0], rtol=1e-9, atol=0):
+        raise ValueError(
+            f"{name} depends on mass, which a model without masses cannot follow; use the IDE or "
+            "the IBM, or chemostat.reduce(culture)"
+        )
+
+
+def _tabulate_rate(
+    law: object, rate: Callable[[Array], Array], label: str, s_max: float
+) -> Piecewise:
+    scale = rate(scan_points(s_max * 1e-12, s_max, 64)).max()
+    edges = initial_edges(s_max, _substrate_breakpoints(law))
+    table = tabulate(rate, edges, scale, lambda s: f"{label} at s = {s:.9g}", scan=4096)
+    return from_zero(table, scale)
 
 
 def relative_growth(growth: Sampler, s_max: float, mean_mass: float, m_max: float) -> float:
@@ -96,6 +203,18 @@ def _substrate_breakpoints(law: object) -> Array:
 def _mass_breakpoints(law: object) -> Array:
     specific = isinstance(law, SpecificGrowthRate)
     return np.empty(0) if specific else np.unique(declared(law, "breakpoints"))
+
+
+def natural_mass(strain: Strain, s: float) -> float:
+    """About the mass at which cells divide, for when there is no inoculum to go by."""
+    if strain.division is None or strain.m_max is None:
+        return (strain.m_max or 2.0) / 2
+    x = strain.m_max * 2.0 ** np.arange(-40, -0.7, 0.125)
+    growth, division = (
+        Sampler(law, law, "s", "x")(s, x) for law in (strain.growth, strain.division)
+    )
+    slower = np.flatnonzero(division * x < 0.5 * growth)
+    return float(x[slower[-1]] if slower.size else x[-1])
 
 
 def working_range(growth: GrowthRate, m_max: float) -> float:

@@ -20,7 +20,8 @@ def first_mesh(laws: StructuredLaws, spreads: Sequence[Array]) -> Array:
     typical = laws.typical_mass
     top = _highest_mass(laws, max((spread[-1] for spread in spreads), default=typical))
     scale = min(max(typical, _dividing_mass(laws)), top / 2)
-    fixed = [laws.growth.by_mass.breaks, laws.division.by_mass.breaks, laws.declared_masses]
+    fixed = [laws.declared_masses, *(each.by_mass.breaks for each in laws.surfaces)]
+    fixed += [laws.withdrawal.breaks] if laws.withdrawal else []
     anchors = _thinned(np.concatenate(fixed), top)
 
     x = np.unique(np.concatenate([np.linspace(0, top, 257), np.geomspace(typical / 64, top, 257)]))

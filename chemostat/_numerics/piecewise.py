@@ -80,6 +80,10 @@ class Piecewise:
     def scaled(self, factor: float) -> "Piecewise":
         return self.with_coefficients(self.coefficients * factor)
 
+    def stretched(self, unit: float) -> "Piecewise":
+        """The same density, over a variable in which the present one has this unit."""
+        return Piecewise(self.edges * unit, self.coefficients / unit)
+
     def derivative(self) -> "Piecewise":
         slopes = self.coefficients[..., 1:] * np.arange(1, self.coefficients.shape[-1])
         return self.with_coefficients(slopes * self.scales[:, None, None])
@@ -119,3 +123,7 @@ class Piecewise:
         ends = np.concatenate([self.edges[1:], np.ravel(extra)])
         every = np.concatenate([points.ravel(), ends, np.nextafter(ends, 0)])
         return np.unique(np.clip(every, self.edges[0], self.edges[-1]))
+
+
+def constant(value: float, top: float = 1.0) -> Piecewise:
+    return Piecewise(np.array([0.0, top]), value * np.eye(1, ORDER)[None])

@@ -7,10 +7,10 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .._checks import Array
-from .bounds import DivisionBounds, birth_bounds
+from .bounds import DivisionBounds, rate_bounds
 from .kernel import tabulate_quantile
 from .lattice import Lattice, build_lattice
-from .laws import StructuredLaws
+from .laws import StructuredLaws, UnstructuredLaws
 from .piecewise import Piecewise
 from .remap import Remap, build_remap
 from .scales import SubstrateScales
@@ -30,12 +30,16 @@ class ConsumerPlan:
 
 @dataclass(frozen=True, eq=False)
 class BirthDeathPlan(ConsumerPlan):
-    bounds: Array
+    bounds: Array  # of μ plus death
+    death: Piecewise | None
+    withdrawal: float
 
 
 @dataclass(frozen=True, eq=False)
 class PopulationPlan(ConsumerPlan):
     division: Surface
+    death: Surface | None
+    withdrawal: Piecewise | None
     quantile: Piecewise
     lattice: Lattice | None
     remap: Remap
@@ -52,16 +56,23 @@ class VesselPlan(SubstrateScales, Generic[Plan]):
         self.strains = tuple(strains)
 
 
-def plan_birth_death(mu: Piecewise, cell_mass: float, demand: float) -> BirthDeathPlan:
+def plan_birth_death(laws: UnstructuredLaws, cell_mass: float, demand: float) -> BirthDeathPlan:
     """``demand`` is the fall in concentration for each unit of real mass gained."""
-    bands, bounds = birth_bounds(mu)
-    return BirthDeathPlan(mu, bands.edges, cell_mass, demand * cell_mass, bounds.max(), bounds)
+    bands, bounds = rate_bounds(laws.tables)
+    return BirthDeathPlan(
+        laws.mu,
+        bands.edges,
+        cell_mass,
+        demand * cell_mass,
+        bounds.max(),
+        bounds,
+        laws.death,
+        laws.withdrawal,
+    )
 
 
 def plan_population(laws: StructuredLaws, demand: float) -> PopulationPlan:
-    near = laws.typical_mass * np.array([0.5, 0.7, 0.99])
-    event_rate = laws.rate or float(laws.division.grid(laws.division.levels(), near).max())
-    bounds = DivisionBounds(laws.division, event_rate)
+    bounds = DivisionBounds(laws.ending, laws.event_rate)
     lattice = build_lattice(laws, bounds)
     fastest = float(np.abs(laws.growth.by_substrate(laws.growth.levels())).max())
     # The clock counts rows of the lattice, or else e-folds of mass.
@@ -74,9 +85,11 @@ def plan_population(laws: StructuredLaws, demand: float) -> PopulationPlan:
         demand=demand * laws.m_max,
         rate=laws.rate,
         division=laws.division,
+        death=laws.death,
+        withdrawal=laws.withdrawal,
         quantile=tabulate_quantile(laws.share),
         lattice=lattice,
-        remap=build_remap(laws, growth, bounds, event_rate),
+        remap=build_remap(laws, growth, bounds, laws.event_rate),
         typical_mass=laws.typical_mass,
         clock_unit=laws.rate / (fastest * factor),
     )

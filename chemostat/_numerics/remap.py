@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from ..errors import KineticsError
-from .bounds import DivisionBounds, DivisionEnvelope
+from .bounds import DivisionBounds, DivisionEnvelope, withdrawal_bounds
 from .laws import StructuredLaws
 from .piecewise import ORDER
 from .surface import Surface
@@ -31,6 +31,7 @@ class Remap:
     travel: Array  # how far a cell may grow in one window
     barriers: Array  # the next mass at which growth is not smooth, or inf if out of reach
     bounds: Array
+    withdrawal_bounds: Array
 
 
 def build_remap(
@@ -44,6 +45,7 @@ def build_remap(
     barriers = np.where(edges[1:] + travel >= ceiling[piece], ceiling[piece], np.inf)
     if not laws.can_outgrow:
         barriers[barriers == 1] = np.inf
+    ranges = edges[:-1] * (1 - 1e-12), edges[1:] * (1 + 1e-10)
     return Remap(
         edges=edges,
         centres=centres[piece],
@@ -51,7 +53,8 @@ def build_remap(
         growth=np.ascontiguousarray(polynomials[piece]),
         travel=travel,
         barriers=barriers,
-        bounds=bounds.on(edges[:-1] * (1 - 1e-12), edges[1:] * (1 + 1e-10)),
+        bounds=bounds.on(*ranges),
+        withdrawal_bounds=withdrawal_bounds(laws.withdrawal, *ranges),
     )
 
 
@@ -99,7 +102,7 @@ def _grade_for_division(
     laws: StructuredLaws, low: Array, high: Array, rate: float
 ) -> tuple[Array, NDArray[np.intp]]:
     """Split bins until few proposals are wasted in each, or in the one above it."""
-    envelope = DivisionEnvelope(laws.division)
+    envelope = DivisionEnvelope(laws.ending)
     edges = np.append(low, high[-1])
     while True:
         width = np.diff(edges)

@@ -16,7 +16,7 @@ class Sampler:
     """
 
     def __init__(self, law: object, method: Callable[..., Any], *names: str) -> None:
-        self.label = type(law).__name__
+        self.label = getattr(law, "__name__", type(law).__name__)
         self._method, self._names = method, names
         self._takes_arrays: bool | None = None
         self._wrap: Callable[[Any], Any] = np.float64

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 
 from .._checks import Array
 from ..errors import KineticsError
-from .piecewise import ORDER, Piecewise
+from .piecewise import ORDER, Piecewise, constant
 from .sampling import Sampler
 from .tabulate import TOLERANCE, from_zero, initial_edges, scan_points, tabulate
 
@@ -168,7 +168,7 @@ def _combine(by_substrate: Piecewise, by_mass: Piecewise, crossings: Array) -> S
     rank = len(crossings)
     if crossings[0, 0] == 0:
         # Nothing was seen on the grid, but the scan of the masses may have found a feature.
-        return Surface(_constant(by_substrate), by_mass)
+        return Surface(constant(1.0, by_substrate.edges[-1]), by_mass)
     lower, upper = np.eye(rank), crossings.copy()
     for k in range(rank - 1):
         lower[k + 1 :, k] = upper[k + 1 :, k] / upper[k, k]
@@ -183,7 +183,7 @@ def _combine(by_substrate: Piecewise, by_mass: Piecewise, crossings: Array) -> S
     )
     variation = surface.by_substrate.coefficients - np.eye(1, ORDER)
     if rank == 1 and np.abs(variation).max() < 1e-13:
-        return Surface(_constant(by_substrate), surface.by_mass)
+        return Surface(constant(1.0, by_substrate.edges[-1]), surface.by_mass)
     return surface
 
 
@@ -192,7 +192,3 @@ def _eliminate(table: Piecewise, triangle: Array) -> Array:
     flat = by_term.reshape(len(triangle), -1)
     solved = flat if len(triangle) == 1 else solve_triangular(triangle, flat, lower=True)
     return np.asarray(solved).reshape(by_term.shape).swapaxes(0, 1)
-
-
-def _constant(like: Piecewise) -> Piecewise:
-    return Piecewise(like.edges[[0, -1]], np.eye(1, ORDER)[None])

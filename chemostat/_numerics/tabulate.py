@@ -57,6 +57,7 @@ def tabulate(
     *,
     resolution: float = 0.0,
     scan: int = 0,
+    tolerance: float = TOLERANCE,
 ) -> Piecewise:
     """Refine ``edges`` until a polynomial fits on every piece.
 
@@ -68,7 +69,9 @@ def tabulate(
     points = scan_points(edges[0], edges[-1], scan)
     values = function(points).reshape(scan, -1) if scan else None
     for _ in range(8):
-        pieces = _refine(function, edges, floor, resolution, describe)
+        pieces = _refine(
+            lambda *ends: _fit(function, *ends, floor, resolution, tolerance), edges, describe
+        )
         table = Piecewise(np.append(pieces.left, edges[-1]), pieces.coefficients)
         size = np.abs(pieces.coefficients @ _AT_CHECKS.T).max(axis=-1) + floor
         if values is not None:
@@ -105,17 +108,13 @@ def from_zero(table: Piecewise, scale: ArrayLike) -> Piecewise:
 
 
 def _refine(
-    function: Function,
-    edges: Array,
-    floor: Array,
-    resolution: float,
-    describe: Callable[[float], str],
+    fit: Callable[[Array, Array], _Pieces], edges: Array, describe: Callable[[float], str]
 ) -> _Pieces:
     left, right = edges[:-1], edges[1:]
     earlier = np.full(len(left), np.inf)
     done: list[_Pieces] = []
     while True:
-        pieces = _fit(function, left, right, floor, resolution)
+        pieces = fit(left, right)
         stagnant = (pieces.excess < _NOISE) & (pieces.excess > 0.7 * earlier)
         good = (pieces.excess <= 1) | stagnant
         done.append(_Pieces(*(part[good] for part in pieces)))
@@ -140,7 +139,9 @@ def _refine(
     return _Pieces(*(column[order] for column in joined))
 
 
-def _fit(function: Function, left: Array, right: Array, floor: Array, resolution: float) -> _Pieces:
+def _fit(
+    function: Function, left: Array, right: Array, floor: Array, resolution: float, tolerance: float
+) -> _Pieces:
     width = (right - left)[:, None]
     grain = _EPS * np.maximum(right, resolution)[:, None]
     inset = np.minimum(2 * grain, width / 2)
@@ -155,7 +156,7 @@ def _fit(function: Function, left: Array, right: Array, floor: Array, resolution
     spread = highest - lowest
     # No table can be truer than the function is, when its argument is rounded.
     rounding = 32 * spread * (grain / np.maximum(width, grain))
-    allowed = TOLERANCE * (np.maximum(highest, -lowest) + floor) + rounding
+    allowed = tolerance * (np.maximum(highest, -lowest) + floor) + rounding
     # A piece a few doubles wide holds a jump, and a polynomial would ring there.
     flat = (error > 1e-2 * spread) & (width < 1e4 * grain)
     coefficients[flat] = 0

@@ -6,7 +6,10 @@ import numpy as np
 
 from .._checks import Array
 from .laws import StructuredLaws
-from .piecewise import Piecewise
+from .piecewise import Piecewise, constant
+from .surface import Surface
+
+_NO_DEATH = Surface(constant(0.0), constant(0.0))
 
 
 class UpwindSystem:
@@ -14,7 +17,12 @@ class UpwindSystem:
         self, laws: Sequence[StructuredLaws], cells: int, demands: Sequence[float], volume: float
     ) -> None:
         x = np.arange(1, cells + 1) / cells
-        self.laws = tuple(laws)
+        trios = [(each.growth, each.division, each.death or _NO_DEATH) for each in laws]
+        self.factors = [surface.by_substrate for trio in trios for surface in trio]
+        self.death = _stacked([death.by_mass for _, _, death in trios], x)
+        self.withdrawal = np.array(
+            [each.withdrawal(x)[:, 0] if each.withdrawal else np.ones(cells) for each in laws]
+        )
         self.growth = _stacked([each.growth.by_mass for each in laws], x)
         self.growth_slope = _stacked([each.growth.by_mass.derivative() for each in laws], x)
         self.division = _stacked([each.division.by_mass for each in laws], x)

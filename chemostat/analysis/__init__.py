@@ -1,5 +1,32 @@
 """Answers that need no simulation."""
 
 from ._assumptions import KineticsReport, check_kinetics
+from ._invasion import Invasion, invasion
+from ._reduction import reduce
+from ._stable import StableDistribution, stable_distribution
+from ._steady import (
+    OperatingDiagram,
+    SteadyState,
+    critical_dilution,
+    operating_diagram,
+    steady_states,
+)
+from ._washout import washout_probability
+from ._washout_law import WashoutLaw
 
-__all__ = ["KineticsReport", "check_kinetics"]
+__all__ = [
+    "Invasion",
+    "KineticsReport",
+    "OperatingDiagram",
+    "StableDistribution",
+    "SteadyState",
+    "WashoutLaw",
+    "check_kinetics",
+    "critical_dilution",
+    "invasion",
+    "operating_diagram",
+    "reduce",
+    "stable_distribution",
+    "steady_states",
+    "washout_probability",
+]

@@ -1,10 +1,12 @@
-"""Four views of one culture, and the classes to subclass for a fifth."""
+"""The views of one culture, and the classes to subclass for another."""
 
 from ._bdp import BDP
+from ._hybrid import Hybrid
 from ._ibm import IBM
 from ._ide import IDE, Upwind
 from ._model import Model
 from ._ode import ODE
+from ._sde import SDE
 from ._simulation import Simulation, State
 
-__all__ = ["BDP", "IBM", "IDE", "ODE", "Model", "Simulation", "State", "Upwind"]
+__all__ = ["BDP", "IBM", "IDE", "ODE", "SDE", "Hybrid", "Model", "Simulation", "State", "Upwind"]

@@ -27,22 +27,36 @@ class BDP(TabulatedModel[VesselPlan[BirthDeathPlan]]):
     _is_stochastic = True
 
     def start(self, rng: Any = None) -> Simulation:
-        return _BirthDeathSimulation(self, rng)
+        return BirthDeathSimulation(self, rng)
 
     def _tabulate(self, strains: Sequence[Strain], s_max: float) -> VesselPlan[BirthDeathPlan]:
-        parts = zip(
-            self._specific_rates(strains, s_max), self._masses(), self._demands(), strict=True
-        )
-        return VesselPlan([plan_birth_death(*each) for each in parts])
+        return birth_death_plan(self, strains, s_max)
 
 
-class _BirthDeathSimulation(EngineSimulation[BirthDeathEngine]):
+def birth_death_plan(
+    model: TabulatedModel[Any], strains: Sequence[Strain], s_max: float
+) -> VesselPlan[BirthDeathPlan]:
+    laws = model._unstructured_laws(strains, s_max)
+    parts = zip(laws, model._masses(), model._demands(), strict=True)
+    return VesselPlan([plan_birth_death(*each) for each in parts])
+
+
+class BirthDeathSimulation(EngineSimulation[BirthDeathEngine]):
+    def __init__(self, model: BDP, rng: Any, *, guest: bool = False) -> None:
+        self._cell_masses: dict[int, float] = {}  # relative to the usual ones
+        super().__init__(model, rng, guest=guest)
+
+    def _set_cell_mass(self, strain: int, ratio: float) -> None:
+        self._cell_masses[strain] = ratio
+        self._engine.set_cell_mass(strain, ratio)
+
     def _new_engine(self, plan: Any, earlier: BirthDeathEngine | None) -> BirthDeathEngine:
         volume = self.culture.reactor.volume
         engine = BirthDeathEngine(plan, self.rng, volume, self._time, self._row[0])
         if earlier is not None:
             for strain, count in enumerate(self.state.count):
                 engine.add(self._time, strain, int(count))
+                engine.set_cell_mass(strain, self._cell_masses.get(strain, 1.0))
         return engine
 
     def _add(self, inoculum: Inoculum, strain: int, count: int) -> None:

@@ -28,7 +28,7 @@ class EventLog:
     def add_events(self, events: NDArray[np.void]) -> None:
         self._events.append(events)
 
-    def tables(self) -> tuple[NDArray[np.void], NDArray[np.void]]:
+    def tables(self) -> dict[str, NDArray[np.void]]:
         raw, founders = np.concatenate(self._events), np.concatenate(self._founders)
         divides = raw["share"] >= 0
         mass = raw["mass"] * self._units[raw["strain"]]
@@ -37,7 +37,9 @@ class EventLog:
             parents[raw["first"][divides] + daughter] = raw["cell"][divides]
         columns = {
             "time": raw["time"],
-            "kind": np.where(divides, "division", "withdrawal"),
+            "kind": np.where(
+                divides, "division", np.where(raw["share"] == -1, "withdrawal", "death")
+            ),
             "strain": self._names[raw["strain"]],
             "cell": raw["cell"],
             "parent": parents[raw["cell"]],
@@ -50,4 +52,4 @@ class EventLog:
         events = np.empty(len(raw), [(name, column.dtype) for name, column in columns.items()])
         for name, column in columns.items():
             events[name] = column
-        return events, founders
+        return {"events": events, "founders": founders}

@@ -41,23 +41,23 @@ class IBM(TabulatedModel[VesselPlan[PopulationPlan]]):
         super().__init__(culture)
 
     def start(self, rng: Any = None) -> Simulation:
-        return _IndividualSimulation(self, rng, None)
+        return IndividualSimulation(self, rng, None)
 
     def _start_logging(self, seed: np.random.SeedSequence) -> Simulation:
-        return _IndividualSimulation(self, seed, EventLog(self.culture.strains))
+        return IndividualSimulation(self, seed, EventLog(self.culture.strains))
 
     def _tabulate(self, strains: Sequence[Strain], s_max: float) -> VesselPlan[PopulationPlan]:
         laws = self._structured_laws(strains, s_max)
         plans = [plan_population(*each) for each in zip(laws, self._demands(), strict=True)]
-        return VesselPlan(plans, [each.division.by_substrate for each in laws])
+        return VesselPlan(plans, [each.ending.by_substrate for each in laws])
 
 
-class _IndividualSimulation(EngineSimulation[IndividualEngine]):
-    def __init__(self, model: IBM, rng: Any, log: EventLog | None) -> None:
+class IndividualSimulation(EngineSimulation[IndividualEngine]):
+    def __init__(self, model: IBM, rng: Any, log: EventLog | None, *, guest: bool = False) -> None:
         self._max_cells, self._log = model.max_cells, log
         self._units = [plan.mass_unit for plan in model._tables.strains]
         self._added = 0  # of the inoculum in hand, should Ctrl-C interrupt it
-        super().__init__(model, rng)
+        super().__init__(model, rng, guest=guest)
 
     def _new_engine(self, plan: Any, earlier: IndividualEngine | None) -> IndividualEngine:
         engine = IndividualEngine(
@@ -110,6 +110,6 @@ class _IndividualSimulation(EngineSimulation[IndividualEngine]):
             for strain, unit in enumerate(self._units)
         )
 
-    def _event_tables(self) -> tuple[NDArray[np.void] | None, NDArray[np.void] | None]:
+    def _tables(self) -> dict[str, NDArray[np.void]]:
         self._after_chunk()
-        return (None, None) if self._log is None else self._log.tables()
+        return {} if self._log is None else self._log.tables()

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, instance, positive, store, tolerance, whole
-from .._numerics.initial import InitialMasses
 from .._numerics.kernel import is_halving
 from ..culture import Culture, Inoculum, Strain
 from ..results import DensitySnapshot
-from ._ide_solvers import GalerkinSetup, Solver, UpwindSetup
+from ._galerkin_solver import GalerkinSetup
+from ._ide_solvers import Setup, Solver
 from ._simulation import Simulation, State
 from ._tabulated import TabulatedModel
+from ._upwind_solver import UpwindSetup
 
 _DEFAULT_RTOL = 1e-6
 _MOST_UPWIND_CELLS = 40_000  # its division matrix then takes 13 GB
@@ -45,7 +46,7 @@ class Upwind:
             )
 
 
-class IDE(TabulatedModel[GalerkinSetup | UpwindSetup]):
+class IDE(TabulatedModel[Setup]):
     """The density of cells over mass: the IBM's limit in a large population.
 
     Parameters
@@ -68,21 +69,17 @@ class IDE(TabulatedModel[GalerkinSetup | UpwindSetup]):
             instance("scheme", scheme, Upwind, "Upwind(1000, 0.005)")
             if rtol is not None:
                 raise ValueError(f"rtol = {rtol} does not apply to Upwind, whose steps are fixed")
-        self.rtol = tolerance(_DEFAULT_RTOL if rtol is None else rtol, least=1e-10)
+        self._rtol = tolerance(_DEFAULT_RTOL if rtol is None else rtol, least=1e-10)
+        self.rtol = self._rtol if scheme is None else None
         self.scheme = scheme
         super().__init__(culture)
 
     def start(self, rng: Any = None) -> Simulation:
         return _DensitySimulation(self, rng)
 
-    def _tabulate(self, strains: Sequence[Strain], s_max: float) -> GalerkinSetup | UpwindSetup:
+    def _tabulate(self, strains: Sequence[Strain], s_max: float) -> Setup:
         laws = self._structured_laws(strains, s_max)
-        masses = {
-            number: InitialMasses(each._law, laws[self.culture._index(each)].m_max)
-            for number, each in enumerate(self.culture.inocula)
-            if each._law is not None and not each._is_empty
-        }
-        shared = (self.culture, laws, masses, self._demands(), self.rtol)
+        shared = (self.culture, laws, self._demands(), self._rtol)
         if self.scheme is None:
             return GalerkinSetup(*shared)
         if any(each.kernel is not None and is_halving(each.kernel) for each in strains):
@@ -96,7 +93,7 @@ class _DensitySimulation(Simulation):
     def __init__(self, model: IDE, rng: Any) -> None:
         super().__init__(model.culture, rng)
         self._model, self._s_max = model, model._s_max
-        self._solver: Solver = model._tables.solver()
+        self._solver: Solver = model._tables.solver(0.0, self.culture.substrate)
         self._applied: tuple[float, float] | None = None
 
     def evolve(self, until: float) -> State:
@@ -104,7 +101,7 @@ class _DensitySimulation(Simulation):
         return self.state
 
     def inoculate(self, inoculum: Inoculum) -> State:
-        self._solver.add(self._time, self.culture.inocula.index(inoculum))
+        self._solver.inoculate(self._time, inoculum)
         return super().inoculate(inoculum)
 
     def _step(self, until: float) -> None:
@@ -115,13 +112,16 @@ class _DensitySimulation(Simulation):
         if inputs != self._applied:
             if feed > self._s_max:
                 s_max, setup = self._model._wider_tables(feed)
-                self._solver, self._s_max = self._solver.moved_to(setup), s_max
-            self._solver.set_inputs(self._time, dilution, feed)
+                self._solver.move_to(setup)
+                self._s_max = s_max
+            self._solver.tell("set_inputs", self._time, dilution, feed)
             self._applied = inputs
         # A deterministic strain is never washed out once it is in.
         self._solver.record(times, rows, self._row[-self._strains :], self._check_cancelled)
         self._row, self._time = rows[-1].copy(), float(times[-1])
 
     def _snapshots(self) -> tuple[DensitySnapshot, ...]:
-        densities = self._solver.densities(self._time, self._check_cancelled)
-        return tuple(DensitySnapshot([density]) for density in densities)
+        return tuple(
+            DensitySnapshot([self._solver.density(self._time, strain, self._check_cancelled)])
+            for strain in range(self._strains)
+        )

@@ -148,7 +148,7 @@ class Model(ABC):
             count,
             rows[-1, 1 + 2 * strains :].copy() if len(rows) else np.full(strains, np.inf),
             seed,
-            Extras(snapshots, *(simulation._event_tables() if simulation else ())),
+            Extras(snapshots, **(simulation._tables() if simulation else {})),
         )
 
 

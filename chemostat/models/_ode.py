@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Array, tolerance
 from .._core.engine import Status
+from .._numerics.laws import UnstructuredLaws
 from .._numerics.piecewise import Piecewise
 from .._numerics.scales import SubstrateScales
 from ..culture import Culture, Inoculum, Strain
@@ -22,7 +23,7 @@ _LARGEST_LOG = 650.0
 
 
 class _Rate:
-    """A table of μ, for one concentration at a time, where NumPy is slow."""
+    """A table of a rate, for one concentration at a time, where NumPy is slow."""
 
     def __init__(self, table: Piecewise) -> None:
         self._edges: list[float] = table.edges[:-1].tolist()
@@ -31,7 +32,7 @@ class _Rate:
         self._top = float(table.edges[-1])
 
     def __call__(self, s: float) -> tuple[float, float]:
-        """μ and its slope."""
+        """The rate and its slope."""
         s = min(max(s, 0.0), self._top) if s == s else 0.0
         piece = bisect.bisect_right(self._edges, s) - 1
         t = (s - self._edges[piece]) * self._scales[piece]
@@ -42,9 +43,12 @@ class _Rate:
 
 
 class _Rates(SubstrateScales):
-    def __init__(self, tables: Sequence[Piecewise]) -> None:
+    def __init__(self, laws: Sequence[UnstructuredLaws]) -> None:
+        tables = [table for each in laws for table in each.tables]
         super().__init__(tables)
-        self.laws = [_Rate(table) for table in tables]
+        self.laws = [_Rate(each.mu) for each in laws]
+        self.deaths = [(i, _Rate(each.death)) for i, each in enumerate(laws) if each.death]
+        self.withdrawals = [each.withdrawal for each in laws]
         self.fastest = max(float(table(table.edges).max()) for table in tables)
 
 
@@ -69,7 +73,7 @@ class ODE(TabulatedModel[_Rates]):
         return _ClassicSimulation(self, rng)
 
     def _tabulate(self, strains: Sequence[Strain], s_max: float) -> _Rates:
-        return _Rates(self._specific_rates(strains, s_max))
+        return _Rates(self._unstructured_laws(strains, s_max))
 
 
 class _Leg:
@@ -157,7 +161,12 @@ class _Leg:
         s, *growths = state.tolist()
         rates = [law(s)[0] for law in self._rates.laws]
         used = sum(map(operator.mul, rates, self._demands(growths)))
-        slopes = [self._dilution * (self._feed - s) - used, *(mu - self._dilution for mu in rates)]
+        net = [
+            mu - self._dilution * w for mu, w in zip(rates, self._rates.withdrawals, strict=True)
+        ]
+        for strain, death in self._rates.deaths:
+            net[strain] -= death(s)[0]
+        slopes = [self._dilution * (self._feed - s) - used, *net]
         return np.array(slopes) / self._unit
 
     def _jacobian(self, _: float, state: Array) -> Array:
@@ -167,6 +176,8 @@ class _Leg:
         jacobian = np.zeros((len(state), len(state)))
         jacobian[0, 0] = -self._dilution - slopes @ demands
         jacobian[0, 1:], jacobian[1:, 0] = -rates * demands, slopes
+        for strain, death in self._rates.deaths:
+            jacobian[1 + strain, 0] -= death(s)[1]
         return jacobian / self._unit
 
 

@@ -44,7 +44,7 @@ class Replicates:
                 if self._count is None:
                     self._count = np.empty(self._biomass.shape, result._count.dtype)
                 self._count[:, run] = result._count
-            if result._extras.snapshots:
+            if result._extras.snapshots or result.regimes is not None:
                 self._extras[run] = result._extras
             self.done += 1
 

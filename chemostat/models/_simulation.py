@@ -168,8 +168,9 @@ class Simulation(ABC):
     def _snapshots(self) -> tuple[Any, ...]:
         raise ValueError("snapshots need a model with masses: use the IDE or the IBM")
 
-    def _event_tables(self) -> tuple[NDArray[np.void] | None, NDArray[np.void] | None]:
-        return None, None
+    def _tables(self) -> dict[str, NDArray[np.void]]:
+        """Records of the run, by their names in a `Trajectory`."""
+        return {}
 
     def _first_substrate(self) -> float:
         if not is_distribution(self.culture.substrate):

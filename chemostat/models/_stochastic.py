@@ -19,8 +19,12 @@ _DONE = int(Status.DONE)
 class EngineSimulation(Simulation, Generic[Core]):
     _counts_whole_cells = True
 
-    def __init__(self, model: TabulatedModel[Any], rng: Any) -> None:
+    def __init__(self, model: TabulatedModel[Any], rng: Any, *, guest: bool = False) -> None:
+        """A guest belongs to a hybrid simulation, which gives it its cells and its inputs."""
         super().__init__(model.culture, rng)
+        if guest:
+            self._waiting.clear()
+            self.set(dilution=0, feed=0)
         self._model = model
         self._s_max, plan = model._s_max, model._tables
         if self._row[0] > self._s_max:
@@ -41,15 +45,18 @@ class EngineSimulation(Simulation, Generic[Core]):
         return self.state
 
     def inoculate(self, inoculum: Inoculum) -> State:
+        self._add(inoculum, self.culture._index(inoculum), self._cells_in(inoculum))
+        self._look()
+        return self.state
+
+    def _cells_in(self, inoculum: Inoculum) -> Any:
         exact = inoculum._count(self.culture.reactor.volume)
         if round(exact) == 0:
             raise ValueError(
                 f"biomass = {inoculum.biomass} is {exact:.3g} of a cell in this vessel, which "
                 "rounds to none; give a count, or use a deterministic model"
             )
-        self._add(inoculum, self.culture._index(inoculum), round(exact))
-        self._engine.view(self._time, self._row)
-        return self.state
+        return round(exact)
 
     def _step(self, until: float) -> None:
         self._sample(np.array([until]), np.empty((1, len(self._row))))
@@ -69,7 +76,7 @@ class EngineSimulation(Simulation, Generic[Core]):
         except BaseException:
             # The engine cannot go back, so the simulation goes to where it stopped.
             self._time = max(self._time, engine.time)
-            engine.view(self._time, self._row)
+            self._look()
             raise
 
     def _after_chunk(self) -> None:
@@ -80,11 +87,22 @@ class EngineSimulation(Simulation, Generic[Core]):
 
     def _apply_inputs(self) -> None:
         dilution, feed = self._dilution.value, self._feed.value
-        if feed > self._s_max:
-            s_max, plan = self._model._wider_tables(feed)
+        self._widen(feed)
+        self._engine.set_inputs(self._time, dilution, feed)
+        self._applied = dilution, feed
+
+    def _widen(self, substrate: float) -> None:
+        if substrate > self._s_max:
+            s_max, plan = self._model._wider_tables(substrate)
             engine = self._new_engine(plan, self._engine)
             for strain, time in enumerate(self.state.washout_time):
                 engine.set_washout_time(strain, time)
             self._s_max, self._engine = s_max, engine
-        self._engine.set_inputs(self._time, dilution, feed)
-        self._applied = dilution, feed
+
+    def _follow(self, time: float, substrate: float, slope: float) -> None:
+        """Take the substrate as given, until the inputs are next applied."""
+        self._time, self._applied = time, (self._dilution.value, self._feed.value)
+        self._engine.follow(time, self._dilution.value, substrate, slope)
+
+    def _look(self) -> None:
+        self._engine.view(self._time, self._row)

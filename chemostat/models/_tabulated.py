@@ -8,11 +8,14 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from .._distributions import Distribution, is_distribution
-from .._numerics.laws import StructuredLaws, tabulate_specific, tabulate_strain
-from .._numerics.piecewise import Piecewise
+from .._numerics.laws import (
+    StructuredLaws,
+    UnstructuredLaws,
+    tabulate_strain,
+    tabulate_unstructured,
+)
 from ..culture import Culture, Strain
 from ..inputs import Feedback, Schedule
-from ..kinetics import SpecificGrowthRate
 from ._model import Model
 
 Tables = TypeVar("Tables")
@@ -33,7 +36,7 @@ class TabulatedModel(Model, Generic[Tables]):
         self._s_max = highest_substrate(culture)
         self._tables = self._tabulate(culture.strains, self._s_max)
         # A later, higher feed must meet the laws as they are now.
-        self._strains = [_frozen(strain) for strain in culture.strains]
+        self._strains = [frozen(strain) for strain in culture.strains]
 
     @abstractmethod
     def _tabulate(self, strains: Sequence[Strain], s_max: float) -> Tables: ...
@@ -50,31 +53,11 @@ class TabulatedModel(Model, Generic[Tables]):
         volume = self.culture.reactor.volume
         return [1 / (strain.biomass_yield * volume) for strain in self.culture.strains]
 
-    def _specific_rates(self, strains: Sequence[Strain], s_max: float) -> list[Piecewise]:
-        tables = []
-        for strain, mean_mass in zip(strains, self.culture._mean_masses, strict=True):
-            if not isinstance(strain.growth, SpecificGrowthRate):
-                raise ValueError(
-                    f"the {type(self).__name__} has no masses, so the growth of "
-                    f"{strain.name!r} must be a SpecificGrowthRate such as Monod, not "
-                    f"{type(strain.growth).__name__}; chemostat.reduce(culture) makes one"
-                )
-            tables.append(tabulate_specific(strain.growth, mean_mass or 1.0, s_max))
-        return tables
+    def _unstructured_laws(self, strains: Sequence[Strain], s_max: float) -> list[UnstructuredLaws]:
+        pairs = zip(strains, self.culture._mean_masses, strict=True)
+        return [tabulate_unstructured(*each, s_max) for each in pairs]
 
     def _structured_laws(self, strains: Sequence[Strain], s_max: float) -> list[StructuredLaws]:
-        for strain in strains:
-            needs = {
-                "division": "StepDivision(5.0, 5e-4)",
-                "kernel": "BetaKernel(7.0)",
-                "m_max": "1e-3",
-            }
-            if missing := [name for name in needs if getattr(strain, name) is None]:
-                example = ", ".join(f"{name}={needs[name]}" for name in missing)
-                raise ValueError(
-                    f"the {type(self).__name__} needs {' and '.join(missing)} for {strain.name!r}; "
-                    f"give Strain(..., {example}) or the like, or use the ODE or the BDP"
-                )
         return [tabulate_strain(*each, s_max) for each in zip(strains, self._masses(), strict=True)]
 
     def _masses(self) -> list[float]:
@@ -98,13 +81,14 @@ def highest_substrate(culture: Culture) -> float:
     return float(max([substrate, *feeds])) or 1.0
 
 
-def _frozen(strain: Strain) -> Strain:
-    frozen = copy.copy(strain)
-    for name in ("growth", "division", "kernel"):
+def frozen(strain: Strain) -> Strain:
+    """A copy that later changes to its laws do not reach."""
+    twin = copy.copy(strain)
+    for name in ("growth", "division", "kernel", "death", "withdrawal"):
         law = getattr(strain, name)
         try:
             law = copy.deepcopy(law)
         except TypeError:  # it holds something like a lock or a module
             law = copy.copy(law)
-        object.__setattr__(frozen, name, law)
-    return frozen
+        object.__setattr__(twin, name, law)
+    return twin

@@ -3,5 +3,14 @@
 from ._curves import Curves, Trajectory
 from ._ensemble import Ensemble, Probability
 from ._snapshots import DensitySnapshot, MassSnapshot
+from ._washout_times import WashoutTimes
 
-__all__ = ["Curves", "DensitySnapshot", "Ensemble", "MassSnapshot", "Probability", "Trajectory"]
+__all__ = [
+    "Curves",
+    "DensitySnapshot",
+    "Ensemble",
+    "MassSnapshot",
+    "Probability",
+    "Trajectory",
+    "WashoutTimes",
+]

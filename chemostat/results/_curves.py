@@ -89,14 +89,15 @@ class Extras:
     snapshots: Mapping[float, tuple[Any, ...]]  # one for each strain
     events: NDArray[np.void] | None = None
     founders: NDArray[np.void] | None = None
+    regimes: NDArray[np.void] | None = None
 
     def only(self, index: int, name: str) -> "Extras":
-        events, founders = (
+        tables = (
             None if table is None else table[table["strain"] == name]
-            for table in (self.events, self.founders)
+            for table in (self.events, self.founders, self.regimes)
         )
         snapshots = {time: parts[index : index + 1] for time, parts in self.snapshots.items()}
-        return Extras(snapshots, events, founders)
+        return Extras(snapshots, *tables)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,11 +137,11 @@ class Trajectory(ByStrain):
 
     @property
     def events(self) -> NDArray[np.void] | None:
-        """With ``events=True``, a structured array of all divisions and withdrawals.
+        """With ``events=True``, a structured array of all divisions, withdrawals and deaths.
 
         Its fields are ``time``, ``kind``, ``strain``, ``cell``, ``parent`` (-1 for a founder),
         ``mass``, and for a division ``first_daughter``, ``second_daughter``, ``first_mass`` and
-        ``second_mass``. In a withdrawal, the daughters are -1 and their masses 0.
+        ``second_mass``. Otherwise the daughters are -1 and their masses 0.
         """
         return self._extras.events
 
@@ -148,6 +149,14 @@ class Trajectory(ByStrain):
     def founders(self) -> NDArray[np.void] | None:
         """With ``events=True``, the inoculated cells: ``time``, ``strain``, ``cell``, ``mass``."""
         return self._extras.founders
+
+    @property
+    def regimes(self) -> NDArray[np.void] | None:
+        """From `Hybrid`, a structured array of ``strain``, ``regime``, ``start`` and ``end``.
+
+        The regime is ``"individuals"`` or ``"density"``.
+        """
+        return self._extras.regimes
 
     def _only(self, index: int, **more: Any) -> Self:
         return super()._only(index, _extras=self._extras.only(index, self._names[index]))

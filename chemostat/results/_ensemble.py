@@ -12,6 +12,7 @@ from .._checks import Array, non_negative
 from .._seeds import child_seed
 from ._curves import ByStrain, Curves, Extras, Trajectory
 from ._snapshots import Snapshots, pooled
+from ._washout_times import WashoutTimes
 
 
 class Probability(float):
@@ -120,6 +121,12 @@ class Ensemble(ByStrain):
         probability = Probability(lost / len(self))
         probability.interval = (float(low), float(high))
         return probability
+
+    def washout_times(self) -> WashoutTimes:
+        """The runs' washout times, with their distribution function and a smoothed density."""
+        horizon = float(self.times[-1])
+        times = self.washout_time
+        return WashoutTimes(np.minimum(times, horizon), times > horizon, horizon)
 
     def _summary(self, statistic: Callable[[Any], Array], name: str) -> Curves:
         def curves(runs: Ensemble, strains: Mapping[str, Curves]) -> Curves:

@@ -1,0 +1,171 @@
+"""The backward equation for v, the chance that a cell still has descendants at the end.
+
+    −∂v/∂t = ρ ∂v/∂x − (losses) v + λ [E(v(αx) + v((1 − α)x) − v(αx) v((1 − α)x)) − v]
+
+Its linear part is the transpose of the IDE's operator. A column of v holds its Legendre
+coefficients, and there is a column for each end time.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import sparse
+from scipy.linalg import eigh_tridiagonal, lu_factor, lu_solve
+
+from .._checks import Array
+from .._numerics.galerkin import MODES
+from .._numerics.piecewise import Piecewise, gauss
+from ..errors import SimulationError
+from ._spectrum import OnMesh, Unstructured
+
+_ORDER = 5  # of extrapolation
+Slope = Callable[[Array], Array]
+
+
+class Branching(Protocol):
+    certain: Array  # v = 1
+
+    def at(self, s: float, dilution: float) -> Slope:
+        """The rate of change of v, backward in time."""
+
+    def jacobian(self, s: float, dilution: float, v: Array) -> Array: ...
+
+
+class UnstructuredBranching:
+    certain = np.ones(1)
+
+    def __init__(self, strain: Unstructured) -> None:
+        self._strain = strain
+
+    def at(self, s: float, dilution: float) -> Slope:
+        birth, loss = self._strain.rates(s, dilution)
+        return lambda v: (birth - loss - birth * v) * v
+
+    def jacobian(self, s: float, dilution: float, v: Array) -> Array:
+        birth, loss = self._strain.rates(s, dilution)
+        return (birth - loss - 2 * birth * v)[None]
+
+
+class StructuredBranching:
+    def __init__(self, mesh: OnMesh, shares: int) -> None:
+        """``shares`` is the number of points that stand for the kernel."""
+        self._mesh, edges = mesh, mesh.edges
+        elements = len(edges) - 1
+        self.certain = np.tile(np.eye(MODES)[0], elements)
+        t, weights = legendre.leggauss(MODES + 1)
+        self._dividing = np.flatnonzero(mesh.operators.division.any(axis=(0, 2, 3)))
+        mothers = (edges[:-1, None] + np.diff(edges)[:, None] * (1 + t) / 2)[self._dividing]
+        alpha, chances = _gauss_rule(mesh.laws.share, shares)
+        self._smaller, self._larger = (
+            evaluation(edges, (mothers[..., None] * share).ravel()) for share in (alpha, 1 - alpha)
+        )
+        project = legendre.legvander(t, MODES - 1).T * weights * (np.arange(MODES) + 0.5)[:, None]
+        place = sparse.eye_array(elements, format="csc")[:, self._dividing]
+        self._average = sparse.kron(place, np.kron(project, chances), format="csr")
+
+    def _parts(self, s: float, dilution: float) -> tuple[Array, Array]:
+        operators = self._mesh.operators
+        division = np.tensordot(operators.division_factors(s), operators.division, 1)
+        return self._mesh.block.dense(s, dilution)[0].T, division
+
+    def at(self, s: float, dilution: float) -> Slope:
+        linear, division = self._parts(s, dilution)
+
+        def slope(v: Array) -> Array:
+            both = self._average @ ((self._smaller @ v) * (self._larger @ v))
+            return linear @ v - (division @ both.reshape(len(division), MODES, -1)).reshape(v.shape)
+
+        return slope
+
+    def jacobian(self, s: float, dilution: float, v: Array) -> Array:
+        linear, division = self._parts(s, dilution)
+        pairs = (
+            self._smaller * (self._larger @ v)[:, None]
+            + self._larger * (self._smaller @ v)[:, None]
+        )
+        both = (self._average @ pairs).toarray().reshape(len(division), MODES, -1)
+        return linear - (division @ both).reshape(linear.shape)
+
+
+def evaluation(edges: Array, x: Array) -> sparse.csr_array:
+    """The matrix that takes Legendre coefficients to values at these masses."""
+    element = np.searchsorted(edges[1:-1], x, side="right")
+    values = legendre.legvander(2 * (x - edges[element]) / np.diff(edges)[element] - 1, MODES - 1)
+    columns = (element[:, None] * MODES + np.arange(MODES)).ravel()
+    starts = MODES * np.arange(len(x) + 1)
+    return sparse.csr_array((values.ravel(), columns, starts), (len(x), MODES * (len(edges) - 1)))
+
+
+def _gauss_rule(share: Piecewise | None, count: int) -> tuple[Array, Array]:
+    """Gauss's rule for the law of the smaller share, by Lanczos's method."""
+    if share is None:
+        return np.array([0.5]), np.ones(1)
+    alpha, weights = (each.ravel() for each in gauss(share.edges))
+    basis = [np.sqrt(weights * np.maximum(share(alpha)[:, 0], 0))]
+    basis[0] /= np.linalg.norm(basis[0])
+    diagonal, beside = [], []
+    while True:
+        step = alpha * basis[-1]
+        diagonal.append(step @ basis[-1])
+        for _ in range(2):
+            step -= (np.array(basis) @ step) @ np.array(basis)
+        if len(basis) == count or np.linalg.norm(step) < 1e-9:
+            nodes, vectors = eigh_tridiagonal(diagonal, beside)
+            return nodes, vectors[0] ** 2
+        beside.append(np.linalg.norm(step))
+        basis.append(step / beside[-1])
+
+
+class Integrator:
+    """Extrapolated linearly implicit Euler steps.
+
+    All columns share one Jacobian, which SciPy's implicit solvers cannot be told to do.
+    """
+
+    def __init__(self, branching: Branching, rate: float, tolerance: float, floor: float) -> None:
+        """Errors are relative to a column's largest value, or to ``floor`` if that is more."""
+        self._branching, self._tolerance, self._floor = branching, tolerance, floor
+        self._step = 0.1 / rate
+
+    def back(
+        self, v: Array, span: float, dilution: float, substrate: float | Callable[[float], float]
+    ) -> Array:
+        """Go back by ``span``. A callable ``substrate`` takes the time gone back."""
+        steady = None if callable(substrate) else self._branching.at(substrate, dilution)
+
+        def level(elapsed: float) -> float:
+            return substrate(elapsed) if callable(substrate) else substrate
+
+        done = 0.0
+        while done < span:
+            h = min(self._step, span - done)
+            jacobian = self._branching.jacobian(level(done), dilution, v[:, v.shape[1] // 2])
+            first = (steady or self._branching.at(level(done), dilution))(v)
+            tableau: list[Array] = []
+            with np.errstate(all="ignore"):
+                for parts in range(1, _ORDER + 1):
+                    factors = lu_factor(parts / h * np.eye(len(v)) - jacobian, check_finite=False)
+                    change = lu_solve(factors, first, check_finite=False)
+                    for part in range(1, parts):
+                        slope = steady or self._branching.at(
+                            level(done + h * part / parts), dilution
+                        )
+                        change += lu_solve(factors, slope(v + change), check_finite=False)
+                    for column, earlier in enumerate(tableau):
+                        tableau[column] = change
+                        change = change + (change - earlier) * (parts - column - 1) / (column + 1)
+                    tableau.append(change)
+                size = np.abs(v).max(axis=0) + self._floor
+                error = np.nan_to_num((np.abs(change - tableau[-2]) / size).max(), nan=np.inf)
+                factor = np.clip(0.9 * (self._tolerance / error) ** (1 / _ORDER), 0.2, 4)
+            if error <= self._tolerance:
+                v, done = v + change, span if h == span - done else done + h
+            elif done + h * factor == done:
+                raise SimulationError(
+                    "the backward equation's steps have become too short to go on"
+                )
+            if h == self._step or factor < 1:
+                self._step = h * factor
+        return v

@@ -1,0 +1,164 @@
+"""The paper's model reduction: from a culture with masses to one without."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, instance
+from .._numerics.piecewise import ORDER, Piecewise
+from .._numerics.scales import SubstrateScales
+from .._numerics.tabulate import tabulate
+from ..culture import Culture, Inoculum, Strain
+from ..inputs import Feedback, Schedule
+from ..kinetics import SpecificGrowthRate
+from ..models._tabulated import frozen, highest_substrate
+from ._spectrum import Structured, spectrum_of
+from ._steady import Chemostat
+
+
+def reduce(culture: Culture) -> Culture:
+    """The unstructured culture with μ(s) = Λ(s), for the ODE and the BDP.
+
+    Its ODE has the IDE's steady substrate, biomass and count. Each strain keeps its initial
+    biomass, and its cell mass is the stable mean at its steady state, or at the feed if it has
+    none. Losses stay apart from μ, as the rates that the stable distribution suffers. Strains
+    without masses are kept as they are.
+
+    A schedule counts with its last value, for the cell mass and for a ``withdrawal`` that
+    depends on mass. Under feedback there is no steady state, and the highest known substrate
+    is used.
+    """
+    instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
+    s_max = highest_substrate(culture)
+    dilution, feed = _last(culture.reactor.dilution, 0.0), _last(culture.reactor.feed, s_max)
+    settled = replace(culture, reactor=replace(culture.reactor, dilution=dilution, feed=feed))
+    chemostat = Chemostat(settled, "reduce", s_max)
+    reduced = {}
+    for strain in culture.strains:
+        spectrum = chemostat.spectra[strain.name]
+        if isinstance(spectrum, Structured):
+            if strain.withdrawal is not None and isinstance(culture.reactor.dilution, Feedback):
+                raise ValueError("reducing a strain with withdrawal needs a known dilution rate")
+            roots = chemostat.break_evens(strain.name, dilution) if dilution else []
+            home = roots[0] if roots else feed if spectrum.grows(feed) else s_max
+            mass = spectrum.resolved(home, dilution).mode(home, dilution).mean_mass
+            reduced[strain.name] = _reduced(strain, spectrum, s_max, dilution), mass
+
+    def inoculum(old: Inoculum) -> Inoculum:
+        if old.strain.name not in reduced:
+            return old
+        if old._law is None and old.biomass is None:
+            return replace(old, strain=reduced[old.strain.name][0])
+        strain, mass = reduced[old.strain.name]
+        return Inoculum(
+            strain, masses=mass, biomass=old._biomass(culture.reactor.volume), time=old.time
+        )
+
+    return replace(culture, inocula=tuple(map(inoculum, culture.inocula)))
+
+
+def _last(source: float | Schedule | Feedback, unknown: float) -> float:
+    if isinstance(source, Feedback):
+        return unknown
+    return source.values[-1] if isinstance(source, Schedule) else source
+
+
+def _reduced(strain: Strain, spectrum: Structured, s_max: float, dilution: float) -> Strain:
+    rates = _StableRates(strain, spectrum, s_max, dilution)
+    death, withdrawal = None, None
+    if strain.withdrawal is not None:
+        # A factor cannot depend on the substrate, so what does is counted with death.
+        withdrawal = float(rates(np.linspace(0, s_max, 200))[:, 2].min()) * 0.999
+    if strain.death is not None or withdrawal is not None:
+        death = _ReducedDeath(rates, dilution * (1 if withdrawal is None else withdrawal))
+    return Strain(
+        _ReducedGrowth(rates),
+        biomass_yield=strain.biomass_yield,
+        name=strain.name,
+        death=death,
+        withdrawal=withdrawal,
+    )
+
+
+class _StableRates:
+    """The stable distribution's growth, its total loss and its withdrawal factor, against s."""
+
+    def __init__(self, strain: Strain, spectrum: Structured, s_max: float, dilution: float) -> None:
+        self._strain, self._dilution = frozen(strain), dilution
+        self._parts = [self._tabulate(spectrum, 0.0, s_max)]
+        self.breakpoints = np.concatenate([table.breaks for table in spectrum.tables])
+
+    def __call__(self, s: Any) -> Array:
+        s = np.asarray(s, dtype=float)
+        while s.max(initial=0) > (top := self._parts[-1].edges[-1]):
+            # Whole doublings, so that a value never depends on what was asked before.
+            spectrum = spectrum_of(self._strain, 2 * top)
+            assert isinstance(spectrum, Structured)
+            self._parts = [part for part in self._parts if part.edges[-1] <= top]
+            self._parts = [*self._parts, self._tabulate(spectrum, top, 2 * top)]
+        values = self._parts[0](s)
+        for part in self._parts[1:]:
+            values = np.where((s > part.edges[0])[..., None], part(s), values)
+        return np.maximum(values, 0)
+
+    def _tabulate(self, spectrum: Structured, low: float, high: float) -> Piecewise:
+        dilution = self._dilution
+        small = SubstrateScales(spectrum.tables).small_substrate
+        bottom = low or min(small, 1e-3 * high)
+        for s in np.geomspace(max(bottom, min(1e3 * small, high / 4)), high, 4):
+            if spectrum.grows(s):
+                mesh = spectrum.resolved(s, dilution)
+
+        def rates(s: float) -> tuple[float, float, float]:
+            if not spectrum.grows(s):
+                return 0.0, *rates(_first_growth(spectrum, s, high))[1:]
+            mode = mesh.mode(s, dilution)
+            return mode.growth, mode.growth - mode.rate, mode.withdrawal
+
+        if not any(spectrum.grows(s) for s in np.geomspace(bottom, high, 4)):
+            raise ValueError(
+                f"{spectrum.name!r} does not grow at substrate {high:g}, so it cannot be reduced"
+            )
+        breaks = np.concatenate([table.breaks for table in spectrum.tables])
+        edges = np.geomspace(bottom, high, int(np.log2(high / bottom) / 1.5) + 2)
+        table = tabulate(
+            lambda levels: np.array([rates(s) for s in levels]),
+            np.union1d(edges, breaks[(breaks > bottom) & (breaks < high)]),
+            [100 * spectrum.rate_scale, 100 * (spectrum.rate_scale + dilution), 1e3],
+            lambda s: f"the growth rate of {spectrum.name!r} at s = {s:.9g}",
+            tolerance=2e-8,
+        )
+        return table if low else _down_to_zero(table, spectrum.grows(0.0))
+
+
+def _first_growth(spectrum: Structured, s: float, high: float) -> float:
+    """Where cells do not grow, their masses are taken to be as where they begin to."""
+    levels = np.geomspace(1e-6 * high, high, 61)
+    growing = [level for level in levels if spectrum.grows(level)]
+    return float(min(growing, key=lambda level: abs(level - s)))
+
+
+def _down_to_zero(table: Piecewise, grows_without_substrate: bool) -> Piecewise:
+    """Growth falls in proportion to s over the last 1e-4 of its range. Losses stay."""
+    bottom = np.zeros((1, table.rank, ORDER))
+    bottom[0, :, 0] = table(table.edges[0])
+    if not grows_without_substrate:
+        bottom[0, 0, :2] = 0, bottom[0, 0, 0]
+    return Piecewise(np.append(0.0, table.edges), np.concatenate([bottom, table.coefficients]))
+
+
+class _ReducedGrowth(SpecificGrowthRate):
+    def __init__(self, rates: _StableRates) -> None:
+        self.rates, self.breakpoints = rates, rates.breakpoints
+
+    def mu(self, s: Any) -> Any:
+        return self.rates(s)[..., 0]
+
+
+class _ReducedDeath:
+    def __init__(self, rates: _StableRates, withdrawn: float) -> None:
+        self.rates, self.withdrawn = rates, withdrawn
+
+    def __call__(self, s: Any, x: Any) -> Any:
+        return np.maximum(self.rates(np.broadcast_arrays(s, x)[0])[..., 1] - self.withdrawn, 0)

@@ -1,0 +1,239 @@
+"""The leading eigenvalue of a strain's growth, division and losses at a fixed substrate."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.linalg import eigvals, lu_factor, lu_solve
+
+from .._checks import Array
+from .._core.galerkin import Block
+from .._numerics.density import density_of_modes
+from .._numerics.galerkin import MODES, assemble
+from .._numerics.laws import (
+    StructuredLaws,
+    UnstructuredLaws,
+    natural_mass,
+    tabulate_strain,
+    tabulate_unstructured,
+)
+from .._numerics.mesh import first_mesh, halved, refined
+from .._numerics.piecewise import Piecewise
+from .._numerics.scales import SubstrateScales
+from ..culture import Culture, Strain
+from ..errors import AccuracyWarning, SimulationError
+
+TOLERANCE = 2e-7  # between a mesh and its halves; the finer one is far closer than that
+MOST_ELEMENTS = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A population whose shape does not change. Rates are per unit of biomass."""
+
+    rate: float
+    growth: float
+    withdrawal: float  # the factor on D
+    mean_mass: float | None
+    modes: Array  # of one cell
+    escape: float = 0.0  # the rate at which biomass reaches m_max
+
+
+class Operator(Protocol):
+    """A strain's equations, discretised."""
+
+    def mode(self, s: float, dilution: float) -> Mode: ...
+
+    def linearised(
+        self, s: float, dilution: float, mode: Mode
+    ) -> tuple[Array, Array, Array, float]:
+        """For a unit of biomass: the operator, the growth of each mode, and their slopes in S."""
+
+
+class Unstructured:
+    """One equation, which needs no mesh."""
+
+    def __init__(self, laws: UnstructuredLaws) -> None:
+        self.laws, self.tables = laws, laws.tables
+        self.rate_scale = max(float(table(table.edges).max()) for table in self.tables)
+
+    def rates(self, s: float, dilution: float) -> tuple[float, float]:
+        """Of birth and of loss."""
+        death = 0.0 if self.laws.death is None else float(self.laws.death(s)[0])
+        return float(self.laws.mu(s)[0]), death + dilution * self.laws.withdrawal
+
+    def rough_rate(self, s: float, dilution: float) -> float:
+        return self.mode(s, dilution).rate
+
+    def resolved(self, s: float, dilution: float) -> "Unstructured":
+        return self
+
+    def mode(self, s: float, dilution: float) -> Mode:
+        birth, loss = self.rates(s, dilution)
+        return Mode(birth - loss, birth, self.laws.withdrawal, self.laws.cell_mass, np.ones(1))
+
+    def linearised(
+        self, s: float, dilution: float, mode: Mode
+    ) -> tuple[Array, Array, Array, float]:
+        growth, *death = (float(table.derivative()(s)[0]) for table in self.tables)
+        net = np.array([growth - sum(death)])
+        return np.array([[mode.rate]]), np.array([mode.growth]), net, growth
+
+
+class OnMesh:
+    """The IDE's operators on one mesh."""
+
+    def __init__(self, laws: StructuredLaws, edges: Array, coarse: "OnMesh | None") -> None:
+        self.laws, self.edges, self._coarse = laws, edges, coarse or self
+        self.operators = assemble(laws, edges, 1 / laws.m_max)
+        self.block = Block(self.operators, 0)
+        self._count = np.tile(np.eye(MODES)[0], len(edges) - 1)
+        self._mass = np.zeros_like(self._count)
+        self._mass[::MODES], self._mass[1::MODES] = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+
+    def leading(self, s: float, dilution: float) -> tuple[float, float]:
+        """The rightmost real eigenvalue, and its distance from the next."""
+        values = eigvals(self.block.dense(s, dilution)[0], check_finite=False)
+        real = np.abs(values.imag) <= 1e-9 * np.abs(values).max()
+        rate = values.real[real if real.any() else ...].max()
+        return float(rate), float(np.sort(np.abs(values - rate))[1])
+
+    def mode(self, s: float, dilution: float) -> Mode:
+        """By inverse iteration, from a little to the right of the coarse mesh's eigenvalue."""
+        matrix, uptake = self.block.dense(s, dilution)
+        rate, gap = self._coarse.leading(s, dilution)
+        gap += 1e-12 * (abs(rate) + self.laws.rate) + 1e-300
+        u = np.repeat(np.diff(self.edges), MODES) * self._count
+        for distance in (0.05, 1e-3, 1e-5):
+            shift = rate + distance * gap
+            factors = lu_factor(shift * np.eye(len(u)) - matrix, check_finite=False)
+            for _ in range(12):
+                earlier = u / (self._count @ u)
+                u = lu_solve(factors, earlier, check_finite=False)
+                rate, u = shift - 1 / (self._count @ u), u / (self._count @ u)
+                if settled := np.abs(u - earlier).sum() < 1e-11:
+                    break
+            if settled:
+                break
+        mass = float(self._mass @ u)
+        by_element = u.reshape(-1, MODES)
+        withdrawn = np.einsum("ef,eft->et", by_element, self.operators.withdrawal[0]).ravel()
+        top = self.operators.speeds(s) @ self.operators.outflow[:, -1]
+        return Mode(
+            rate=float(rate),
+            growth=float(uptake @ u) / mass,
+            withdrawal=float(self._mass @ withdrawn) / mass,
+            mean_mass=mass * self.laws.m_max,
+            modes=u,
+            escape=float(top * by_element[-1] @ (2 * np.arange(MODES) + 1)) * self.edges[-1] / mass,
+        )
+
+    def linearised(
+        self, s: float, dilution: float, mode: Mode
+    ) -> tuple[Array, Array, Array, float]:
+        slopes, growth_slope = self.block.sensitivity(s, mode.modes / (self._mass @ mode.modes))
+        return *self.block.dense(s, dilution), slopes, growth_slope
+
+    def density(self, mode: Mode) -> Piecewise:
+        """Over real masses, with integral 1."""
+        table = density_of_modes(self.edges, mode.modes.reshape(-1, MODES), averaged=False)
+        return table.stretched(self.laws.m_max)
+
+
+class Structured:
+    """A strain with masses, whose mesh is refined for each question."""
+
+    def __init__(self, laws: StructuredLaws, name: str, spreads: Any = ()) -> None:
+        self.laws, self.name, self.rate_scale = laws, name, laws.rate
+        self.tables = [each.by_substrate for each in laws.surfaces]
+        self._first = OnMesh(laws, first_mesh(laws, spreads), None)
+        self._pair = self._first, self._on(halved(self._first.edges))
+
+    def _on(self, edges: Array) -> OnMesh:
+        return OnMesh(self.laws, edges, self._first)
+
+    def grows(self, s: float) -> bool:
+        return bool(self.laws.growth.by_substrate(s).any() and self.laws.rate)
+
+    def rough_rate(self, s: float, dilution: float) -> float:
+        return self._first.leading(s, dilution)[0]
+
+    def converge(
+        self, compare: Callable[[OnMesh, OnMesh], tuple[float, Array]], tolerance: float, what: str
+    ) -> OnMesh:
+        """Refine until ``compare`` is content. It gives the error, and the fine mesh's modes."""
+        while True:
+            coarse, fine = self._pair
+            error, modes = compare(coarse, fine)
+            if error <= tolerance:
+                return fine
+            roughness = np.abs(modes.reshape(len(fine.edges) - 1, MODES, -1)[:, -2:]).sum(
+                axis=(1, 2)
+            )
+            edges = refined(coarse.edges, roughness, MOST_ELEMENTS)
+            if len(edges) == len(coarse.edges):
+                if what:
+                    message = (
+                        f"{what} of {self.name!r} may be off by {error:.1g} on the finest mesh"
+                    )
+                    warnings.warn(message, AccuracyWarning, stacklevel=4)
+                return fine
+            self._pair = self._on(edges), self._on(halved(edges))
+
+    def resolved(self, s: float, dilution: float) -> OnMesh:
+        """A mesh on which the mode's rates and mean mass are accurate here."""
+
+        def compare(*meshes: OnMesh) -> tuple[float, Array]:
+            coarse, fine = (mesh.mode(s, dilution) for mesh in meshes)
+            scale = abs(fine.growth) + abs(fine.rate) + 1e-300
+            if fine.escape > 1e-6 * scale and abs(coarse.escape / fine.escape - 1) < 0.5:
+                raise SimulationError(
+                    f"at substrate {s:g}, cells of {self.name!r} would grow past m_max; raise "
+                    "m_max, make them divide sooner, or use a growth law that is 0 at m_max"
+                )
+            errors = (
+                (coarse.rate - fine.rate) / scale,
+                (coarse.growth - fine.growth) / scale,
+                (coarse.mean_mass or 0) / (fine.mean_mass or 1) - 1,
+            )
+            return float(np.abs(errors).max()), fine.modes
+
+        return self.converge(compare, TOLERANCE, "the stable distribution")
+
+
+Spectrum = Structured | Unstructured
+
+
+def spectrum_of(strain: Strain, s_max: float, cell_mass: float | None = None) -> Spectrum:
+    if not strain._is_structured:
+        return Unstructured(tabulate_unstructured(strain, cell_mass, s_max))
+    return Structured(tabulate_strain(strain, natural_mass(strain, s_max), s_max), strain.name)
+
+
+def spectra_of(culture: Culture, s_max: float) -> dict[str, Spectrum]:
+    pairs = zip(culture.strains, culture._mean_masses, strict=True)
+    return {strain.name: spectrum_of(strain, s_max, mass) for strain, mass in pairs}
+
+
+def scan_levels(spectrum: Spectrum, top: float) -> Array:
+    """Concentrations from 0 to ``top``, close together wherever a law changes."""
+    points = [np.linspace(0, top, 25), top * 2.0 ** np.arange(-6, 0, 0.5)]
+    for table in spectrum.tables:
+        levels = table.samples(3)
+        levels = levels[levels <= top]
+        values = table(levels)
+        change = np.cumsum(np.abs(np.diff(values, axis=0)).max(axis=1, initial=0))
+        if change.any():
+            points.append(levels[1:][np.searchsorted(change, change[-1] * np.arange(1, 24) / 24)])
+    small = SubstrateScales(spectrum.tables).small_substrate
+    points.append(np.minimum(small * np.array([1, 10, 100, 1000]), top))
+    return np.unique(np.concatenate(points))
+
+
+def constant_input(culture: Culture, name: str, purpose: str) -> float:
+    value = getattr(culture.reactor, name)
+    if not isinstance(value, float):
+        raise ValueError(f"{purpose} needs a constant {name}, not a {type(value).__name__}")
+    return value

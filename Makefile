@@ -6,7 +6,7 @@ CORE := $(wildcard chemostat/_core/*.pyx chemostat/_core/*.pxd) setup.py
 .PHONY: demo test lint bench sanitize clean
 
 demo: $(VENV)/.demo
-	$(BIN)/chemostat run transient-large-cells --out results
+	$(BIN)/chemostat run transient-large-cells --out results --force
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
@@ -38,7 +38,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.demo: $(CORE) pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e ".[plot]"
+	$(BIN)/pip install -q -e ".[plot,data]"
 	touch $@
 
 $(VENV)/.dev: $(CORE) pyproject.toml | $(BIN)/python

@@ -3,6 +3,7 @@
 from . import paper
 from ._version import __version__
 from .analysis import (
+    Fit,
     Invasion,
     KineticsReport,
     OperatingDiagram,
@@ -11,6 +12,8 @@ from .analysis import (
     WashoutLaw,
     check_kinetics,
     critical_dilution,
+    fit,
+    fit_growth_rate,
     invasion,
     operating_diagram,
     reduce,
@@ -21,6 +24,7 @@ from .analysis import (
 from .culture import Culture, Inoculum, Reactor, Strain
 from .errors import AccuracyWarning, KineticsError, PopulationLimitError, SimulationError
 from .inputs import Feedback, Schedule
+from .io import load, read_table
 from .kinetics import (
     BetaKernel,
     ConstantDivision,
@@ -41,14 +45,15 @@ from .kinetics import (
     StepDivision,
     Tessier,
 )
-from .models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Simulation, State, Upwind
-from .plotting import plot, plot_kinetics
+from .models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Simulation, State, Upwind, sweep
+from .plotting import plot, plot_fit, plot_kinetics, plot_operating_diagram
 from .results import (
     Curves,
     DensitySnapshot,
     Ensemble,
     MassSnapshot,
     Probability,
+    Sweep,
     Trajectory,
     WashoutTimes,
 )
@@ -70,6 +75,7 @@ __all__ = [
     "DivisionRate",
     "Ensemble",
     "Feedback",
+    "Fit",
     "Gompertz",
     "GrowthRate",
     "Haldane",
@@ -100,6 +106,7 @@ __all__ = [
     "SteadyState",
     "StepDivision",
     "Strain",
+    "Sweep",
     "Tessier",
     "Trajectory",
     "Upwind",
@@ -108,13 +115,20 @@ __all__ = [
     "__version__",
     "check_kinetics",
     "critical_dilution",
+    "fit",
+    "fit_growth_rate",
     "invasion",
+    "load",
     "operating_diagram",
     "paper",
     "plot",
+    "plot_fit",
     "plot_kinetics",
+    "plot_operating_diagram",
+    "read_table",
     "reduce",
     "stable_distribution",
     "steady_states",
+    "sweep",
     "washout_probability",
 ]

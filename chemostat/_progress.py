@@ -1,31 +1,48 @@
 """A progress bar on standard error: tqdm's if it is installed, or a plain one."""
 
-import importlib.util
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
-_WIDTH = 30
+
+class _PlainBar:
+    _WIDTH = 30
+
+    def __init__(self, total: int, desc: str, unit: str) -> None:
+        self._total, self._label, self.n = total, desc, 0
+        self.update(0)
+
+    def update(self, more: int) -> None:
+        self.n += more
+        bar = "#" * (self._WIDTH * self.n // self._total)
+        text = f"\r{self._label}: |{bar:<{self._WIDTH}}| {self.n}/{self._total}"
+        print(text, end="", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        print(file=sys.stderr)
 
 
 @contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int, int], object]]:
-    if importlib.util.find_spec("tqdm") is None:
-        yield from _plain_bar(label, total)
-    else:
-        from tqdm import tqdm
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """It appears with the first finished run, so that an error at the start stands alone."""
+    bars: list[Any] = []
 
-        with tqdm(total=total, desc=label, unit="run") as bar:
-            yield lambda done, _: bar.update(done - bar.n)
+    def report(done: int, total: int) -> None:
+        if not bars:
+            bars.append(_bar_class()(total=total, desc=label, unit="run"))
+        bars[0].update(done - bars[0].n)
 
-
-def _plain_bar(label: str, total: int) -> Iterator[Callable[[int, int], object]]:
-    def draw(done: int, total: int) -> None:
-        bar = "#" * (_WIDTH * done // total)
-        print(f"\r{label}: |{bar:<{_WIDTH}}| {done}/{total}", end="", file=sys.stderr, flush=True)
-
-    draw(0, total)
     try:
-        yield draw
+        yield report
     finally:
-        print(file=sys.stderr)
+        for bar in bars:
+            bar.close()
+
+
+def _bar_class() -> Any:
+    try:
+        from tqdm import tqdm
+    except ImportError:
+        return _PlainBar
+    return tqdm

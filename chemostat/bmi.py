@@ -1,19 +1,16 @@
 """Any model behind the Basic Model Interface. It needs the extra ``chemostat[bmi]``."""
 
-import tomllib
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import paper
 from ._checks import Array, non_negative, positive
 from ._extras import require
 from .culture import Culture
-from .models import IDE, Model, Simulation
-from .paper._scenarios import scenario
+from .models import Model, Simulation
+from .paper._source import find_scenario
 
 if TYPE_CHECKING:
     from bmipy import Bmi
@@ -34,9 +31,10 @@ class ChemostatBmi(Bmi):
     Parameters
     ----------
     model : callable, optional
-        Makes a model from a culture, as any `Model` class does. By default the IDE.
+        Makes a model from a culture, as any `Model` class does. By default it is the
+        scenario's first deterministic model, or its first if it has none.
     time_step : float, optional
-        How far ``update`` goes. It changes no result.
+        How far ``update`` goes: by default, the scenario's spacing. It changes no result.
     rng : optional
         As in `Model.start`.
     """
@@ -55,13 +53,16 @@ class ChemostatBmi(Bmi):
 
     def initialize(self, config_file: str) -> None:
         """Start the scenario with this name, or the one that this file describes."""
-        name = str(config_file)
-        if Path(name).is_file():
-            name = tomllib.loads(Path(name).read_text())["scenario"]
-        self._end_time = float(scenario(name).horizon)
-        self._time_step = self._given_step or self._end_time / 160
-        self._time_unit, self._concentration_unit = "h", "mg/l"
-        self._running = (self._make_model or IDE)(paper.culture(name)).start(self._rng)
+        scenario = find_scenario(str(config_file), {})
+        self._end_time = float(scenario.times[-1])
+        self._time_step = self._given_step or self._end_time / max(len(scenario.times) - 1, 1)
+        self._time_unit, self._concentration_unit = scenario.time_unit, scenario.concentration_unit
+        if self._make_model is not None:
+            model = self._make_model(scenario.culture)
+        else:
+            deterministic = [name for name in scenario.models if name.lower() in ("ide", "ode")]
+            model = scenario.model((deterministic or scenario.models)[0])
+        self._running = model.start(scenario.seed if self._rng is None else self._rng)
         names = [*_INPUTS, *_OUTPUTS[: 2 if self._running.count is None else 3]]
         self._values = {name: np.zeros(1) for name in names}
         self._publish()

@@ -179,7 +179,7 @@ def test_washout_at_constant_rates_has_the_closed_form(count, birth, structured)
 def test_washout_probability_meets_the_ibm_on_a_hard_culture():
     steps = ch.Schedule([0, 3, 5], [0.1, 0.9, 0.2])
     culture = zoo.culture(
-        "very steep", dilution=steps, substrate=0.5, biomass_yield=np.inf, **LOSSES
+        "exponential", dilution=steps, substrate=0.5, biomass_yield=np.inf, **LOSSES
     )
     strain = culture.strains[0]
     inocula = [

@@ -7,6 +7,7 @@ import pytest
 
 import chemostat as ch
 from chemostat.bmi import ChemostatBmi
+from chemostat.cli import main
 
 
 def value(component, name):
@@ -45,10 +46,11 @@ def test_bad_calls_are_refused():
             component.set_value(name, np.array(wrong))
 
 
-def test_bmi_tester_passes(tmp_path):
+def test_bmi_tester_passes(tmp_path, capsys):
     import bmi_tester
 
-    (tmp_path / "culture.toml").write_text('scenario = "convergence-small"\n')
+    main(["new", "convergence-small"])
+    (tmp_path / "culture.toml").write_text(capsys.readouterr().out)
     command = [sys.executable, "-m", "bmi_tester", "chemostat.bmi:ChemostatBmi"]
     options = ["--root-dir", str(tmp_path), "--config-file", "culture.toml"]
     # Its fixtures lie above its tests, where pytest 8 and later do not look unless told.

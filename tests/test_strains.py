@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import zoo
 from checks import CURVES, LIMIT, curve_error, frequency_distance, mean_distance, standard_errors
-from scipy import stats
+from scipy import interpolate, stats
 
 import chemostat as ch
 
@@ -24,11 +24,16 @@ def invaded():
     """A trillion residents at their steady state, and one fitter mutant."""
     culture = ch.paper.culture("transient-large-cells")
     strain, state = culture.strains[0], ch.steady_states(culture)[0]
-    edges = np.linspace(0, 1e-3, 41)
-    density = ch.stable_distribution(strain, state.substrate).density((edges[1:] + edges[:-1]) / 2)
+    stable, x = ch.stable_distribution(strain, state.substrate), np.linspace(0, 1, 2001)
+    below = interpolate.CubicSpline(x, 1e-3 * stable.density(1e-3 * x)).antiderivative()
+
+    class StableMasses(stats.rv_continuous):
+        def _cdf(self, x):
+            return below(x) / below(1)
+
     culture = ch.Culture(
         replace(culture.reactor, volume=3e12 / state.count),
-        ch.Inoculum(strain, 10**12, stats.rv_histogram((density, edges), density=True)),
+        ch.Inoculum(strain, 10**12, StableMasses(a=0, b=1)(scale=1e-3)),
         state.substrate,
     )
     return with_second(culture, 1, masses=5e-4, growth=ch.Gompertz(ch.Monod(2.0, 10), 1e-3))
@@ -55,7 +60,7 @@ def test_the_strain_with_the_lower_break_even_wins(model):
 def test_identical_strains_add_up(model):
     whole = zoo.culture("exponential", count=1000)
     parts = with_second(replace(whole, inocula=replace(whole.inocula[0], count=700)), 300)
-    limit = (ch.IDE if model in (ch.IDE, ch.IBM) else ch.ODE)(whole).simulate(TIMES)
+    limit = (ch.IDE if model in (ch.IDE, ch.IBM, ch.Hybrid) else ch.ODE)(whole).simulate(TIMES)
     runs = model(parts).ensemble(TIMES, 2 if model in (ch.ODE, ch.IDE) else 60, rng=1)
     assert mean_distance(runs, limit) < LIMIT
     assert standard_errors(runs.strains["second"].biomass, 0.3 * limit.biomass) < LIMIT

@@ -1,9 +1,12 @@
 """An inoculum's masses as the IDE's schemes take them, in units of m_max."""
 
+from functools import partial
+
 import numpy as np
 
 from .._checks import Array
 from .._distributions import Distribution, PointMasses
+from ..errors import KineticsError
 from .galerkin import project_cumulative, project_points
 from .piecewise import Piecewise
 from .tabulate import from_zero, initial_edges, tabulate
@@ -18,12 +21,18 @@ class InitialMasses:
             self.spread = law.quantile(np.array([0, 0.01, 0.99, 1])) / m_max
             return
         self.spread = law.quantile(np.array([1e-14, 0.01, 0.99, 1 - 1e-14])) / m_max
-        table = tabulate(
+        fit = partial(
+            tabulate,
             lambda x: law.cdf(x * m_max),
             initial_edges(1.0, self.spread),
             10.0,
             lambda x: f"the distribution of masses at {x * m_max:.9g}",
         )
+        try:
+            table = fit()
+        except KineticsError:
+            # A fine histogram has too many kinks. An error this local does not reach the moments.
+            table = fit(tolerance=1e-7)
         self._cumulative = from_zero(table, 1.0)
 
     def modes(self, edges: Array) -> Array:

@@ -84,6 +84,8 @@ class WashoutLaw:
         if method not in ("density", "likelihood"):
             raise ValueError(f"method must be 'density' or 'likelihood', not {method!r}")
         culture, seen = runs.culture, runs.washout_times()
+        if culture is None:
+            raise ValueError("these runs were loaded without their culture, which gives N0 and D")
         dilution = constant_input(culture, "dilution", "the washout law")
         inocula = [each for each in culture.inocula if each.strain.name in runs.strains]
         if any(each.time for each in inocula):

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from .._version import __version__
 from ..errors import SimulationError
-from . import _run
+from . import _figures, _fit, _new, _run
 
 __all__ = ["main"]
 
@@ -22,11 +22,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="chemostat", description="Simulate continuous cultures of microbes.")
     parser.add_argument("--version", action="version", version=f"chemostat {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    _run.register(commands)
+    for module in (_run, _new, _fit, _figures):
+        module.register(commands)
     options = parser.parse_args(arguments)
     try:
         options.act(options)
-    except (ValueError, OSError, ImportError, MemoryError, SimulationError) as error:
+    except (ValueError, TypeError, OSError, ImportError, MemoryError, SimulationError) as error:
         print(f"chemostat: error: {' '.join(str(error).split())}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -1,85 +1,204 @@
 """``chemostat run``."""
 
 import argparse
-import csv
+import hashlib
+import secrets
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import paper
 from .._checks import positive, whole
 from .._extras import require
 from .._progress import progress_bar
-from .._seeds import as_seed
-from ..models import BDP, IBM, IDE, ODE
-from ..paper._scenarios import scenario
-from ..plotting import plot
-from ..results import Ensemble
+from .._version import __version__
+from ..analysis import reduce
+from ..io import _csv
+from ..io._description import describe
+from ..io._files import replacing
+from ..io._layout import Result
+from ..io._netcdf import require_netcdf
+from ..io._scenario import MODELS, Scenario
+from ..kinetics import SpecificGrowthRate
+from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model
+from ..models._runner import Spread
+from ..models._sweep import run_sweep
+from ._journal import BatchFiles, Study
+from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of
 from ._summary import summary
-
-_MODELS: dict[str, Any] = {"ibm": IBM, "ide": IDE, "bdp": BDP, "ode": ODE}
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser("run", help="simulate a scenario, and write a table and a figure")
-    parser.add_argument("scenario", help=f"one of {', '.join(paper.NAMES)}")
-    parser.add_argument("--out", type=Path, default=Path("results"), help="folder to write in")
-    parser.add_argument("--models", nargs="+", default=["ibm,ide"], help="of ibm, ide, bdp, ode")
+    parser = commands.add_parser(
+        "run", help="simulate a scenario, and write its results and a figure"
+    )
+    add_scenario(parser)
+    parser.add_argument("--out", type=Path, default=Path("results"), help="the folder to write in")
+    parser.add_argument("--models", nargs="+", help=f"any of {', '.join(MODELS)}")
     parser.add_argument("--runs", type=int, help="replicates of each stochastic model")
-    parser.add_argument("--seed", type=int, help="repeats a run")
+    parser.add_argument("--seed", type=int, help="repeats an earlier study")
     parser.add_argument("--until", type=float, help="the last time")
-    parser.add_argument("--workers", type=int, help="threads; by default one for each core")
+    parser.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=VALUES",
+        help="values as 0.1,0.2 or as FIRST:LAST:COUNT",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, help="threads; by default one for each core")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="of a running Dask cluster")
+    parser.add_argument("--resume", action="store_true", help="carry on an interrupted study")
+    add_force(parser)
     parser.set_defaults(act=_run)
 
 
 def _run(options: argparse.Namespace) -> None:
-    chosen, culture = scenario(options.scenario), paper.culture(options.scenario)
-    names = dict.fromkeys(",".join(options.models).lower().split(","))
-    for name in names:
-        if name not in _MODELS:
-            raise ValueError(f"--models has {name!r}; choose from {', '.join(_MODELS)}")
-    models = [_MODELS[name](culture) for name in names]
-    if not any(model._is_stochastic for model in models):
-        for flag in ("runs", "seed", "workers"):
-            if getattr(options, flag) is not None:
-                raise ValueError(f"--{flag} needs a stochastic model; add ibm or bdp to --models")
-    runs = chosen.runs if options.runs is None else whole("--runs", options.runs, least=1)
-    until = chosen.horizon if options.until is None else positive("--until", options.until)
-    times, seed = np.linspace(0, until, 161), as_seed(options.seed)
+    scenario = _with_flags(scenario_of(options), options)
+    grid = {name: _axis(text) for name, text in pairs("--sweep", options.sweep).items()}
+    models = {name.lower(): _model(scenario, name, bool(grid)) for name in scenario.models}
+    _refuse_idle_flags(options, scenario, list(models.values()), bool(grid))
+    table, picture = (options.out / f"{scenario.name}{suffix}" for suffix in (".csv", ".png"))
+    datasets = [options.out / f"{scenario.name}-{name}.nc" for name in models]
+    study = Study(options.out / f"{scenario.name}.unfinished", _settings(scenario, grid, options))
+    resuming = options.resume and study.is_begun
+    claim([table, picture, *datasets], options.force or resuming)
+    if study.has_batches and not (resuming or options.force):
+        raise ValueError(f"{study.folder} holds an interrupted study; add --resume, or --force")
+
+    with _executor(options.scheduler) as executor:
+        if resuming:
+            seed = study.resume(scenario.seed)
+        else:
+            study.begin(seed := secrets.randbits(48) if scenario.seed is None else scenario.seed)
+        try:
+            results = [
+                _simulate(
+                    model,
+                    scenario,
+                    grid,
+                    seed,
+                    Spread(options.workers, executor, None, BatchFiles(study, name)),
+                )
+                for name, model in models.items()
+            ]
+        except BaseException:
+            if not study.has_batches:
+                study.discard()
+            raise
+    print(summary(scenario.name, results))
+    with replacing(table) as file:
+        _csv.write(results, file)
+    print(f"Wrote {table}")
+    with _if_installed(datasets):
+        require_netcdf()
+        for result, path in zip(results, datasets, strict=True):
+            result.save(path)
+            print(f"Wrote {path}")
+    with _if_installed([picture]):
+        draw(picture, results, scenario.time_unit, scenario.concentration_unit)
+    study.discard()
+
+
+def _with_flags(scenario: Scenario, options: argparse.Namespace) -> Scenario:
+    changes: dict[str, Any] = {}
+    if options.models is not None:
+        changes["models"] = listed(options.models) or [""]
+    if options.runs is not None:
+        changes["runs"] = whole("--runs", options.runs, least=1)
+    if options.seed is not None:
+        changes["seed"] = whole("--seed", options.seed)
+    if options.until is not None:
+        until = positive("--until", options.until)
+        changes["times"] = np.linspace(0, until, max(len(scenario.times), 2))
+        changes["snapshots"] = [time for time in scenario.snapshots if time <= until]
     if options.workers is not None:
         whole("--workers", options.workers, least=1)
-    options.out.mkdir(parents=True, exist_ok=True)
-    results: list[Any] = []
-    for model in models:
-        if model._is_stochastic:
-            with progress_bar(type(model).__name__, runs) as bar:
-                results.append(
-                    model.ensemble(times, runs, rng=seed, workers=options.workers, progress=bar)
-                )
-        else:
-            results.append(model.simulate(times))
-    print(summary(options.scenario, results))
-    table = options.out / f"{options.scenario}.csv"
-    _write_table(table, results)
-    print(f"Wrote {table}")
+    return replace(scenario, **changes)
+
+
+def _axis(text: str) -> list[float]:
+    if text.count(":") != 2:
+        return [number("--sweep", part) for part in text.strip("[]").split(",")]
+    first, last, count = (number("--sweep", part) for part in text.split(":"))
+    return np.linspace(first, last, whole("the COUNT of --sweep", count, least=1)).tolist()
+
+
+def _model(scenario: Scenario, name: str, sweeping: bool) -> Model:
+    growths = [strain.growth for strain in scenario.culture.strains]
+    needs_reduction = not all(isinstance(growth, SpecificGrowthRate) for growth in growths)
+    if scenario.kind(name) in (ODE, BDP, SDE) and needs_reduction and not sweeping:
+        print(f"The {name.upper()} has no masses, so it runs on the reduced culture.")
+        return scenario.model(name, reduce(scenario.culture))
+    return scenario.model(name)
+
+
+def _is_stochastic(model: Model) -> bool:
+    """A user's model may be, so it is given runs."""
+    return bool(getattr(model, "_is_stochastic", True))
+
+
+def _refuse_idle_flags(
+    options: argparse.Namespace, scenario: Scenario, models: list[Model], sweeping: bool
+) -> None:
+    if not any(map(_is_stochastic, models)):
+        for flag in ("runs", "seed", *(() if sweeping else ("workers", "scheduler"))):
+            if getattr(options, flag) is not None:
+                raise ValueError(f"--{flag} needs a stochastic model; add ibm or bdp to --models")
+    if scenario.snapshots and (
+        sweeping or not any(isinstance(m, IBM | IDE | Hybrid) for m in models)
+    ):
+        raise ValueError("snapshots need a model with masses, and do not go with --sweep")
+
+
+def _settings(
+    scenario: Scenario, grid: dict[str, list[float]], options: argparse.Namespace
+) -> dict[str, Any]:
+    return {
+        "version": __version__,
+        "culture": describe(scenario.culture),
+        "times": [scenario.times.tolist(), list(scenario.snapshots)],
+        "models": [
+            [name.lower(), repr(scenario.options.get(name.lower()))] for name in scenario.models
+        ],
+        "runs": scenario.runs,
+        "sweep": list(grid.items()),
+        "plugins": [hashlib.sha256(path.read_bytes()).hexdigest() for path in options.plugin],
+    }
+
+
+@contextmanager
+def _executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    with require("distributed", "cluster", "--scheduler").Client(address, timeout=10) as client:
+        yield client.get_executor(pure=False)
+
+
+def _simulate(
+    model: Model, scenario: Scenario, grid: dict[str, list[float]], seed: int, spread: Spread
+) -> Result:
+    runs = scenario.runs if _is_stochastic(model) else None
+    snapshots = scenario.snapshots if isinstance(model, IBM | IDE | Hybrid) else ()
+    if not grid and runs is None:
+        return model.simulate(scenario.times, rng=seed, snapshots=snapshots)
+    with progress_bar(type(model).__name__) as bar:
+        spread = replace(spread, progress=bar)
+        if grid:
+            return run_sweep(model, grid, scenario.times, runs, seed, spread)
+        return model._ensemble(scenario.times, scenario.runs, seed, snapshots, spread)
+
+
+@contextmanager
+def _if_installed(paths: list[Path]) -> Iterator[None]:
     try:
-        figure = require("matplotlib.figure", "plot", "The figure").Figure()
+        yield
     except ImportError as error:
         print(error)
-        return
-    plot(*results, time_unit="h", concentration_unit="mg/l", figure=figure)
-    figure.savefig(table.with_suffix(".png"), dpi=110)
-    print(f"Wrote {table.with_suffix('.png')}")
-
-
-def _write_table(path: Path, results: list[Any]) -> None:
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["model", "run", "time", "substrate", "biomass", "count"])
-        for result in results:
-            for number, run in enumerate(result if isinstance(result, Ensemble) else [result]):
-                for row in zip(
-                    run.times, run.substrate, run.biomass, np.asarray(run.count), strict=True
-                ):
-                    writer.writerow([run.label, number, *row])
+        for path in paths:  # under --force, an earlier file must not pass for this study's
+            path.unlink(missing_ok=True)

@@ -1,19 +1,28 @@
 """A few lines on how runs ended."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..results import Ensemble, Trajectory
+from ..results import Ensemble, Sweep, Trajectory
 
 _CURVES = ("substrate", "biomass", "count")
+_MOST_POINTS = 20
 
 
-def summary(name: str, results: Sequence[Ensemble | Trajectory]) -> str:
+def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
     rows = [["", *_CURVES]]
     notes = []
     for result in results:
+        if isinstance(result, Sweep):
+            rows += _points(result)
+            notes += [f"--seed {result.seed.entropy} repeats the {result.label}'s runs"] * bool(
+                result._runs
+            )
+            continue
         title = (
             f"{result.label}, {len(result)} runs" if isinstance(result, Ensemble) else result.label
         )
@@ -30,6 +39,17 @@ def summary(name: str, results: Sequence[Ensemble | Trajectory]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     return "\n".join([f"{name} at time {results[0].times[-1]:g}", *table, *notes])
+
+
+def _points(sweep: Sweep) -> list[list[str]]:
+    rows = []
+    for index in itertools.islice(np.ndindex(sweep.shape), _MOST_POINTS):
+        values = zip(sweep.parameters.items(), index, strict=True)
+        place = ", ".join(f"{name} = {axis[i]:g}" for (name, axis), i in values)
+        rows.append(
+            [f"{sweep.label}, {place}", *(_last(getattr(sweep[index], each)) for each in _CURVES)]
+        )
+    return rows + [["and so on", "", "", ""]] * (math.prod(sweep.shape) > _MOST_POINTS)
 
 
 def _last(values: Any) -> str:

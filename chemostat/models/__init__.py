@@ -8,5 +8,18 @@ from ._model import Model
 from ._ode import ODE
 from ._sde import SDE
 from ._simulation import Simulation, State
+from ._sweep import sweep
 
-__all__ = ["BDP", "IBM", "IDE", "ODE", "SDE", "Hybrid", "Model", "Simulation", "State", "Upwind"]
+__all__ = [
+    "BDP",
+    "IBM",
+    "IDE",
+    "ODE",
+    "SDE",
+    "Hybrid",
+    "Model",
+    "Simulation",
+    "State",
+    "Upwind",
+    "sweep",
+]

@@ -26,7 +26,7 @@ from ._simulation import Simulation, State
 from ._tabulated import TabulatedModel
 from ._uptake_account import UptakeAccount, never_cancelled
 
-_LONGEST_LEG = 0.2  # in units of the fastest rate
+_LEG = 0.2  # in units of the fastest rate
 _STRAIGHT = 1e-5  # the error of the straight lines that individuals follow, relative to S
 
 
@@ -166,7 +166,11 @@ class HybridSimulation(Simulation):
     def _begin_leg(self) -> float:
         occupied = self._occupied()
         rate = max(self._inputs[0], *(laws.event_rate for laws in self._setup.laws))
-        longest = _LONGEST_LEG / rate if rate and occupied else math.inf
+        longest = math.inf
+        if rate and occupied:
+            # Far from the threshold, no strain can pass it by much in a longer leg.
+            room = math.log(max(self._threshold / max(host.count for host in occupied), 1))
+            longest = max(_LEG, min(room / 2, 3)) / rate
         if any(self._dense) or len(occupied) > 1:
             self._leg_end = self._begin_coupled_leg(longest, rate)
             return self._leg_end
@@ -201,6 +205,13 @@ class HybridSimulation(Simulation):
         hosts = [self._alone] if self._alone is not None else self._occupied()
         for host in hosts:
             host._cancel = cancel
+        try:
+            self._move_hosts(hosts, until)
+        finally:
+            for host in hosts:
+                host._cancel = None
+
+    def _move_hosts(self, hosts: list[Any], until: float) -> None:
         while self._alone is None and len(self._knots) > 1 and self._knots[-1][0] < until:
             (time, s), (later, later_s) = self._knots[-1], self._knots[-2]
             for host in hosts:

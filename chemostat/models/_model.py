@@ -15,7 +15,7 @@ from ..culture import Culture
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
 from ..results._curves import Extras
-from ._runner import Replicates, run_ensemble
+from ._runner import Spread
 from ._simulation import Simulation
 
 
@@ -79,12 +79,18 @@ class Model(ABC):
         progress : bool or callable, optional
             True shows a bar on standard error. A callable gets (runs done, runs).
         """
+        return self._ensemble(times, runs, rng, snapshots, Spread(workers, executor, progress))
+
+    def _ensemble(
+        self, times: ArrayLike, runs: int, rng: Any, snapshots: ArrayLike, spread: Spread
+    ) -> Ensemble:
         times = increasing_times("times", times)
         runs, seed = whole("runs", runs, least=1), as_seed(rng)
-        job = _Job(self, times, _snapshot_times(snapshots, times), seed)
-        replicates = Replicates(runs, len(self.culture.strains), len(times))
-        run_ensemble(job, replicates, workers, executor, progress)
-        return replicates.ensemble(times, self.culture, type(self).__name__, seed)
+        replicates = spread.run(_Job(self, times, _snapshot_times(snapshots, times), seed), runs)
+        return replicates.ensemble(times, self._culture_of_results(), type(self).__name__, seed)
+
+    def _culture_of_results(self) -> Culture:
+        return self.culture
 
     def _start_logging(self, seed: np.random.SeedSequence) -> Simulation:
         raise ValueError(
@@ -141,7 +147,7 @@ class Model(ABC):
         return Trajectory(
             times,
             rows[:, 0].copy(),
-            self.culture,
+            self._culture_of_results(),
             type(self).__name__,
             names,
             rows[:, 1 : 1 + strains].T.copy(),

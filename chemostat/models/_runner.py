@@ -1,11 +1,13 @@
-"""Spreading an ensemble's runs over threads or an executor."""
+"""Spreading many runs over threads or an executor."""
 
+import itertools
 import os
 import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,68 +22,117 @@ Job = Callable[[int, threading.Event | None], Trajectory]
 Report = Callable[[int, int], object]
 
 _PATIENCE = 0.1  # seconds between two looks at the workers, so that Ctrl-C is seen
-_BATCHES = 64
+_BATCHES, _LARGEST_BATCH = 64, 500
 
 
-class Replicates:
-    """An ensemble's arrays, filled as its runs finish."""
+class Replicates(NamedTuple):
+    """An ensemble's arrays, or a batch's."""
 
-    def __init__(self, runs: int, strains: int, times: int) -> None:
-        self.runs, self.done = runs, 0
-        self._substrate = np.empty((runs, times))
-        self._biomass = np.empty((strains, runs, times))
-        self._count: NDArray[Any] | None = None
-        self._washout_time = np.empty((strains, runs))
-        self._extras: dict[int, Extras] = {}
-        self._lock = threading.Lock()
+    substrate: Array
+    biomass: Array
+    cells: NDArray[Any] | None
+    washout_time: Array
+    extras: dict[int, Extras]
 
-    def store(self, run: int, result: Trajectory) -> None:
-        with self._lock:
-            self._substrate[run] = result.substrate
-            self._biomass[:, run] = result._biomass
-            self._washout_time[:, run] = result._washout_time
-            if result._count is not None:
-                if self._count is None:
-                    self._count = np.empty(self._biomass.shape, result._count.dtype)
-                self._count[:, run] = result._count
-            if result._extras.snapshots or result.regimes is not None:
-                self._extras[run] = result._extras
-            self.done += 1
+    @classmethod
+    def of(cls, run: Trajectory) -> "Replicates":
+        cells = None if run._count is None else run._count[:, None]
+        extras = {0: run._extras} if run._extras.snapshots or run.regimes is not None else {}
+        return cls(
+            run.substrate[None], run._biomass[:, None], cells, run._washout_time[:, None], extras
+        )
+
+    def blank(self, runs: int) -> "Replicates":
+        shape = (len(self.biomass), runs, self.substrate.shape[1])
+        cells = None if self.cells is None else np.empty(shape, self.cells.dtype)
+        return Replicates(np.empty(shape[1:]), np.empty(shape), cells, np.empty(shape[:2]), {})
+
+    def put(self, start: int, part: "Replicates") -> None:
+        own = slice(start, start + len(part.substrate))
+        self.substrate[own], self.biomass[:, own] = part.substrate, part.biomass
+        self.washout_time[:, own] = part.washout_time
+        if self.cells is not None:
+            self.cells[:, own] = part.cells
+        self.extras.update({start + run: extras for run, extras in part.extras.items()})
+
+    def part(self, runs: range) -> "Replicates":
+        own = slice(runs.start, runs.stop)
+        cells = None if self.cells is None else self.cells[:, own]
+        extras = {run - runs.start: self.extras[run] for run in runs if run in self.extras}
+        return Replicates(
+            self.substrate[own], self.biomass[:, own], cells, self.washout_time[:, own], extras
+        )
 
     def ensemble(
         self, times: Array, culture: Culture, label: str, seed: np.random.SeedSequence
     ) -> Ensemble:
         names = tuple(strain.name for strain in culture.strains)
-        by_strain = (self._biomass, self._count, self._washout_time)
-        return Ensemble(
-            times, self._substrate, culture, label, names, *by_strain, seed, self._extras
-        )
+        by_strain = (self.biomass, self.cells, self.washout_time)
+        return Ensemble(times, self.substrate, culture, label, names, *by_strain, seed, self.extras)
 
 
-def run_ensemble(
-    job: Job,
-    replicates: Replicates,
-    workers: int | None,
-    executor: Executor | None,
-    progress: bool | Report | None,
-) -> None:
-    if executor is not None:
-        instance("executor", executor, Executor, "concurrent.futures.ProcessPoolExecutor()")
-        if workers is not None:
-            raise ValueError(f"workers = {workers} does not apply to an executor; give only one")
-        steps = _on_executor(job, replicates, executor)
-    else:
-        workers = _cores() if workers is None else whole("workers", workers, least=1)
-        steps = _on_threads(job, replicates, min(workers, replicates.runs))
-    with _reporter(progress, replicates.runs) as report:
-        reported = 0
-        try:
-            for _ in steps:
-                if replicates.done > reported:
-                    reported = replicates.done
-                    report(reported, replicates.runs)
-        finally:
-            steps.close()
+class Journal(Protocol):
+    """Keeps finished batches, so that an interrupted study can go on."""
+
+    def recall(self, batch: range) -> Replicates | None: ...
+
+    def keep(self, batch: range, results: Replicates) -> None: ...
+
+
+class _Collector:
+    def __init__(self, runs: int, journal: Journal | None = None) -> None:
+        self._runs, self._journal, self._lock = runs, journal, threading.Lock()
+        self._size = min(-(-runs // _BATCHES), _LARGEST_BATCH)
+        self.batches = [range(runs)[i : i + self._size] for i in range(0, runs, self._size)]
+        self.missing = [len(batch) for batch in self.batches]
+        self.done = 0
+        self.results: Any = None
+
+    def put(self, start: int, part: Replicates, *, new: bool = True) -> None:
+        number = start // self._size
+        with self._lock:
+            self.results = self.results or part.blank(self._runs)
+            self.results.put(start, part)
+            self.missing[number] -= len(part.substrate)
+            if new and self._journal is not None and not self.missing[number]:
+                self._journal.keep(self.batches[number], self.results.part(self.batches[number]))
+            self.done += len(part.substrate)
+
+    def unfinished(self) -> list[range]:
+        return [batch for batch, left in zip(self.batches, self.missing, strict=True) if left]
+
+
+@dataclass(frozen=True)
+class Spread:
+    workers: int | None
+    executor: Executor | None
+    progress: bool | Report | None
+    journal: Journal | None = None
+
+    def run(self, job: Job, runs: int) -> Replicates:
+        collector = _Collector(runs, self.journal)
+        for batch in collector.batches if self.journal else ():
+            if self.journal and (part := self.journal.recall(batch)):
+                collector.put(batch.start, part, new=False)
+        if self.executor is not None:
+            instance(
+                "executor", self.executor, Executor, "concurrent.futures.ProcessPoolExecutor()"
+            )
+            if self.workers is not None:
+                raise ValueError(
+                    f"workers = {self.workers} does not apply to an executor; give only one"
+                )
+            steps = _on_executor(job, collector, self.executor)
+        else:
+            workers = _cores() if self.workers is None else whole("workers", self.workers, least=1)
+            steps = _on_threads(job, collector, min(workers, runs))
+        with _reporter(self.progress) as report, closing(steps):
+            reported = 0
+            for _ in itertools.chain(steps, [None]):
+                if collector.done > reported:
+                    reported = collector.done
+                    report(reported, runs)
+        return collector.results
 
 
 def _cores() -> int:
@@ -90,22 +141,22 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-def _reporter(progress: bool | Report | None, runs: int) -> AbstractContextManager[Report]:
+def _reporter(progress: bool | Report | None) -> AbstractContextManager[Report]:
     if callable(progress):
         return nullcontext(progress)
     if progress not in (None, False, True):
         raise TypeError(f"progress must be True or a callable of (done, runs), not {progress!r}")
-    return progress_bar("runs", runs) if progress else nullcontext(lambda done, runs: None)
+    return progress_bar("runs") if progress else nullcontext(lambda done, runs: None)
 
 
-def _on_threads(job: Job, replicates: Replicates, workers: int) -> Generator[None, None, None]:
+def _on_threads(job: Job, collector: _Collector, workers: int) -> Generator[None, None, None]:
+    waiting = itertools.chain.from_iterable(collector.unfinished())
     if workers == 1:
-        for run in range(replicates.runs):
-            replicates.store(run, job(run, None))
+        for run in waiting:
+            collector.put(run, Replicates.of(job(run, None)))
             yield
         return
     cancel, lock = threading.Event(), threading.Lock()
-    waiting = iter(range(replicates.runs))
 
     def work() -> None:
         while not cancel.is_set():
@@ -113,7 +164,7 @@ def _on_threads(job: Job, replicates: Replicates, workers: int) -> Generator[Non
                 run = next(waiting, None)
             if run is None:
                 return
-            replicates.store(run, job(run, cancel))
+            collector.put(run, Replicates.of(job(run, cancel)))
 
     with ThreadPoolExecutor(workers) as pool:
         try:
@@ -123,19 +174,13 @@ def _on_threads(job: Job, replicates: Replicates, workers: int) -> Generator[Non
 
 
 def _on_executor(
-    job: Job, replicates: Replicates, executor: Executor
+    job: Job, collector: _Collector, executor: Executor
 ) -> Generator[None, None, None]:
-    def store(batch: dict[int, Trajectory]) -> None:
-        for run, result in batch.items():
-            replicates.store(run, result)
-
     # Only threads can share a flag.
     cancel = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
-    size = -(-replicates.runs // _BATCHES)
-    every = range(replicates.runs)
-    futures = {executor.submit(_batch, job, every[i : i + size], cancel) for i in every[::size]}
+    futures = {executor.submit(_run_batch, job, batch, cancel) for batch in collector.unfinished()}
     try:
-        yield from _as_they_finish(futures, store)
+        yield from _as_they_finish(futures, lambda result: collector.put(*result))
     finally:
         for future in futures:
             future.cancel()
@@ -143,8 +188,11 @@ def _on_executor(
             cancel.set()
 
 
-def _batch(job: Job, runs: range, cancel: threading.Event | None) -> dict[int, Trajectory]:
-    return {run: job(run, cancel) for run in runs}
+def _run_batch(job: Job, runs: range, cancel: threading.Event | None) -> tuple[int, Replicates]:
+    collector = _Collector(len(runs))
+    for place, run in enumerate(runs):
+        collector.put(place, Replicates.of(job(run, cancel)))
+    return runs.start, collector.results
 
 
 def _as_they_finish(futures: set[Future[Any]], use: Callable[[Any], None]) -> Iterator[None]:

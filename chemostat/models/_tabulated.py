@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from .._checks import store
 from .._distributions import Distribution, is_distribution
 from .._numerics.laws import (
     StructuredLaws,
@@ -35,8 +36,11 @@ class TabulatedModel(Model, Generic[Tables]):
             )
         self._s_max = highest_substrate(culture)
         self._tables = self._tabulate(culture.strains, self._s_max)
-        # A later, higher feed must meet the laws as they are now.
-        self._strains = [frozen(strain) for strain in culture.strains]
+        # A later, higher feed must meet the laws as they are now, and results must record them.
+        self._as_sampled = _with_frozen_strains(culture)
+
+    def _culture_of_results(self) -> Culture:
+        return self._as_sampled
 
     @abstractmethod
     def _tabulate(self, strains: Sequence[Strain], s_max: float) -> Tables: ...
@@ -44,9 +48,9 @@ class TabulatedModel(Model, Generic[Tables]):
     def _wider_tables(self, needed: float) -> tuple[float, Tables]:
         """Tables with room to spare, so that a rising feed seldom needs new ones."""
         try:
-            return 2 * needed, self._tabulate(self._strains, 2 * needed)
+            return 2 * needed, self._tabulate(self._as_sampled.strains, 2 * needed)
         except (ValueError, ArithmeticError):  # the law may end short of that
-            return needed, self._tabulate(self._strains, needed)
+            return needed, self._tabulate(self._as_sampled.strains, needed)
 
     def _demands(self) -> list[float]:
         """For each strain, the fall in concentration when its cells gain a unit of mass."""
@@ -79,6 +83,16 @@ def highest_substrate(culture: Culture) -> float:
         feed.values if isinstance(feed, Schedule) else () if isinstance(feed, Feedback) else (feed,)
     )
     return float(max([substrate, *feeds])) or 1.0
+
+
+def _with_frozen_strains(culture: Culture) -> Culture:
+    strains = {strain.name: frozen(strain) for strain in culture.strains}
+    inocula = [copy.copy(each) for each in culture.inocula]
+    for each in inocula:
+        store(each, strain=strains[each.strain.name])
+    twin = copy.copy(culture)
+    store(twin, inocula=tuple(inocula), strains=tuple(strains.values()))
+    return twin
 
 
 def frozen(strain: Strain) -> Strain:

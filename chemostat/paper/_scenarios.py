@@ -1,8 +1,8 @@
 """The paper's cultures, in hours, milligrams and litres."""
 
-import difflib
 from typing import NamedTuple
 
+from .._parameters import nearest
 from ..culture import Culture, Inoculum, Reactor, Strain
 from ..kinetics import BetaKernel, Gompertz, LogDivision, Monod, StepDivision
 
@@ -33,13 +33,22 @@ _SCENARIOS = {
     "washout-certain": Scenario("table 2", 0.5, _LARGE, 10, 10_000, 7_000, 120),
 }
 NAMES = tuple(_SCENARIOS)
+FIGURES = (
+    "rates",
+    "convergence",
+    "histograms",
+    "density",
+    "transients",
+    "oscillations",
+    "oscillations-density",
+    "washout-risk",
+    "washout-certain",
+)
 
 
 def scenario(name: str) -> Scenario:
     if name not in _SCENARIOS:
-        close = difflib.get_close_matches(str(name), NAMES, n=1)
-        hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(NAMES)}"
-        raise ValueError(f"no scenario has the name {name!r}; {hint}")
+        raise ValueError(f"no scenario has the name {name!r}; {nearest(str(name), NAMES)}")
     return _SCENARIOS[name]
 
 

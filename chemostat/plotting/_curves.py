@@ -1,11 +1,16 @@
 """Count, biomass, substrate and the phase plane."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..results import Curves, Ensemble, Trajectory
+from ..analysis import Fit, OperatingDiagram
+from ..culture import Strain
+from ..results import Curves, Ensemble, Sweep, Trajectory
+from ._analysis import plot_fit, plot_operating_diagram
+from ._kinetics import plot_kinetics
 from ._style import line_style, literal, new_figure, titled
 
 if TYPE_CHECKING:
@@ -21,10 +26,16 @@ _PANELS = (
     ("substrate", "biomass"),
 )
 _MOST_RUNS = 1000
+_MOST_LABELS = 24
+_OWN_FIGURES: dict[type, Any] = {
+    Fit: plot_fit,
+    OperatingDiagram: plot_operating_diagram,
+    Strain: plot_kinetics,
+}
 
 
 def plot(
-    *results: Result,
+    *results: Result | Sweep | Fit | OperatingDiagram | Strain,
     labels: Sequence[str] | None = None,
     time_unit: str = "",
     concentration_unit: str = "",
@@ -37,7 +48,8 @@ def plot(
     ----------
     *results : Trajectory, Ensemble or Curves
         An ensemble shows as its runs (the first 1,000) and their mean. Several strains
-        get a line each.
+        get a line each, and so do the points of a `Sweep`. One `Fit`, `OperatingDiagram` or
+        `Strain` gets its own kind of figure.
     labels : sequence of str, optional
         One for each result. By default, the models' names.
     time_unit, concentration_unit : str
@@ -50,6 +62,42 @@ def plot(
     """
     if not results:
         raise ValueError("plot needs at least one result")
+    for kind, draw in _OWN_FIGURES.items():
+        if len(results) == 1 and isinstance(results[0], kind) and labels is None and axes is None:
+            return draw(
+                results[0],
+                time_unit=time_unit,
+                concentration_unit=concentration_unit,
+                figure=figure,
+            )
+    shown = [each for result in results for each in _points(result)]
+    return _plot_curves(
+        shown, labels, {"times": time_unit, "count": "cells"}, concentration_unit, figure, axes
+    )
+
+
+def _points(result: Any) -> list[Any]:
+    if not isinstance(result, Sweep):
+        return [result]
+    points = []
+    for index in np.ndindex(result.shape):
+        point, axes = result[index], result.parameters.items()
+        place = ", ".join(
+            f"{name} = {axis[i]:g}" for (name, axis), i in zip(axes, index, strict=True)
+        )
+        curves = point.mean() if isinstance(point, Ensemble) else point
+        points.append(replace(curves, label=f"{curves.label}, {place}"))
+    return points
+
+
+def _plot_curves(
+    results: Sequence[Result],
+    labels: Sequence[str] | None,
+    units: dict[str, str],
+    concentration_unit: str,
+    figure: "Figure | None",
+    axes: "Sequence[Axes | None] | None",
+) -> "Figure":
     for result in results:
         if not isinstance(result, Result):
             raise TypeError(f"plot draws a Trajectory, an Ensemble or Curves, not {result!r}")
@@ -62,19 +110,17 @@ def plot(
         raise ValueError("axes must be four Axes (or None), and cannot go with figure")
 
     panels = _own_axes(results, figure) if axes is None else list(axes)
-    units = {"times": time_unit, "count": "cells"}
     for panel, (x, y) in zip(panels, _PANELS, strict=True):
         if panel is not None:
             _draw(panel, x, y, results, names)
             panel.set_xlabel(titled(x.removesuffix("s").title(), units.get(x, concentration_unit)))
             panel.set_ylabel(titled(y.title(), units.get(y, concentration_unit)))
     drawn: Any = [panel for panel in panels if panel is not None]
-    if axes is None:
+    handles, texts = drawn[-1].get_legend_handles_labels()
+    if axes is None and len(texts) <= _MOST_LABELS:
+        columns = min(max(100 // (max(map(len, texts)) + 6), 1), 4)
         drawn[0].figure.legend(
-            *drawn[-1].get_legend_handles_labels(),
-            loc="outside upper center",
-            ncols=4,
-            frameon=False,
+            handles, texts, loc="outside upper center", ncols=columns, frameon=False
         )
     made: Figure = drawn[0].figure
     return made

@@ -3,6 +3,7 @@
 from ._curves import Curves, Trajectory
 from ._ensemble import Ensemble, Probability
 from ._snapshots import DensitySnapshot, MassSnapshot
+from ._sweep import Sweep
 from ._washout_times import WashoutTimes
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "Ensemble",
     "MassSnapshot",
     "Probability",
+    "Sweep",
     "Trajectory",
     "WashoutTimes",
 ]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from ..culture import Culture
+from ._exportable import Exportable
 from ._snapshots import Snapshots, pooled
 
 
@@ -46,17 +47,18 @@ class Curves:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ByStrain:
+class ByStrain(Exportable):
     """Arrays whose first axis is the strain, seen as totals."""
 
     times: Array
     substrate: Array
-    culture: Culture
+    culture: Culture | None
     label: str
     _names: tuple[str, ...]
     _biomass: Array
     _count: NDArray[Any] | None
     _washout_time: Array
+    _description: dict[str, Any] | None = field(default=None, kw_only=True)  # from a file
 
     @property
     def biomass(self) -> Array:
@@ -119,7 +121,8 @@ class Trajectory(ByStrain):
         For each time in ``snapshots=``, a `MassSnapshot` or a `DensitySnapshot`.
     seed : numpy.random.SeedSequence
         Replays the run when passed as ``rng=``.
-    culture : Culture
+    culture : Culture or None
+        None if it was loaded from a file, and has laws that are not built in.
     label : str
         The model's name.
     """

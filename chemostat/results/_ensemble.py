@@ -47,7 +47,7 @@ class Ensemble(ByStrain):
         For each time in ``snapshots=``, a list with each run's snapshot.
     seed : numpy.random.SeedSequence
         Replays the ensemble when passed as ``rng=``.
-    culture : Culture
+    culture : Culture or None
     label : str
         The model's name.
     """
@@ -81,6 +81,7 @@ class Ensemble(ByStrain):
             self._washout_time[:, run],
             child_seed(self.seed, run),
             self._extras.get(run, Extras({})),
+            _description=self._description,
         )
 
     def __iter__(self) -> Iterator[Trajectory]:

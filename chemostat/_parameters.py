@@ -1,0 +1,238 @@
+"""The numbers in a culture, named by paths such as ``cells.growth.specific.k_s``."""
+
+import copy
+import difflib
+import inspect
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._checks import is_number, non_negative, store
+from .culture import Culture, Inoculum, Strain
+from .kinetics import DivisionKernel
+
+Key = tuple[str, ...]
+_LAWS = ("growth", "division", "kernel", "death", "withdrawal")
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A hint for a name that is not known."""
+    known = list(known)
+    by_case = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(name.lower(), by_case, n=1, cutoff=0.5)
+    return f"did you mean {by_case[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
+
+
+class Parameters:
+    """The parameters of a culture, or of one law."""
+
+    def __init__(self, root: Any) -> None:
+        self._root = root
+        found = _of_culture(root) if isinstance(root, Culture) else _of_object(root, ())
+        self._found = {".".join(key): (key, value) for key, value in found.items()}
+
+    def __iter__(self) -> Any:
+        return iter(self._found)
+
+    def path(self, name: str) -> str:
+        """The full path, for that or for a unique ending of it."""
+        if name in self._found:
+            return name
+        matches = [path for path in self._found if path.endswith(f".{name}")]
+        if len(matches) > 1:
+            raise ValueError(f"the parameter {name!r} could be {' or '.join(matches)}; say which")
+        if not matches:
+            known = (
+                self._found
+                if "." in name
+                else dict.fromkeys(k[-1] for k, _ in self._found.values())
+            )
+            raise ValueError(f"there is no parameter {name!r}; {nearest(name, known)}")
+        return matches[0]
+
+    def paths(self, names: Iterable[str]) -> list[str]:
+        paths = [self.path(name) for name in names]
+        if len(set(paths)) < len(paths):
+            raise ValueError(f"a parameter is named twice in {', '.join(paths)}")
+        return paths
+
+    def value(self, name: str) -> float:
+        """NaN if it is now a schedule, a function or a distribution."""
+        return self._found[self.path(name)][1]
+
+    def changed(self, values: Mapping[str, float], *, whole_counts: bool = True) -> Any:
+        tree: dict[str, Any] = {}
+        for path, value in zip(self.paths(values), values.values(), strict=True):
+            *branches, leaf = self._found[path][0]
+            node = tree
+            for branch in branches:
+                node = node.setdefault(branch, {})
+            node[leaf] = value
+        if isinstance(self._root, Culture):
+            return _changed_culture(self._root, tree, whole_counts)
+        return rebuilt(self._root, tree)
+
+
+def constructor_names(kind: type) -> list[str]:
+    named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    for owner in kind.__mro__[:-1]:
+        if "__init__" in vars(owner):
+            _, *given = inspect.signature(vars(owner)["__init__"]).parameters.values()
+            if names := [each.name for each in given if each.kind in named]:
+                return names
+            if not given:
+                break
+    return []
+
+
+def settings(law: Any) -> dict[str, Any]:
+    """What can be set: its constructor's arguments, or else its attributes."""
+    names = constructor_names(type(law))
+    of_class = {
+        name: getattr(law, name)
+        for owner in type(law).__mro__
+        for name, value in vars(owner).items()
+        if is_number(value)
+    }
+    own = (
+        {n: getattr(law, n) for n in names if hasattr(law, n)}
+        if names
+        else getattr(law, "__dict__", {})
+    )
+    return {name: value for name, value in {**of_class, **own}.items() if not name.startswith("_")}
+
+
+def rebuilt(law: Any, changes: Mapping[str, Any]) -> Any:
+    """Through its constructor, so that what that derives stays true."""
+    values = {
+        name: rebuilt(getattr(law, name), change) if isinstance(change, dict) else change
+        for name, change in changes.items()
+    }
+    names = constructor_names(type(law))
+    if missing := [name for name in names if not hasattr(law, name)]:
+        raise ValueError(
+            f"{type(law).__name__} cannot be made again with other values, because it does not "
+            f"keep its argument {missing[0]!r} as an attribute of that name; make it do so"
+        )
+    new = copy.copy(law)
+    if names:
+        old = {name: getattr(law, name) for name in names}
+        pristine, new = type(law)(**old), type(law)(**{n: values.get(n, old[n]) for n in names})
+        for name, value in vars(law).items():  # what was set after it was made
+            plain = is_number(value) or isinstance(value, list | tuple)
+            if (
+                name not in vars(pristine)
+                and not name.startswith("_")
+                or (
+                    plain
+                    and name not in names
+                    and not np.array_equal(value, getattr(pristine, name, None))
+                )
+            ):
+                object.__setattr__(new, name, value)
+    for name in values.keys() - names:
+        object.__setattr__(new, name, values[name])
+    return new
+
+
+def distribution_settings(law: Any) -> dict[str, Any]:
+    """A frozen SciPy distribution's arguments, by name."""
+    if not hasattr(law, "dist"):
+        return {}
+    names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    return {"loc": 0.0, "scale": 1.0, **dict(zip(names, law.args, strict=False)), **law.kwds}
+
+
+def _number(value: Any) -> float:
+    return float(value) if is_number(value) else math.nan
+
+
+def _of_object(law: Any, key: Key) -> dict[Key, float]:
+    found = {}
+    for name, value in {} if inspect.isroutine(law) or len(key) > 8 else settings(law).items():
+        if is_number(value):
+            found[(*key, name)] = float(value)
+        elif (callable(value) or isinstance(value, DivisionKernel)) and not isinstance(value, type):
+            found.update(_of_object(value, (*key, name)))
+    return found
+
+
+def _of_culture(culture: Culture) -> dict[Key, float]:
+    found: dict[Key, float] = {("substrate",): _number(culture.substrate)}
+    for name in ("volume", "dilution", "feed"):
+        found["reactor", name] = _number(getattr(culture.reactor, name))
+    for strain in culture.strains:
+        found[strain.name, "biomass_yield"] = strain.biomass_yield
+        found[strain.name, "m_max"] = _number(strain.m_max)
+        for name, absent in zip(_LAWS, (None, None, None, 0.0, 1.0), strict=True):
+            law = getattr(strain, name)
+            if law is not None and not is_number(law):
+                found.update(_of_object(law, (strain.name, name)))
+            elif absent is not None:
+                found[strain.name, name] = absent if law is None else law
+        inocula = culture._inocula_of(strain)
+        for number, each in enumerate(inocula):
+            key = (strain.name,) if len(inocula) == 1 else (strain.name, str(number))
+            found[(*key, "time")] = each.time
+            found[(*key, "biomass")] = each._biomass(culture.reactor.volume)
+            if each.masses is not None:
+                found[(*key, "count")] = float(each._count(culture.reactor.volume))
+            if is_number(each.masses):
+                found[(*key, "masses")] = each.masses
+            for name, value in distribution_settings(each.masses).items():
+                found[(*key, "masses", name)] = _number(value)
+    return found
+
+
+def _changed_culture(culture: Culture, tree: dict[str, Any], whole_counts: bool) -> Culture:
+    strains = {
+        each.name: _changed_strain(each, tree.get(each.name, {})) for each in culture.strains
+    }
+    inocula = []
+    for each in culture.inocula:
+        own, changes = culture._inocula_of(each.strain), tree.get(each.strain.name, {})
+        if len(own) > 1:
+            changes = changes.get(str(own.index(each)), {})
+        inocula.append(_changed_inoculum(each, strains[each.strain.name], changes, whole_counts))
+    inputs = {
+        k: v for k, v in tree.get("reactor", {}).items() if k in ("volume", "dilution", "feed")
+    }
+    return Culture(
+        replace(culture.reactor, **inputs), inocula, tree.get("substrate", culture.substrate)
+    )
+
+
+def _changed_strain(strain: Strain, changes: dict[str, Any]) -> Strain:
+    values = {
+        name: rebuilt(getattr(strain, name), change) if isinstance(change, dict) else change
+        for name, change in changes.items()
+        if name in (*_LAWS, "m_max", "biomass_yield")
+    }
+    if "growth" in values and strain.m_max == getattr(strain.growth, "m_max", None):
+        values.setdefault("m_max", None)  # it follows the growth law's
+    return replace(strain, **values) if values else strain
+
+
+def _changed_inoculum(
+    old: Inoculum, strain: Strain, changes: dict[str, Any], whole_counts: bool
+) -> Inoculum:
+    masses = changes.get("masses", old.masses)
+    if isinstance(masses, dict):
+        masses = old.masses.dist(**{**distribution_settings(old.masses), **masses})
+    count, biomass = old.count, old.biomass
+    if "count" in changes or "biomass" in changes:
+        count, biomass = changes.get("count"), changes.get("biomass")
+    fractional = count is not None and not (whole_counts and "count" in changes)
+    new = Inoculum(
+        strain,
+        math.ceil(non_negative("count", count)) if fractional else count,
+        masses,
+        biomass=biomass,
+        time=changes.get("time", old.time),
+    )
+    if fractional:  # a fit moves a deterministic model's count by less than a cell
+        store(new, count=count)
+    return new

@@ -1,0 +1,101 @@
+"""Fitting a growth law to rates measured at steady state."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, instance, vector
+from .._numerics.sampling import Sampler
+from .._parameters import Parameters
+from ..kinetics import SpecificGrowthRate
+from ._fit_result import Fit, Series, summarise
+from ._least_squares import Bounds, Problem
+
+_RESIDUALS = {"rate": "the rate", "substrate": "the substrate", "log_substrate": "log substrate"}
+
+
+def fit_growth_rate(
+    growth: SpecificGrowthRate,
+    substrate: ArrayLike,
+    rate: ArrayLike,
+    *,
+    residual: Literal["rate", "substrate", "log_substrate"] = "rate",
+    parameters: Sequence[str] | Mapping[str, float] | None = None,
+    bounds: Bounds | None = None,
+) -> Fit:
+    """Fit μ(s) to pairs of substrate and growth rate. The result's ``model`` is the fitted law.
+
+    Parameters
+    ----------
+    growth : SpecificGrowthRate
+        The first guess.
+    substrate, rate : array_like
+        Pairs with a NaN are left out.
+    residual : {"rate", "substrate", "log_substrate"}
+        What is taken to be in error. The choice changes the answer: in a chemostat the rate is
+        set, and the substrate is measured. The last two invert the rising part of the law.
+    parameters, bounds : optional
+        As in `fit`. By default, all the law's parameters are free.
+    """
+    instance("growth", growth, SpecificGrowthRate, "Monod(1.0, 10.0)")
+    if residual not in _RESIDUALS:
+        raise ValueError(f"residual must be one of {', '.join(_RESIDUALS)}, not {residual!r}")
+    s, mu = vector("substrate", substrate), vector("rate", rate)
+    if len(s) != len(mu):
+        raise ValueError(f"substrate has {len(s)} values, but rate has {len(mu)}")
+    s, mu = np.array([s, mu])[:, ~np.isnan(s + mu)]
+    if not (np.isfinite(s + mu) & (s >= 0)).all() or not s.any():
+        raise ValueError(
+            "substrate and rate must be finite, and substrate at least 0 and not all 0"
+        )
+    if residual == "log_substrate" and not (s * mu > 0).all():
+        raise ValueError("residual='log_substrate' needs every substrate and rate above 0")
+    known = Parameters(growth)
+    free = list(known) if parameters is None else parameters
+
+    def predict(values: dict[str, float], kind: str) -> Array:
+        law = known.changed(values)
+        if kind == "rate":
+            return _rates(law, s)["rate"]
+        logs = _log_inverse(law, mu, s.max())
+        return logs if kind == "log_substrate" else np.exp(logs)
+
+    problem = Problem(known, free, bounds, partial(predict, kind="rate"))
+    problem.solve(mu, np.ones(len(s)))
+    observed = mu
+    # Each fit starts the next, whose misfit is huge where a rate is out of the law's reach.
+    for kind in {"rate": [], "log_substrate": [residual], "substrate": ["log_substrate", residual]}[
+        residual
+    ]:
+        observed = s if kind == "substrate" else np.log(np.maximum(s, s[s > 0].min()))
+        problem = Problem(known, problem.values, bounds, partial(predict, kind=kind))
+        problem.solve(observed, np.ones(len(s)))
+    freedom = len(s) - len(problem.names)
+    variance = ((problem.predicted - observed) ** 2).sum() / max(freedom, 1)
+    matrix, on_ridge = problem.covariance()
+    law = known.changed(problem.values)
+    method = f"Fit of {type(growth).__name__} to {len(s)} rates, with residuals in {_RESIDUALS[residual]}"
+    shown = "substrate", [Series("rate", s, mu, None)], partial(_rates, law)
+    return summarise(problem, (variance * matrix, on_ridge), freedom, law, method, *shown)
+
+
+def _rates(law: SpecificGrowthRate, s: Array) -> dict[str, Array]:
+    # A law need not be defined at exactly 0.
+    return {"rate": Sampler(law, law.mu, "s")(np.maximum(s, 1e-30 * s.max()))}
+
+
+def _log_inverse(law: SpecificGrowthRate, rates: Array, scale: float) -> Array:
+    """The log of the least substrate that gives each rate, or a penalty if none does."""
+    mu = Sampler(law, law.mu, "s")
+    logs = np.log(scale) + np.linspace(-30, 12, 421)
+    reached = np.maximum.accumulate(mu(np.exp(logs)))
+    above = np.clip(np.searchsorted(reached, rates), 1, len(logs) - 1)
+    low, high = logs[above - 1], logs[above]
+    for _ in range(40):
+        middle = (low + high) / 2
+        short = mu(np.exp(middle)) < rates
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return high + 30 * np.log(np.maximum(rates / (reached[-1] + 1e-300), 1))

@@ -1,0 +1,102 @@
+"""From a table, a run or an ensemble to the series that a fit compares."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ._fit_result import Series
+
+VARIABLES = ("substrate", "biomass", "count")
+_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\s/\s*\S+|\sin\s\S+)$")
+_ERROR = re.compile(r"(.+?)[ _.-]+(error|err|sd|std|se|sem|stderr|sigma)")
+
+
+def plain_name(header: object) -> str:
+    """A column's name without its case, its unit, or the number of a repeat."""
+    name = re.sub(r"\.\d+$", "", str(header).strip())
+    return " ".join(_UNIT.sub("", name).lower().split())
+
+
+def curve(result: Any, name: str) -> Array:
+    """``name`` is a variable, or a strain's name, a dot and a variable."""
+    strain, _, variable = name.rpartition(".")
+    values = getattr(result.strains[strain] if strain else result, variable)
+    if values is None:
+        raise ValueError("count cannot be fitted without masses; give them, or leave out count")
+    return np.asarray(values, dtype=float)
+
+
+def from_table(table: Any, strains: Sequence[str]) -> list[Series]:
+    if not isinstance(table, Mapping) and not hasattr(table, "columns"):
+        raise TypeError(
+            f"data must be an Ensemble, a Trajectory, a DataFrame or a dict, not {table!r}"
+        )
+    known = {name: name for name in ("time", *VARIABLES)}
+    for strain in strains:
+        known |= {f"{strain.lower()}.{each}": f"{strain}.{each}" for each in VARIABLES[1:]}
+    values: dict[str, list[Array]] = {}
+    errors: dict[str, list[Array]] = {}
+    for header, column in table.items():
+        name = plain_name(header)
+        # As `save` and `to_pandas` name a strain's column.
+        if own := re.fullmatch(r"(\w+) of (.+)", name, re.DOTALL):
+            name = f"{own[2]}.{own[1]}"
+        error = _ERROR.fullmatch(name)
+        if name in known:
+            values.setdefault(known[name], []).append(_numbers(header, column))
+        elif error and error[1] in known:
+            errors.setdefault(known[error[1]], []).append(_numbers(header, column))
+    if len(values.get("time", ())) != 1 or len(values) < 2:
+        raise ValueError(
+            "data needs one column time, and any of substrate, biomass and count, but it has "
+            f"{', '.join(map(repr, table.keys()))}; map them with columns= (or --column NAME=HEADER)"
+        )
+    (times,) = values.pop("time")
+    found = [_series(name, times, columns, errors.get(name)) for name, columns in values.items()]
+    return [series for series in found if len(series.x)]
+
+
+def _numbers(header: object, column: Any) -> Array:
+    array = np.asarray(column)
+    if array.dtype.kind in "mM":
+        raise ValueError(
+            f"column {header!r} holds dates; give hours, or read the file with read_table"
+        )
+    if hasattr(column, "isna"):
+        array = np.where(column.isna(), np.nan, array.astype(object))
+    try:
+        numbers = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"column {header!r} must hold numbers, with NaN for a gap: {error}"
+        ) from None
+    if numbers.ndim != 1 or np.isinf(numbers).any():
+        raise ValueError(f"column {header!r} must be a flat sequence of finite numbers")
+    return numbers
+
+
+def _series(name: str, times: Array, columns: list[Array], errors: list[Array] | None) -> Series:
+    if any(len(column) != len(times) for column in [*columns, *(errors or ())]):
+        raise ValueError(
+            f"{name} must have a value for each of the {len(times)} times; pad with NaN"
+        )
+    if errors is not None and len(errors) != len(columns):
+        raise ValueError(
+            f"{name} has {len(columns)} columns of values, but {len(errors)} of errors"
+        )
+    x, y = np.tile(times, len(columns)), np.concatenate(columns)
+    seen = ~np.isnan(y)
+    if not (x[seen] >= 0).all():
+        row = np.flatnonzero(seen & ~(x >= 0))[0] % len(times)
+        raise ValueError(
+            f"time must be at least 0 wherever {name} is given, not {times[row]} (row {row + 1})"
+        )
+    error = None if errors is None else np.concatenate(errors)[seen]
+    if error is not None and not (error > 0).all():
+        raise ValueError(f"each error bar of {name} must be above 0, not {error[~(error > 0)][0]}")
+    # In one order, so that shuffled rows give the very same fit.
+    order = np.lexsort((y[seen], x[seen]))
+    return Series(name, x[seen][order], y[seen][order], None if error is None else error[order])

@@ -1,0 +1,102 @@
+"""``chemostat fit``."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..analysis import fit
+from ..analysis._observations import plain_name
+from ..io import read_table
+from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of
+
+_HOURS = {
+    spelling: hours
+    for spellings, hours in [
+        ("s sec secs second seconds", 1 / 3600),
+        ("min mins minute minutes", 1 / 60),
+        ("h hr hrs hour hours", 1.0),
+        ("d day days", 24.0),
+    ]
+    for spelling in spellings.split()
+}
+_READING = ("missing", "decimal", "dayfirst", "start", "sheet", "delimiter", "encoding")
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("fit", help="fit a scenario's parameters to measurements")
+    add_scenario(parser)
+    parser.add_argument("data", type=Path, help="a CSV, TSV or xlsx file")
+    parser.add_argument(
+        "--free", nargs="+", required=True, metavar="NAME", help="such as mu_max,k_s"
+    )
+    parser.add_argument("--bound", action="append", default=[], metavar="NAME=LOW:HIGH")
+    parser.add_argument("--model", help="by default the IDE for strains with masses, else the ODE")
+    parser.add_argument("--strain", help="whose biomass and count the data are")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="draw the fit against the data"
+    )
+    add_force(parser)
+    reading = parser.add_argument_group("reading the data")
+    reading.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADER",
+        help="such as substrate=Glucose",
+    )
+    reading.add_argument(
+        "--missing", action="append", default=[], metavar="TEXT", help="a cell that is a gap"
+    )
+    reading.add_argument("--decimal", choices=[".", ","])
+    reading.add_argument("--dayfirst", action="store_const", const=True, help="03/04 is in April")
+    reading.add_argument("--monthfirst", action="store_const", const=False, dest="dayfirst")
+    reading.add_argument("--start", help="the timestamp that is time 0")
+    for name in ("sheet", "delimiter", "encoding"):
+        reading.add_argument(f"--{name}")
+    parser.set_defaults(act=_fit)
+
+
+def _fit(options: argparse.Namespace) -> None:
+    scenario = scenario_of(options)
+    bounds = {name: _bound(text) for name, text in pairs("--bound", options.bound).items()}
+    claim([options.plot] if options.plot else [], options.force)
+    reading = {name: getattr(options, name) for name in _READING}
+    table = read_table(options.data, columns=pairs("--column", options.column), **reading)
+    _match_units(table, scenario.time_unit, scenario.concentration_unit)
+    structured = all(strain._is_structured for strain in scenario.culture.strains)
+    listed_models = [name for name in map(str.lower, scenario.models) if name in ("ode", "ide")]
+    name = options.model or (
+        listed_models[0] if len(listed_models) == 1 else "ide" if structured else "ode"
+    )
+    found = fit(
+        scenario.model(name), table, listed(options.free), bounds=bounds, strain=options.strain
+    )
+    print(found)
+    if options.plot:
+        draw(options.plot, [found], scenario.time_unit, scenario.concentration_unit)
+
+
+def _bound(text: str) -> tuple[float | None, float | None]:
+    if text.count(":") != 1:
+        raise ValueError(f"--bound takes NAME=LOW:HIGH, where either may be left out, not {text!r}")
+    low, high = (number("--bound", part) if part else None for part in text.split(":"))
+    return low, high
+
+
+def _match_units(table: Any, time_unit: str, concentration_unit: str) -> None:
+    """Times are converted. Concentrations are not, since the scenario's unit may be a default."""
+    for header, unit in table.attrs["units"].items():
+        name = plain_name(header)
+        if name == "time" and unit.lower() in _HOURS:
+            if time_unit.lower() not in _HOURS:
+                raise ValueError(
+                    f"the data's times are in {unit}, which cannot be turned into {time_unit}"
+                )
+            table[header] *= _HOURS[unit.lower()] / _HOURS[time_unit.lower()]
+        elif (
+            name in ("substrate", "biomass")
+            and unit.lower().replace(" ", "") != concentration_unit.lower()
+        ):
+            print(
+                f"Note: {header} is in {unit}, and is taken to be in the scenario's {concentration_unit}."
+            )

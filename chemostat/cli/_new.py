@@ -1,0 +1,84 @@
+"""``chemostat new``."""
+
+import argparse
+import json
+from typing import Any
+
+from ..io._description import describe
+from ..paper import NAMES
+from ..paper._source import find_scenario
+
+_TEMPLATE = """\
+# A scenario for `chemostat run`. Any consistent units work.
+
+substrate = {substrate}  # the concentration at time 0
+
+[units]  # for labels, and for the times of measurements
+time = "h"
+concentration = "mg/l"
+
+[reactor]
+volume = {volume}
+dilution = {dilution}  # or a schedule: {{ times = [0, 24], values = [0.2, 0.3] }}
+feed = {feed}  # or a schedule
+
+[[strains]]  # repeat this table for each strain
+name = "cells"
+biomass_yield = 1.0
+m_max = {m_max}
+# Monod, Haldane, Moser, Tessier or ConstantSpecificGrowth: alone, or as `specific` within
+# Gompertz, Logistic or LinearGrowth. Alone, it is all that the ODE, the BDP and the SDE need.
+growth = {growth}
+# LogDivision, StepDivision, PowerDivision or ConstantDivision
+division = {division}
+# BetaKernel or HalvingKernel
+kernel = {kernel}
+# death = 0.01
+# withdrawal = 1.0
+
+[[strains.inocula]]  # repeat this table to add more cells later
+time = 0.0
+count = {count}  # or biomass, a concentration
+# One number, a list of measured masses, or any continuous distribution of scipy.stats
+masses = {masses}
+
+[run]
+models = ["ibm", "ide"]  # any of ibm, ide, bdp, ode, sde and hybrid
+until = {until}
+points = 161  # or, in place of these two, a list of times
+runs = {runs}  # of each stochastic model
+# seed = 1
+# snapshots = [1, 3]  # times at which to keep the masses
+
+# A model's options go in a table of its name:
+# [hybrid]
+# threshold = 1000
+"""
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("new", help="print a commented scenario file to start from")
+    parser.add_argument(
+        "name",
+        nargs="?",
+        help="one of the paper's scenarios; any other gives transient-large-cells",
+    )
+    parser.set_defaults(act=_new)
+
+
+def _new(options: argparse.Namespace) -> None:
+    name = options.name if options.name in NAMES else "transient-large-cells"
+    scenario = find_scenario(name, {})
+    culture = describe(scenario.culture)
+    (strain,) = culture["strains"]
+    values = {**culture, **culture["reactor"], **strain, **strain["inocula"][0]}
+    values |= {"until": float(scenario.times[-1]), "runs": scenario.runs}
+    print(f"# The values are those of the paper's {name}.")
+    print(_TEMPLATE.format(**{key: _toml(value) for key, value in values.items()}), end="")
+
+
+def _toml(value: Any) -> str:
+    if not isinstance(value, dict):
+        return json.dumps(value)
+    keys = sorted(value, key=lambda key: key not in ("law", "distribution"))
+    return "{ " + ", ".join(f"{key} = {_toml(value[key])}" for key in keys) + " }"

@@ -1,0 +1,95 @@
+"""Results as CSV tables, with NumPy alone. docs/files.md describes the format."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ._layout import Result, axes_of, check_format, flatten, metadata_of, unflatten
+
+_CELL = 30_000  # characters; a spreadsheet's cell holds little more
+_BLOCK = 50_000  # rows turned into text at once
+
+
+def columns_of(result: Result) -> dict[str, Any]:
+    flat, axes = flatten(result), axes_of(result)
+    grids = np.meshgrid(*axes.values(), flat.times, indexing="ij")
+    columns = {name: grid.ravel() for name, grid in zip([*axes, "time"], grids, strict=True)}
+    columns["substrate"] = flat.substrate.ravel()
+    # A strain's name never comes first in a cell, where a spreadsheet could take it for a formula.
+    parts = {f" of {name}": part for name, part in flat.strains.items() if len(flat._names) > 1}
+    for suffix, part in {"": flat, **parts}.items():
+        columns[f"biomass{suffix}"] = part.biomass.ravel()
+        if part.count is not None:
+            columns[f"count{suffix}"] = part.count.ravel()
+        columns[f"washout_time{suffix}"] = np.repeat(part.washout_time, len(flat.times))
+    return columns
+
+
+def write(results: Sequence[Result], file: BinaryIO) -> None:
+    tables = [columns_of(result) for result in results]
+    names = list(
+        dict.fromkeys(name for table in sorted(tables, key=len, reverse=True) for name in table)
+    )
+    # The mark tells a spreadsheet that names are in UTF-8.
+    encoding = "utf-8" if "".join(names).isascii() else "utf-8-sig"
+    text = io.TextIOWrapper(file, encoding, newline="")
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(["model", *names, "metadata"])
+    for result, table in zip(results, tables, strict=True):
+        rows = len(table["time"])
+        metadata = metadata_of(result) | {"rows": rows}
+        if len(json.dumps(metadata)) > _CELL:
+            metadata["culture"] = "null"
+        label = result.label if result.label[:1].isalnum() else f"'{result.label}"
+        for start in range(0, rows, _BLOCK):
+            size = min(_BLOCK, rows - start)
+            absent = {name: [0 if name == "run" else ""] * size for name in names}
+            cells = [
+                table[n][start : start + size].tolist() if n in table else absent[n] for n in names
+            ]
+            notes = [json.dumps(metadata) if start == 0 else "", *[""] * (size - 1)]
+            writer.writerows(zip([label] * size, *cells, notes, strict=True))
+    text.detach()
+
+
+def read(path: Path) -> list[Result]:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        try:
+            header, *rows = list(csv.reader(file)) or [[]]
+        except csv.Error:
+            header, rows = [], []
+    starts = [i for i, row in enumerate(rows) if header[-1:] == ["metadata"] and row and row[-1]]
+    if not starts:
+        check_format({}, path)
+    if any(len(row) != len(header) for row in rows):
+        raise ValueError(f"{path} is not whole: a row has been cut short")
+    return [
+        _result(dict(zip(header, zip(*rows[start:stop], strict=True), strict=True)), path)
+        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True)
+    ]
+
+
+def _result(columns: dict[str, Sequence[str]], path: Path) -> Result:
+    metadata = json.loads(columns["metadata"][0])
+    check_format(metadata, path)
+    names = json.loads(metadata["strains"])
+    suffixes = [f" of {name}" for name in names] if len(names) > 1 else [""]
+    times = np.unique(np.array(columns["time"], dtype=float))
+    if len(columns["time"]) != metadata["rows"]:
+        raise ValueError(f"{path} is not whole: it should have {metadata['rows']} rows")
+
+    def by_strain(name: str) -> Any:
+        cells = [columns.get(name + suffix, [""]) for suffix in suffixes]
+        if not cells[0][0]:
+            return None
+        kind = np.int64 if name == "count" and cells[0][0].isdigit() else float
+        return np.array(cells, dtype=kind).reshape(len(names), -1, len(times))
+
+    substrate = np.array(columns["substrate"], dtype=float).reshape(-1, len(times))
+    curves = by_strain("biomass"), by_strain("count"), by_strain("washout_time")[..., 0]
+    return unflatten(metadata, times, substrate, *curves, extras={})

@@ -1,0 +1,114 @@
+"""Any result as runs along one axis, with what is needed to give it its own shape again."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..results import Ensemble, Sweep, Trajectory
+from ._description import Builder, DescriptionError, describe
+
+Result = Trajectory | Ensemble | Sweep
+FORMAT = 1
+
+
+def flatten(result: Result) -> Ensemble:
+    if isinstance(result, Sweep):
+        return result._flat
+    if isinstance(result, Ensemble):
+        return result
+    return Ensemble(
+        result.times,
+        result.substrate[None],
+        result.culture,
+        result.label,
+        result._names,
+        result._biomass[:, None],
+        None if result._count is None else result._count[:, None],
+        result._washout_time[:, None],
+        result.seed,
+        {0: result._extras},
+        _description=result._description,
+    )
+
+
+def axes_of(result: Result) -> dict[str, Any]:
+    """Those before time, by the names that they have in a file."""
+    if isinstance(result, Trajectory):
+        return {}
+    if isinstance(result, Ensemble):
+        return {"run": np.arange(len(result))}
+    # A parameter must not be taken for a curve, nor a strain's name for a path or a formula.
+    axes = {}
+    for number, (name, values) in enumerate(result.parameters.items()):
+        clashes = name in ("time", "substrate", "biomass", "count", "run", "strain", "model")
+        tame = name.replace(".", "_").isidentifier() and name.isascii()
+        axes[f"initial_{name}" if clashes else name if tame else f"parameter_{number}"] = values
+    return axes | ({} if result._runs is None else {"run": np.arange(result._runs)})
+
+
+def metadata_of(result: Result) -> dict[str, Any]:
+    """Numbers and text only."""
+    flat = flatten(result)
+    culture = flat._description or (flat.culture and describe(flat.culture))
+    seed = {key: np.array(value, dtype=object).tolist() for key, value in result.seed.state.items()}
+    metadata = {
+        "format_version": FORMAT,
+        "chemostat_version": __version__,
+        "kind": type(result).__name__.lower(),
+        "model": result.label,
+        "strains": json.dumps(flat._names),
+        "seed": json.dumps(seed, default=int),
+        "culture": json.dumps(culture),
+    }
+    if isinstance(result, Sweep):
+        metadata["parameters"] = json.dumps({k: v.tolist() for k, v in result.parameters.items()})
+        metadata["runs"] = result._runs or 0
+    return metadata
+
+
+def check_format(metadata: dict[str, Any], path: object) -> None:
+    if "format_version" not in metadata:
+        raise ValueError(f"{path} is not a result of chemostat; for measurements, use read_table")
+    if metadata["format_version"] != FORMAT:
+        raise ValueError(
+            f"{path} has format {metadata['format_version']}, from chemostat "
+            f"{metadata.get('chemostat_version')}; this release reads format {FORMAT}, so upgrade it"
+        )
+
+
+def unflatten(
+    metadata: dict[str, Any], times: Any, substrate: Any, *by_strain: Any, extras: Any
+) -> Result:
+    """``by_strain`` is the biomass, the count and the washout time, with strains and runs first."""
+    description = json.loads(metadata["culture"])
+    try:
+        culture = (
+            Builder().culture(description) if description and "set" not in description else None
+        )
+    except DescriptionError:  # it has laws of the user's own; the description is kept
+        culture = None
+    seed = np.random.SeedSequence(**json.loads(metadata["seed"]))
+    names = tuple(json.loads(metadata["strains"]))
+    biomass, count, washout_time = by_strain
+    flat = Ensemble(
+        times,
+        substrate,
+        culture,
+        metadata["model"],
+        names,
+        biomass,
+        count,
+        washout_time,
+        seed,
+        extras,
+        _description=description,
+    )
+    if metadata["kind"] == "sweep":
+        axes = {
+            name: np.array(values) for name, values in json.loads(metadata["parameters"]).items()
+        }
+        return Sweep(axes, int(metadata["runs"]) or None, flat)
+    return replace(flat[0], seed=seed) if metadata["kind"] == "trajectory" else flat

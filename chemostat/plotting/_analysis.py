@@ -1,0 +1,92 @@
+"""Figures of fits and of operating diagrams."""
+
+import itertools
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..analysis import Fit, OperatingDiagram
+from ._style import COLOURS, literal, new_figure, titled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_fit(
+    fit: Fit, *, time_unit: str = "", concentration_unit: str = "", figure: "Figure | None" = None
+) -> "Figure":
+    """Draw a fit against its data, with a panel for each variable. The options are `plot`'s."""
+    units = {"time": time_unit, "rate": time_unit and f"1/{time_unit}", "count": "cells"}
+
+    def title(name: str) -> str:
+        unit = units.get(name.rpartition(".")[2], concentration_unit)
+        return titled(name if "." in name else name.title(), unit)
+
+    figure = new_figure(figure, 1 + 4 * len(fit._data), 3.8)
+    x = np.linspace(0, max(series.x.max() for series in fit._data) or 1, 400)
+    curves = fit._curves(x)
+    for panel, series in zip(
+        figure.subplots(1, len(fit._data), squeeze=False)[0], fit._data, strict=True
+    ):
+        panel.errorbar(
+            series.x,
+            series.y,
+            series.error,
+            fmt="o",
+            markersize=3,
+            elinewidth=0.6,
+            color=COLOURS[0],
+            label="data",
+        )
+        panel.plot(x, curves[series.name], color=COLOURS[1], label="fit", zorder=3)
+        panel.set(xlabel=title(fit._x_name), ylabel=title(series.name))
+    figure.legend(
+        *panel.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
+    )
+    return figure
+
+
+def plot_operating_diagram(
+    diagram: OperatingDiagram,
+    *,
+    time_unit: str = "",
+    concentration_unit: str = "",
+    figure: "Figure | None" = None,
+) -> "Figure":
+    """Draw substrate, biomass and productivity against D. The options are `plot`'s."""
+    figure = new_figure(figure, 11, 3.8)
+    flux_unit = f"{concentration_unit}/{time_unit}" if concentration_unit and time_unit else ""
+    units = {
+        "substrate": concentration_unit,
+        "biomass": concentration_unit,
+        "productivity": flux_unit,
+    }
+    # A strain's first state at each D forms one branch, its second another, and so on.
+    counters: dict[Any, Any] = defaultdict(itertools.count)
+    branch = np.array(
+        [next(counters[key]) for key in zip(diagram.strain, diagram.dilution, strict=True)]
+    )
+    handles = {}
+    for panel, (name, unit) in zip(figure.subplots(1, 3), units.items(), strict=True):
+        for number, strain in enumerate(dict.fromkeys(diagram.strain)):
+            colour = COLOURS[number % len(COLOURS)] if strain else "grey"
+            for each in np.unique(branch[diagram.strain == strain]):
+                own = np.flatnonzero((diagram.strain == strain) & (branch == each))
+                own = own[np.argsort(diagram.dilution[own])]
+                for stable in np.unique(diagram.stable[own]):
+                    values = np.where(
+                        diagram.stable[own] == stable, getattr(diagram, name)[own], np.nan
+                    )
+                    label = literal(f"{strain or 'washout'}, {'stable' if stable else 'unstable'}")
+                    (handles[label],) = panel.plot(
+                        diagram.dilution[own], values, "-" if stable else ":", color=colour
+                    )
+        panel.set(
+            xlabel=titled("Dilution rate", time_unit and f"1/{time_unit}"),
+            ylabel=titled(name.title(), unit),
+        )
+    figure.legend(
+        list(handles.values()), list(handles), loc="outside upper center", ncols=4, frameon=False
+    )
+    return figure

@@ -4,7 +4,7 @@ import copy
 import difflib
 import inspect
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +34,7 @@ class Parameters:
         found = _of_culture(root) if isinstance(root, Culture) else _of_object(root, ())
         self._found = {".".join(key): (key, value) for key, value in found.items()}
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self._found)
 
     def path(self, name: str) -> str:
@@ -121,21 +121,23 @@ def rebuilt(law: Any, changes: Mapping[str, Any]) -> Any:
     if names:
         old = {name: getattr(law, name) for name in names}
         pristine, new = type(law)(**old), type(law)(**{n: values.get(n, old[n]) for n in names})
-        for name, value in vars(law).items():  # what was set after it was made
-            plain = is_number(value) or isinstance(value, list | tuple)
-            if (
-                name not in vars(pristine)
-                and not name.startswith("_")
-                or (
-                    plain
-                    and name not in names
-                    and not np.array_equal(value, getattr(pristine, name, None))
-                )
-            ):
-                object.__setattr__(new, name, value)
+        for name in _set_afterwards(law, pristine) - set(names):
+            object.__setattr__(new, name, getattr(law, name))
     for name in values.keys() - names:
         object.__setattr__(new, name, values[name])
     return new
+
+
+def _set_afterwards(law: Any, pristine: Any) -> set[str]:
+    """The attributes that its constructor does not account for."""
+    made, now = getattr(pristine, "__dict__", {}), getattr(law, "__dict__", {})
+    added = {name for name in now.keys() - made.keys() if not name.startswith("_")}
+    return added | {
+        name
+        for name in now.keys() & made.keys()
+        if (is_number(now[name]) and now[name] != made[name])
+        or (name.endswith("breakpoints") and not np.array_equal(now[name], made[name]))
+    }
 
 
 def distribution_settings(law: Any) -> dict[str, Any]:

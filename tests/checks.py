@@ -5,9 +5,11 @@ Statistical checks allow 4.5 standard errors, which a correct model exceeds in a
 """
 
 import csv
+import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 CURVES = ("substrate", "biomass", "count")
 LIMIT = 4.5
@@ -18,6 +20,14 @@ def reference(name, **where):
     with (Path(__file__).parent / "reference" / f"{name}.csv").open() as file:
         rows = [r for r in csv.DictReader(file) if all(r[k] == v for k, v in where.items())]
     return {k: np.array([float(r[k] or "nan") for r in rows]) for k in rows[0] if k != "scenario"}
+
+
+def outside_data(name):
+    """Published data, which the project does not ship."""
+    path = Path(os.environ.get("CHEMOSTAT_DATA", "")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is other people's data; set CHEMOSTAT_DATA to its folder")
+    return path
 
 
 def relative_error(values, truth):

@@ -55,3 +55,21 @@ def test_bad_input_gives_one_line_and_status_2(arguments, message, tmp_path, mon
         sys.exit(main(arguments))
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_paper_draws_the_figures_asked_for_and_compares_the_numbers(tmp_path):
+    assert main(["paper", "--quick", "--only", "1,oscillations", "--out", str(tmp_path)]) == 0
+    written = {path.name for path in tmp_path.iterdir()}
+    assert written == {"1-rates.png", "6-oscillations.png", "numbers.md"}
+    (row,) = [
+        r for r in (tmp_path / "numbers.md").read_text("utf-8").split("\n") if "steady S" in r
+    ]
+    paper, computed = map(float, row.split("|")[2:4])
+    assert paper == pytest.approx(2.589, abs=1e-3)
+    assert computed == pytest.approx(2.591, abs=0.02)
+
+
+def test_paper_draws_all_nine(tmp_path):
+    written = ch.paper.reproduce(tmp_path, quick=True)
+    assert [path.suffix for path in written] == [".png"] * 9 + [".md"]
+    assert all(matplotlib.image.imread(path).std() > 0 for path in written[:9])

@@ -81,6 +81,7 @@ class DivisionBounds:
         """A row for each band, and a column for each range of mass."""
         masses = self._by_mass.samples(9, np.concatenate([low, high]))
         factors = self._by_mass(masses)
+        bounds: Array
         if self._by_mass.rank == 1:
             bounds = self._factors @ range_maxima(masses, factors, low, high).T
         else:

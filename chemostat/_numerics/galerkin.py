@@ -13,11 +13,12 @@ from numpy.polynomial import legendre
 
 from .._checks import Array
 from .._core.daughters import daughter_matrix
-from .._core.galerkin import MODES_PER_ELEMENT as MODES
+from .._core.galerkin import MODES_PER_ELEMENT
 from .laws import StructuredLaws, UnstructuredLaws
 from .piecewise import Piecewise, gauss
 from .scales import SubstrateScales
 
+MODES = MODES_PER_ELEMENT
 LUMPED_EDGES = np.array([0.0, 2.0])
 _NORMS = 2 * np.arange(MODES) + 1.0
 _DERIVATIVE = legendre.legder(np.eye(MODES))
@@ -89,7 +90,7 @@ def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
         withdrawal=_rate_blocks(edges, laws.withdrawal)
         if laws.withdrawal
         else _identity(len(width)),
-        death_factors=laws.death and laws.death.by_substrate,
+        death_factors=laws.death.by_substrate if laws.death else None,
         death=_rate_blocks(edges, laws.death.by_mass) if laws.death else None,
     )
 

@@ -1,6 +1,7 @@
 """Adaptive tables of functions of one variable, checked away from their own nodes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -69,9 +70,7 @@ def tabulate(
     points = scan_points(edges[0], edges[-1], scan)
     values = function(points).reshape(scan, -1) if scan else None
     for _ in range(8):
-        pieces = _refine(
-            lambda *ends: _fit(function, *ends, floor, resolution, tolerance), edges, describe
-        )
+        pieces = _refine(partial(_fit, function, floor, resolution, tolerance), edges, describe)
         table = Piecewise(np.append(pieces.left, edges[-1]), pieces.coefficients)
         size = np.abs(pieces.coefficients @ _AT_CHECKS.T).max(axis=-1) + floor
         if values is not None:
@@ -140,7 +139,7 @@ def _refine(
 
 
 def _fit(
-    function: Function, left: Array, right: Array, floor: Array, resolution: float, tolerance: float
+    function: Function, floor: Array, resolution: float, tolerance: float, left: Array, right: Array
 ) -> _Pieces:
     width = (right - left)[:, None]
     grain = _EPS * np.maximum(right, resolution)[:, None]

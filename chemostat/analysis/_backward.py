@@ -7,7 +7,7 @@ coefficients, and there is a column for each end time.
 """
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -34,7 +34,7 @@ class Branching(Protocol):
 
 
 class UnstructuredBranching:
-    certain = np.ones(1)
+    certain: Array = np.ones(1)
 
     def __init__(self, strain: Unstructured) -> None:
         self._strain = strain
@@ -105,7 +105,8 @@ def _gauss_rule(share: Piecewise | None, count: int) -> tuple[Array, Array]:
     alpha, weights = (each.ravel() for each in gauss(share.edges))
     basis = [np.sqrt(weights * np.maximum(share(alpha)[:, 0], 0))]
     basis[0] /= np.linalg.norm(basis[0])
-    diagonal, beside = [], []
+    diagonal: list[Any] = []
+    beside: list[Any] = []
     while True:
         step = alpha * basis[-1]
         diagonal.append(step @ basis[-1])

@@ -109,9 +109,7 @@ def _with_residents(
                 if len(times) > 200_000:
                     raise ValueError("the other strains never settle, so ask for earlier times")
         curve = PchipInterpolator(times, [s for s, _ in states])
-        found.append(
-            Stretch(start, times[-1], dilution, lambda time, curve=curve: float(curve(time)))
-        )
+        found.append(Stretch(start, times[-1], dilution, curve))
         if times[-1] < end:
             return [*found, Stretch(times[-1], math.inf, dilution, simulation.substrate)]
     return found

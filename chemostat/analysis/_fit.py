@@ -59,7 +59,7 @@ def fit(
     instance("model", model, Model, "chemostat.ODE(culture)")
     if getattr(model, "_is_stochastic", False):
         raise ValueError(
-            f"fit needs a deterministic model, such as the ODE or the IDE, not {type(model).__name__}"
+            f"fit needs a deterministic model, such as the ODE or IDE, not {type(model).__name__}"
         )
     if surviving and not isinstance(data, Ensemble):
         raise ValueError("surviving=True applies only to an Ensemble")
@@ -115,7 +115,7 @@ def _observations(
             raise ValueError(f"variables has {name!r}; choose from {', '.join(VARIABLES)}")
     scatter = None
     if isinstance(data, Ensemble | Trajectory):
-        data = data.strains[strain] if strain in data.strains else data
+        data = data.strains.get(strain or "", data)
         if isinstance(data, Ensemble):
             series, scatter = _of_ensemble(data, wanted or VARIABLES[:2], surviving)
         else:
@@ -190,7 +190,7 @@ def _fit_measurements(
         pooled = (squares / sizes**2)[unknown].sum() / max(spare[unknown].sum(), 1e-9) * sizes**2
         variance = np.where(few, pooled, squares / np.maximum(spare, 1e-9))
         earlier, scatter = scatter, np.where(unknown, np.sqrt(variance) + 1e-8 * sizes, 1)
-        if np.abs(scatter / earlier - 1).max() < 2e-3:
+        if np.abs(scatter / earlier - 1).max() < 1e-2:
             break
     notes = [
         f"{each.name}: {len(each.x)} values, "

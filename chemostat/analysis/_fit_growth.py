@@ -15,6 +15,11 @@ from ._fit_result import Fit, Series, summarise
 from ._least_squares import Bounds, Problem
 
 _RESIDUALS = {"rate": "the rate", "substrate": "the substrate", "log_substrate": "log substrate"}
+_STAGES = {
+    "rate": [],
+    "log_substrate": ["log_substrate"],
+    "substrate": ["log_substrate", "substrate"],
+}
 
 
 def fit_growth_rate(
@@ -67,9 +72,7 @@ def fit_growth_rate(
     problem.solve(mu, np.ones(len(s)))
     observed = mu
     # Each fit starts the next, whose misfit is huge where a rate is out of the law's reach.
-    for kind in {"rate": [], "log_substrate": [residual], "substrate": ["log_substrate", residual]}[
-        residual
-    ]:
+    for kind in _STAGES[residual]:
         observed = s if kind == "substrate" else np.log(np.maximum(s, s[s > 0].min()))
         problem = Problem(known, problem.values, bounds, partial(predict, kind=kind))
         problem.solve(observed, np.ones(len(s)))
@@ -77,7 +80,8 @@ def fit_growth_rate(
     variance = ((problem.predicted - observed) ** 2).sum() / max(freedom, 1)
     matrix, on_ridge = problem.covariance()
     law = known.changed(problem.values)
-    method = f"Fit of {type(growth).__name__} to {len(s)} rates, with residuals in {_RESIDUALS[residual]}"
+    name = type(growth).__name__
+    method = f"Fit of {name} to {len(s)} rates, with residuals in {_RESIDUALS[residual]}"
     shown = "substrate", [Series("rate", s, mu, None)], partial(_rates, law)
     return summarise(problem, (variance * matrix, on_ridge), freedom, law, method, *shown)
 

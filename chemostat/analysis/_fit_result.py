@@ -38,7 +38,7 @@ class Fit:
         The parameters that ended on a bound. Their standard errors do not apply.
     undetermined : tuple of str
         Those that the data do not determine: their 95% interval is wider than from 0 to
-        twice the value.
+        twice the value, or they move in step (correlation over 0.999) with such a one.
     converged : bool
     method : str
         How the residuals were formed and weighted.
@@ -111,6 +111,8 @@ def summarise(
     stderr = np.where(on_ridge | (freedom <= 0), np.inf, spread)
     names, values = np.array(problem.names), np.array(list(problem.values.values()))
     vague = _quantile(freedom, 0.95) * stderr >= np.abs(values)
+    # Along a curved ridge, the tangent says nothing of how far a partner can move.
+    vague |= (np.abs(correlation[vague]) > 0.999).any(axis=0)
     return Fit(
         problem.values,
         dict(zip(problem.names, stderr.tolist(), strict=True)),

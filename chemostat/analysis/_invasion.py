@@ -37,7 +37,7 @@ class Invasion:
         A mutant without masses needs none.
         """
         if self._edges is None or self._m_max is None:
-            return np.full(np.shape(mass), self._survival[0])[()]
+            return np.full(np.asarray(mass).shape, self._survival[0])[()]
         x = np.asarray(np.nan if mass is None else mass, dtype=float) / self._m_max
         if not ((x > 0) & (x <= 1)).all():
             raise ValueError(f"mass must lie in (0, m_max = {self._m_max}], not at {mass!r}")

@@ -57,6 +57,7 @@ class Problem:
         self._limits = np.arcsinh(np.array([self._low, self._high]) / self._unit)
         self._place = np.arcsinh(guesses / self._unit)
         self._predict = predict
+        self._recent: dict[bytes, Array] = {}
         self.predicted = predict(self.values)  # a fault at the first guess is the user's to see
 
     @property
@@ -68,10 +69,16 @@ class Problem:
         return dict(zip(self.names, values.tolist(), strict=True))
 
     def _try(self, place: Array) -> Array:
-        try:
-            return self._predict(self._values(place))
-        except (ValueError, SimulationError):  # the solver steps back from such a point
-            return np.full(len(self.predicted), np.inf)
+        """Each round of weights starts where the last ended, so those points are remembered."""
+        key = place.round(12).tobytes()
+        if key not in self._recent:
+            if len(self._recent) > 2 * len(place) + 8:
+                del self._recent[next(iter(self._recent))]
+            try:
+                self._recent[key] = self._predict(self._values(place))
+            except (ValueError, SimulationError):  # the solver steps back from such a point
+                self._recent[key] = np.full(len(self.predicted), np.inf)
+        return self._recent[key]
 
     def _slopes(self, place: Array) -> Array:
         columns = []
@@ -100,7 +107,7 @@ class Problem:
             np.full(len(start), 0.5),  # SciPy's first step is as long as this vector
             lambda move: self._slopes(start + move - 0.5) * unit[:, None],
             bounds=self._limits - start + 0.5,
-            ftol=1e-10,
+            ftol=1e-8,
             xtol=1e-8,
             gtol=1e-13,
             max_nfev=60 + 40 * len(start),

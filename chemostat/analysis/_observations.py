@@ -52,7 +52,7 @@ def from_table(table: Any, strains: Sequence[str]) -> list[Series]:
     if len(values.get("time", ())) != 1 or len(values) < 2:
         raise ValueError(
             "data needs one column time, and any of substrate, biomass and count, but it has "
-            f"{', '.join(map(repr, table.keys()))}; map them with columns= (or --column NAME=HEADER)"
+            f"{', '.join(map(repr, table.keys()))}; map them with columns= (--column NAME=HEADER)"
         )
     (times,) = values.pop("time")
     found = [_series(name, times, columns, errors.get(name)) for name, columns in values.items()]

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -195,13 +195,14 @@ class Chemostat:
         spectrum = self.spectra[name]
         levels = scan_levels(spectrum, self.feed)
         rates = np.array([spectrum.rough_rate(s, dilution) for s in levels])
+
+        def signed_rate(sign: float, s: float) -> float:
+            return sign * spectrum.rough_rate(s, dilution)
+
         rises = np.diff(rates)
         rises[np.abs(rises) < 1e-9 * spectrum.rate_scale] = 0
         for i in np.flatnonzero(rises[:-1] * rises[1:] < 0):
-            sign = np.sign(rises[i])
-            s = _peak(
-                lambda s, sign=sign: sign * spectrum.rough_rate(s, dilution), *levels[[i, i + 2]]
-            )
+            s = _peak(partial(signed_rate, np.sign(rises[i])), *levels[[i, i + 2]])
             levels, rates = np.append(levels, s), np.append(rates, spectrum.rough_rate(s, dilution))
         levels, order = np.unique(levels, return_index=True)
         return levels, rates[order]

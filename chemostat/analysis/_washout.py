@@ -166,7 +166,8 @@ class _Lines:
         floor = 1e-3 / max(sum(self._counts.values()), 1)
         integrator = Integrator(branching, rate, tolerance, floor)
         # Once nothing changes, v depends only on the time left, so one column serves for all.
-        v, column, elapsed = np.empty((len(branching.certain), 0)), branching.certain[:, None], 0.0
+        v: Array = np.empty((len(branching.certain), 0))
+        column, elapsed = branching.certain[:, None], 0.0
         for left in np.minimum(times[times >= last.start] - last.start, _FOREVER / rate):
             column = integrator.back(column, left - elapsed, last.dilution, last.substrate)
             v, elapsed = np.column_stack([v, column]), left

@@ -98,5 +98,6 @@ def _match_units(table: Any, time_unit: str, concentration_unit: str) -> None:
             and unit.lower().replace(" ", "") != concentration_unit.lower()
         ):
             print(
-                f"Note: {header} is in {unit}, and is taken to be in the scenario's {concentration_unit}."
+                f"Note: {header} is in {unit}, and is not converted. The scenario is in "
+                f"{concentration_unit}."
             )

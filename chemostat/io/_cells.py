@@ -13,19 +13,22 @@ GAPS = frozenset(
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _FORMS = {
     point: re.compile(
-        rf"[+-]?(?:\d+(?:\{point}\d*)?|\{point}\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+(?:\{point}\d*)?){_EXPONENT}",
+        rf"[+-]?(?:\d+(?:\{point}\d*)?|\{point}\d+"
+        rf"|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+(?:\{point}\d*)?){_EXPONENT}",
         re.ASCII,
     )
     for point, group in (".,", ",.")
 }
 # Only whole groups of three count as one number: "1 2" does not.
 _SPACED = re.compile(
-    r"[+-]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,][\d ]*)?|\d+[.,]\d+(?: \d{3})+|\d+[.,](?:\d{3} )+\d{1,3})"
+    r"[+-]?(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,][\d ]*)?"
+    r"|\d+[.,]\d+(?: \d{3})+|\d+[.,](?:\d{3} )+\d{1,3})"
 )
 _DURATION = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _DAY_OR_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
 _DATE = re.compile(
-    r"\d{4}([./-])\d{1,2}\1\d{1,2}(?!\d)|(\d{1,2}[ -][A-Za-z]{3,9}\.?[ -]|[A-Za-z]{3,9}\.? \d{1,2},? )\d{2,4}"
+    r"\d{4}([./-])\d{1,2}\1\d{1,2}(?!\d)"
+    r"|(\d{1,2}[ -][A-Za-z]{3,9}\.?[ -]|[A-Za-z]{3,9}\.? \d{1,2},? )\d{2,4}"
 )
 
 

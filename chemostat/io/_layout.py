@@ -75,7 +75,7 @@ def check_format(metadata: dict[str, Any], path: object) -> None:
     if metadata["format_version"] != FORMAT:
         raise ValueError(
             f"{path} has format {metadata['format_version']}, from chemostat "
-            f"{metadata.get('chemostat_version')}; this release reads format {FORMAT}, so upgrade it"
+            f"{metadata.get('chemostat_version')}; this one reads format {FORMAT}, so upgrade it"
         )
 
 

@@ -91,7 +91,7 @@ def _by_column(
             cells[name] = [None if isinstance(c, str) and c.lower() in gaps else c for c in column]
             stated = re.search(r"[(\[](.*)[)\]]$|\s(?:/|in\s)\s*(\S+)$", header)
             unit = grid.units[i] if i < len(grid.units) else ""
-            if unit := unit.strip("()[] ") or (stated and (stated[1] or stated[2])):
+            if unit := unit.strip("()[] ") or ("".join(stated.groups("")) if stated else ""):
                 units[name] = unit
     new = dict(_renaming(list(cells), *pair) for pair in renames.items())
     for name in cells.keys() - new.keys():

@@ -40,8 +40,19 @@ def to_dataset(result: Result) -> Any:
 def to_bytes(result: Result) -> memoryview:
     """HDF5 does not survive a full disk well, so the file is made in memory."""
     require_netcdf()
-    buffer = io.BytesIO()
-    to_dataset(result).to_netcdf(buffer, engine="h5netcdf")
+    import h5netcdf
+    import h5py
+
+    buffer, dataset = io.BytesIO(), to_dataset(result)
+    # xarray's writer takes a lock on any Dask cluster that is open, and fails on a buffer.
+    with h5netcdf.File(buffer, "w") as file:
+        file.dimensions = dict(dataset.sizes)
+        file.attrs.update(dataset.attrs)
+        for name, variable in dataset.variables.items():
+            values, kind = variable.values, variable.dtype
+            if kind.kind in "OTU":
+                values, kind = values.astype(object), h5py.string_dtype()
+            file.create_variable(name, variable.dims, kind, values)
     return buffer.getbuffer()
 
 

@@ -30,7 +30,8 @@ def pack(extras: Mapping[int, Extras]) -> Variables:
 
 
 def _pack_snapshots(extras: Mapping[int, Extras]) -> Variables:
-    rows, masses, pieces = [], [np.empty(0)], []
+    rows, pieces = [], []
+    masses: list[Any] = [np.empty(0)]
     for run in sorted(extras):
         for time, parts in extras[run].snapshots.items():
             for strain, part in enumerate(parts):
@@ -87,7 +88,4 @@ def unpack(arrays: Mapping[str, Any]) -> dict[int, Extras]:
                 table[key] = values
             for run in np.unique(runs).tolist() or [0]:
                 found[run][name] = table[runs.searchsorted(run) : runs.searchsorted(run, "right")]
-    return {
-        run: Extras(**parts | {"snapshots": dict(parts["snapshots"])})
-        for run, parts in found.items()
-    }
+    return {run: Extras(dict(parts.pop("snapshots")), **parts) for run, parts in found.items()}

@@ -50,7 +50,7 @@ class Scenario:
 
 def load_plugins(paths: Sequence[Path]) -> dict[str, Any]:
     """Run these Python files, and return the classes that they define."""
-    classes = {}
+    classes: dict[str, Any] = {}
     for path in paths:
         path.stat()
         spec = importlib.util.spec_from_file_location(f"chemostat_plugin_{path.stem}", path)

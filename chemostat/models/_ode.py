@@ -20,6 +20,7 @@ from ._tabulated import TabulatedModel
 
 _WATCHED_STEPS = 1000
 _LARGEST_LOG = 650.0
+_MOST_OUTPUTS = 1024
 
 
 class _Rate:
@@ -97,19 +98,25 @@ class _Leg:
         state = np.append(substrate, np.zeros(len(biomass)))
         self._begin(simulation.time, state, stiff=-self._jacobian(0, state)[0, 0] > 1e3)
 
-    def at(self, time: float, check_cancelled: Callable[[], None]) -> tuple[float, Array]:
-        while (time - self._origin) * self._unit > self._solver.t:
+    def curves(self, times: Array, check_cancelled: Callable[[], None]) -> Array:
+        """S and each biomass, for as many of the first times as lie in one step."""
+        while (times[0] - self._origin) * self._unit > self._solver.t:
             check_cancelled()
             self._check(self._now, self._solver.y)
             self._take_step()
-        local = (time - self._origin) * self._unit
-        if local == self._solver.t:
-            state = self._solver.y
+        local = (times[:_MOST_OUTPUTS] - self._origin) * self._unit
+        local = local[local <= self._solver.t]
+        if local[0] == self._solver.t:
+            states = np.tile(self._solver.y, (len(local), 1))
         else:
             self._interpolant = self._interpolant or self._solver.dense_output()
-            state = self._interpolant(local)
-        self._check(time, state)
-        return max(float(state[0]), 0.0), np.exp(self._logs + state[1:])
+            states = self._interpolant(local).T
+        self._check(times[0], states[0])
+        logs = self._logs + states[:, 1:]
+        # A doubtful row comes first in the next call, and is checked there.
+        doubtful = (states[1:, 0] < 0) | (logs[1:].max(axis=1) > _LARGEST_LOG)
+        good = slice(1 + np.argmax(np.append(doubtful, True)))
+        return np.column_stack([np.maximum(states[good, 0], 0), np.exp(logs[good])])
 
     @property
     def _now(self) -> float:
@@ -186,18 +193,33 @@ class _ClassicSimulation(Simulation):
         super().__init__(model.culture, rng)
         self._model, self._s_max, self._rates = model, model._s_max, model._tables
         self._leg: _Leg | None = None
-        self._leg_time = 0.0
 
     def evolve(self, until: float) -> State:
+        self._step(until)
+        return self.state
+
+    def _step(self, until: float) -> None:
+        self._sample(np.array([until]), np.empty((1, len(self._row))))
+
+    def _sample(self, times: Array, rows: Array) -> None:
         if self.feed > self._s_max:
             self._s_max, self._rates = self._model._wider_tables(self.feed)
         # Held back until it has succeeded: after Ctrl-C it may be ahead of the simulation.
         leg, self._leg = self._leg, None
-        if leg is None or leg.inputs != (self.dilution, self.feed) or self._leg_time != self._time:
+        if leg is None or leg.inputs != (self.dilution, self.feed):
             leg = _Leg(self)
-        substrate, biomass = leg.at(until, self._check_cancelled)
-        self._leg_time, self._leg = until, leg
-        return State(substrate, biomass, None, self.state.washout_time)
+        masses = np.array([mass or math.inf for mass in self.culture._mean_masses])
+        cells_per_biomass = self._has_count * self.culture.reactor.volume / masses
+        done = 0
+        while done < len(times):
+            curves = leg.curves(times[done:], self._check_cancelled)
+            block, done = rows[done : done + len(curves)], done + len(curves)
+            block[:] = self._row
+            block[:, : 1 + 2 * self._strains] = np.hstack(
+                [curves, curves[:, 1:] * cells_per_biomass]
+            )
+            self._row, self._time = block[-1].copy(), float(times[done - 1])
+        self._leg = leg
 
     def inoculate(self, inoculum: Inoculum) -> State:
         self._leg = None

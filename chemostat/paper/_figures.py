@@ -45,11 +45,9 @@ def histograms(study: Study, figure: "Figure") -> None:
         for panel, time in zip(column, (1, 3, 80), strict=True):
             runs = study.runs(name).snapshots[time]
             for number, run in enumerate(each for each in runs if len(each.masses)):
-                heights, edges = np.histogram(run.masses, bins, (0, 1e-3), density=True)
+                heights, edges = np.histogram(1e3 * run.masses, bins, (0, 1), density=True)
                 label = None if number else f"IBM, {len(runs)} runs"
-                panel.stairs(
-                    heights, 1e3 * edges, color=BLUE, alpha=0.2, linewidth=0.7, label=label
-                )
+                panel.stairs(heights, edges, color=BLUE, alpha=0.2, linewidth=0.7, label=label)
             panel.plot(
                 1e3 * MASSES,
                 _normalised(limit, time),
@@ -58,7 +56,7 @@ def histograms(study: Study, figure: "Figure") -> None:
                 label="IDE",
                 zorder=3,
             )
-            panel.set(title=f"{title}, t = {time} h", xlabel="Mass (µg)", ylabel="Density (1/mg)")
+            panel.set(title=f"{title}, t = {time} h", xlabel="Mass (µg)", ylabel="Density (1/µg)")
     _legend(figure, panels[0, 0])
 
 
@@ -103,7 +101,7 @@ def washout_risk(study: Study, figure: "Figure") -> None:
     _legend(figure, panel)
     runs = study.runs(name)
     share, exact = runs.washout_probability(), ch.washout_probability(ch.paper.culture(name), 1000)
-    note = f"The paper's 111 of 1,000 has a standard error of 0.010. Neglecting uptake, it is {exact:.4f}."
+    note = f"The paper's has a standard error of 0.010. The backward equation gives {exact:.4f}."
     stderr = np.sqrt(share * (1 - share) / len(runs))
     study.numbers.append(Number(f"{name}: share washed out by 1,000 h", 0.111, share, stderr, note))
 
@@ -166,7 +164,8 @@ def _compare(study: Study, name: str, fits: dict[str, ch.Fit], panels: Any) -> N
 
 
 def _normalised(run: Any, time: float) -> Any:
-    return run.snapshots[time].density(MASSES) / np.interp(time, run.times, run.count)
+    """The share of the cells for each µg of mass."""
+    return run.snapshots[time].density(MASSES) / np.interp(time, run.times, run.count) / 1e3
 
 
 def _evolution(figure: "Figure", name: str, until: float) -> None:
@@ -175,12 +174,12 @@ def _evolution(figure: "Figure", name: str, until: float) -> None:
     densities = np.array([_normalised(run, time) for time in times])
     whole, slices = _grid(figure, 1, 2, 12, 4.5)[0]
     image = whole.pcolormesh(times, 1e3 * MASSES, densities.T, cmap="viridis", shading="gouraud")
-    figure.colorbar(image, label="Density (1/mg)")
+    figure.colorbar(image, label="Density (1/µg)")
     whole.set(xlabel="Time (h)", ylabel="Mass (µg)")
     styles = zip((0, 10, 30, 160), (BLUE, RED, GREEN, "black"), ("-", "--", "-.", ":"), strict=True)
     for row, colour, dashes in styles:
         slices.plot(
             1e3 * MASSES, densities[row], dashes, color=colour, label=f"t = {times[row]:g} h"
         )
-    slices.set(xlabel="Mass (µg)", ylabel="Density (1/mg)")
+    slices.set(xlabel="Mass (µg)", ylabel="Density (1/µg)")
     slices.legend(frameon=False)

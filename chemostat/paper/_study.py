@@ -62,12 +62,15 @@ class Study:
         classic = replace(culture.inocula[0], strain=ch.Strain(ch.Monod(0.5, 5.0)))
         options.setdefault("bounds", {"k_s": (0, 200)})
         fit = ch.fit(
-            ch.ODE(replace(culture, inocula=classic)), self.runs(name), ["mu_max", "k_s"], **options
+            ch.ODE(replace(culture, inocula=(classic,))),
+            self.runs(name),
+            ["mu_max", "k_s"],
+            **options,
         )
         title = f"{name}{variant and ', '}{variant}"
         note = f"The two trade off along a ridge (correlation {fit.correlation[0, 1]:.4f})."
         if "k_s" in fit.at_bound:
-            note = f"Ks is at its bound of {options['bounds']['k_s'][1]}; the data would take it higher."
+            note = f"Ks is at its bound of {fit.values['k_s']:.0f}; the data would take it higher."
         for symbol, key, printed in zip(("μmax", "Ks"), fit.values, paper, strict=True):
             stderr = None if fit.at_bound else fit.stderr[key]
             self.numbers.append(

@@ -119,4 +119,4 @@ class Sweep(Exportable):
         return np.reshape(values, (*self.shape, *runs, *values.shape[1:]))
 
     def __repr__(self) -> str:
-        return f"<Sweep of the {self.label} over {dict(zip(self.parameters, self.shape, strict=True))}>"
+        return f"<Sweep of the {self.label} over {' and '.join(self.parameters)}, {self.shape}>"

@@ -1,0 +1,98 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+import zoo
+from distributed import Client, LocalCluster
+
+import chemostat as ch
+from chemostat.cli import main
+
+TIMES = [0, 2, 10]
+GRID = {"reactor.dilution": [0.1, 0.3], "k_s": [1.0, 2.0, 4.0]}
+
+IN_MAIN = """
+import sys
+import numpy as np
+from distributed import Client
+import chemostat as ch
+
+class Mine(ch.SpecificGrowthRate):
+    def mu(self, s):
+        return 0.6 * s / (4 + s)
+
+model = ch.BDP(ch.Culture(ch.Reactor(9, 0.2, 10), ch.Inoculum(ch.Strain(Mine()), 30, 1.0), 5))
+with Client(sys.argv[1]) as client:
+    remote = model.ensemble([5], 8, rng=1, executor=client.get_executor())
+assert np.array_equal(remote.count, model.ensemble([5], 8, rng=1).count)
+"""
+
+
+def assert_same(one, other):
+    for name in ("substrate", "biomass", "count", "washout_time"):
+        np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
+
+
+def test_a_sweep_is_labelled_and_each_point_is_its_own_culture():
+    found = ch.sweep(ch.ODE(zoo.unstructured()), GRID, TIMES)
+    alone = ch.ODE(zoo.unstructured(ch.Monod(0.6, 2.0), dilution=0.3)).simulate(TIMES)
+    assert found.biomass.shape == (2, 3, 3)
+    assert_same(found.at({"reactor.dilution": 0.3, "k_s": 2}), alone)
+    labelled = found.to_xarray()["biomass"].sel({"reactor.dilution": 0.3, "k_s": 2})
+    np.testing.assert_array_equal(labelled, alone.biomass)
+
+
+def test_a_sweep_keeps_the_models_options_and_its_points_replay():
+    with pytest.raises(ch.PopulationLimitError):
+        ch.sweep(ch.IBM(zoo.culture(count=50), max_cells=60), {"count": [50, 70]}, [0], 2)
+    point = ch.sweep(ch.IBM(zoo.culture(count=50)), GRID, TIMES, 3, rng=1)[1, 2]
+    assert_same(point, ch.IBM(point.culture).ensemble(TIMES, 3, rng=point.seed))
+
+
+@pytest.mark.parametrize(
+    "grid", [{}, {"dilutoin": [1]}, {"dilution": [0.1, -1]}, {"k_s": [1, 1]}, {"count": [2.5]}]
+)
+def test_a_bad_grid_is_refused_before_any_run(grid):
+    with pytest.raises(ValueError, match=r"grid|dilution|k_s|count"):
+        ch.sweep(ch.BDP(zoo.unstructured()), grid, [1e9])
+
+
+def test_spawned_processes_give_the_local_runs():
+    model = ch.IBM(zoo.culture("scalar only", count=50))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        remote = model.ensemble(TIMES, 70, rng=1, snapshots=[2], executor=pool)
+    local = model.ensemble(TIMES, 70, rng=1, snapshots=[2])
+    assert_same(remote, local)
+    np.testing.assert_array_equal(remote[69].snapshots[2].masses, local[69].snapshots[2].masses)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_dask_cluster_gives_the_local_runs_even_if_a_worker_ends(tmp_path):
+    model, ended = ch.IBM(zoo.culture(count=1000)), []
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        executor, address = client.get_executor(), cluster.scheduler_address
+        remote = ch.sweep(model, GRID, TIMES, 2, rng=1, executor=executor)
+        assert_same(remote, ch.sweep(model, GRID, TIMES, 2, rng=1))
+        subprocess.run([sys.executable, "-c", IN_MAIN, address], check=True)
+
+        command = ["run", "convergence-small", "--models", "ibm", "--runs", "5", "--seed", "1"]
+        assert main([*command, "--out", str(tmp_path / "a"), "--scheduler", address]) == 0
+        assert main([*command, "--out", str(tmp_path / "b")]) == 0
+        assert_same(*(ch.load(tmp_path / each / "convergence-small-ibm.nc") for each in "ab"))
+
+        worker = next(iter(client.run(os.getpid).values()))
+
+        def end_a_worker(done, runs):
+            if not ended:
+                ended.append(done)
+                os.kill(worker, signal.SIGTERM)
+
+        remote = model.ensemble(TIMES, 300, rng=1, executor=executor, progress=end_a_worker)
+    assert ended[0] < 300
+    assert_same(remote, model.ensemble(TIMES, 300, rng=1))

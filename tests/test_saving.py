@@ -1,0 +1,123 @@
+import csv
+import errno
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+import zoo
+
+import chemostat as ch
+
+TIMES = [0, 0.5, 3]
+HOSTILE = '=cmd|"/x", $\\é$\n../a'
+FORMAT_1 = Path(__file__).parent / "format-1"
+
+
+def pair(count=20):
+    culture = zoo.culture(count=count, dilution=ch.Schedule([0, 1], [0.2, 0.9]))
+    rival = ch.Inoculum(replace(culture.strains[0], name=HOSTILE), 1, 0.7, time=0.5)
+    return replace(culture, inocula=[*culture.inocula, rival])
+
+
+RESULTS = {
+    "run": lambda: ch.IBM(pair()).simulate(TIMES, rng=2**100, snapshots=[0, 3], events=True),
+    "ensemble": lambda: ch.IBM(pair()).ensemble(TIMES, 5, rng=1, snapshots=[1, 3]),
+    "density": lambda: ch.IDE(zoo.culture()).simulate(TIMES, snapshots=[0.5, 3]),
+    "hybrid": lambda: ch.Hybrid(pair(), 15).ensemble(TIMES, 2, rng=1, snapshots=[1]),
+    "own law": lambda: ch.IBM(zoo.culture("hidden jump", count=9)).simulate(TIMES, rng=1),
+    "no count": lambda: ch.ODE(
+        replace(zoo.unstructured(), inocula=ch.Inoculum(ch.Strain(zoo.SLOW), biomass=1))
+    ).simulate(TIMES),
+    "sweep": lambda: ch.sweep(
+        ch.BDP(zoo.unstructured(count=3)), {"dilution": [0.1, 2], "substrate": [1, 2, 3]}, TIMES, 4
+    ),
+}
+
+
+def assert_same_curves(loaded, result):
+    assert type(loaded) is type(result) and loaded.label == result.label
+    assert loaded.seed.state == result.seed.state
+    assert list(loaded.strains) == list(result.strains)
+    for one, other in zip(loaded.strains.values(), result.strains.values(), strict=True):
+        for name in ("times", "substrate", "biomass", "count", "washout_time"):
+            np.testing.assert_array_equal(getattr(one, name), getattr(other, name), strict=True)
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_comes_back_whole(name, tmp_path):
+    result = RESULTS[name]()
+    result.save(tmp_path / "x.nc")
+    loaded = ch.load(tmp_path / "x.nc")
+    assert_same_curves(loaded, result)
+    xarray.testing.assert_identical(loaded.to_xarray(), result.to_xarray())
+    with xarray.open_dataset(tmp_path / "x.nc") as plain:
+        np.testing.assert_array_equal(plain["biomass"], result.biomass)
+        assert plain.attrs["format_version"] == 1
+        assert plain.attrs["chemostat_version"] == ch.__version__
+        assert json.loads(plain.attrs["culture"])["reactor"]["feed"] == 10
+
+
+@pytest.mark.filterwarnings("ignore:.*gets only the curves")
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_table_keeps_the_curves_to_the_last_bit(name, tmp_path):
+    result = RESULTS[name]()
+    result.save(tmp_path / "x.csv")
+    assert_same_curves(ch.load(tmp_path / "x.csv"), result)
+    np.testing.assert_array_equal(result.to_pandas()["biomass"], result.biomass.ravel())
+
+
+def test_snapshots_events_and_the_culture_come_back(tmp_path):
+    def reloaded(result):
+        result.save(tmp_path / "x.nc")
+        return ch.load(tmp_path / "x.nc")
+
+    run, limit, x = RESULTS["run"](), RESULTS["density"](), np.linspace(0, 2, 50)
+    loaded = reloaded(run)
+    assert loaded.events.tolist() == run.events.tolist()
+    np.testing.assert_array_equal(loaded.snapshots[3].masses, run.snapshots[3].masses)
+    assert_same_curves(ch.IBM(loaded.culture).simulate(TIMES, rng=loaded.seed), run)
+    density = reloaded(limit).snapshots[3].density(x)
+    np.testing.assert_array_equal(density, limit.snapshots[3].density(x))
+    assert reloaded(RESULTS["own law"]()).culture is None
+
+
+def test_a_name_is_never_a_formula_and_a_loss_is_announced(tmp_path):
+    with pytest.warns(UserWarning, match="only the curves"):
+        RESULTS["ensemble"]().save(tmp_path / "x.csv")
+    with (tmp_path / "x.csv").open(encoding="utf-8-sig", newline="") as file:
+        cells = [cell for row in csv.reader(file) for cell in row]
+    assert any(HOSTILE in cell for cell in cells)
+    assert not any(cell.startswith(tuple("=+-@\t\r")) for cell in cells)
+
+
+@pytest.mark.parametrize("name", ["x.nc", "x.csv"])
+def test_a_full_disk_leaves_the_earlier_file(name, tmp_path, monkeypatch):
+    (tmp_path / name).write_text("earlier")
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=f"{name}: No space"):
+        RESULTS["no count"]().save(tmp_path / name)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+@pytest.mark.parametrize("name", ["x.nc", "x.csv"])
+@pytest.mark.parametrize("share", [0, 0.5, 0.95])
+def test_a_cut_file_is_refused(name, share, tmp_path):
+    RESULTS["sweep"]().save(path := tmp_path / name)
+    os.truncate(path, int(share * path.stat().st_size))
+    with pytest.raises(ValueError, match=name):
+        ch.load(path)
+
+
+def test_a_later_format_asks_for_an_upgrade(tmp_path):
+    dataset = RESULTS["no count"]().to_xarray().assign_attrs(format_version=2)
+    dataset.to_netcdf(tmp_path / "x.nc", engine="h5netcdf")
+    with pytest.raises(ValueError, match=r"format 2.*upgrade"):
+        ch.load(tmp_path / "x.nc")

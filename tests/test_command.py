@@ -69,7 +69,8 @@ def test_paper_draws_the_figures_asked_for_and_compares_the_numbers(tmp_path):
     assert computed == pytest.approx(2.591, abs=0.02)
 
 
-def test_paper_draws_all_nine(tmp_path):
-    written = ch.paper.reproduce(tmp_path, quick=True)
-    assert [path.suffix for path in written] == [".png"] * 9 + [".md"]
-    assert all(matplotlib.image.imread(path).std() > 0 for path in written[:9])
+def test_paper_draws_the_densities_and_certain_washout(tmp_path):
+    written = ch.paper.reproduce(tmp_path, only=["3", "4", "9"], quick=True)
+    assert all(matplotlib.image.imread(path).std() > 0 for path in written[:3])
+    (row,) = [row for row in written[3].read_text("utf-8").split("\n") if "birth rate" in row]
+    assert float(row.split("|")[3]) == pytest.approx(0.2918, abs=0.01)

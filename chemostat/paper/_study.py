@@ -9,6 +9,11 @@ import chemostat as ch
 
 from ._scenarios import NAMES, scenario
 
+_REMARKS = {
+    "transient-small-cells": " No Monod law follows this transient, so the fit misses the end.",
+    "washout-risk, all runs": " The runs that washed out raise the mean.",
+}
+
 
 class Number(NamedTuple):
     quantity: str
@@ -62,7 +67,7 @@ class Study:
         classic = replace(culture.inocula[0], strain=ch.Strain(ch.Monod(0.5, 5.0)))
         options.setdefault("bounds", {"k_s": (0, 200)})
         fit = ch.fit(
-            ch.ODE(replace(culture, inocula=(classic,))),
+            ch.ODE(replace(culture, inocula=(classic,)), rtol=1e-8),
             self.runs(name),
             ["mu_max", "k_s"],
             **options,
@@ -95,5 +100,7 @@ class Study:
                 f"The IDE's Λ(10) is {ch.critical_dilution(culture):.4g}.",
             )
         self.numbers.append(
-            Number(f"{title}: {quantity}", values[0], values[1], None, f"Well determined. {note}")
+            Number(
+                f"{title}: {quantity}", values[0], values[1], None, note + _REMARKS.get(title, "")
+            )
         )

@@ -29,6 +29,13 @@ def test_plot_leaves_out_an_unknown_count():
     assert len(ch.plot(ch.ODE(culture).simulate([0, 1]), figure=Figure()).axes) == 3
 
 
+def test_several_strains_share_one_line_of_substrate():
+    culture = zoo.unstructured()
+    rival = replace(culture.inocula[0], strain=ch.Strain(zoo.SLOW, name="rival"))
+    run = ch.ODE(replace(culture, inocula=[*culture.inocula, rival])).simulate([0, 1])
+    assert [len(panel.lines) for panel in ch.plot(run, figure=Figure()).axes] == [2, 2, 1, 2]
+
+
 @pytest.mark.parametrize("name", ["lopsided", "halving", "scalar only"])
 def test_plot_kinetics_shows_the_laws(name):
     strain = zoo.culture(name).strains[0]

@@ -136,11 +136,11 @@ def _draw(panel: "Axes", x: str, y: str, results: Sequence[Result], names: Seque
     number = 0
     for result, name in zip(results, names, strict=True):
         parts: Any = result.strains if len(result.strains) > 1 else {"": result}
-        for strain, part in parts.items():
+        for index, (strain, part) in enumerate(parts.items()):
             style: dict[str, Any] = line_style(number)
             label = literal(f"{name}, {strain}" if strain else name)
             number += 1
-            if getattr(part, y) is None:
+            if getattr(part, y) is None or (y == "substrate" and index):  # the strains share it
                 continue
             if isinstance(part, Ensemble):
                 _draw_runs(panel, part, x, y, style["color"], label)

@@ -22,7 +22,7 @@ class Strain:
     Parameters
     ----------
     growth : GrowthRate
-        ρ(s, x). The ODE and the BDP need a `SpecificGrowthRate`, and no other law.
+        ρ(s, x). The ODE, the BDP and the SDE need a `SpecificGrowthRate`, and no other law.
     division : DivisionRate, optional
         λ(s, x), for the IDE and the IBM.
     kernel : DivisionKernel, optional
@@ -86,7 +86,7 @@ class Reactor:
     Parameters
     ----------
     volume : float
-        V.
+        V, in the unit that the concentrations are per.
     dilution : float, Schedule or Feedback
         D, per time. 0 is a batch culture.
     feed : float, Schedule or Feedback
@@ -115,6 +115,7 @@ class Inoculum:
     Parameters
     ----------
     strain : Strain
+        What kind they are.
     count : int, optional
         How many cells (N0).
     masses : SciPy distribution, float or array_like, optional
@@ -185,8 +186,9 @@ class Culture:
     Parameters
     ----------
     reactor : Reactor
+        The vessel and its inputs.
     inocula : Inoculum or sequence of Inoculum
-        Stored as a tuple.
+        The cells, of any strains and at any times. Stored as a tuple.
     substrate : float or SciPy distribution
         The concentration at time 0 (S0). Only stochastic models take a distribution.
     """

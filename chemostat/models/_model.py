@@ -72,6 +72,7 @@ class Model(ABC):
         times, rng, snapshots
             As in `simulate`.
         runs : int
+            How many replicates.
         workers : int, optional
             How many threads. By default, one for each core.
         executor : concurrent.futures.Executor, optional

@@ -121,20 +121,24 @@ class Simulation(ABC):
 
     @property
     def time(self) -> float:
+        """The present time, which starts at 0."""
         return self._time
 
     @property
     def dilution(self) -> float:
+        """The dilution rate that holds now."""
         self._catch_up()
         return self._dilution.value
 
     @property
     def feed(self) -> float:
+        """The inflow's substrate concentration now."""
         self._catch_up()
         return self._feed.value
 
     @property
     def substrate(self) -> float:
+        """The concentration in the vessel."""
         self._catch_up()
         return float(self._row[0])
 

@@ -35,9 +35,11 @@ def sweep(
     Parameters
     ----------
     model : Model
+        It is made again at each point, with the same options.
     grid : mapping
         The values of each parameter, by its path or a unique ending of it.
     times : array_like
+        As in `Model.simulate`.
     runs : int, optional
         At each point. By default one, and the result then has no axis of runs.
     rng, workers, executor, progress

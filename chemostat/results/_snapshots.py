@@ -50,6 +50,9 @@ class DensitySnapshot:
             total += np.where(x == clipped, np.maximum(part(clipped)[..., 0], 0), 0)
         return total[()]
 
+    def __repr__(self) -> str:
+        return f"<DensitySnapshot of masses up to {self.edges[-1]:g}>"
+
 
 def pooled(parts: Sequence[Any]) -> Any:
     """One snapshot of all strains."""

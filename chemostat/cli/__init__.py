@@ -17,14 +17,18 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message}\n")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status. Bad input gives one line and status 2."""
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="chemostat", description="Simulate continuous cultures of microbes.")
     parser.add_argument("--version", action="version", version=f"chemostat {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (_run, _new, _fit, _figures):
         module.register(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status. Bad input gives one line and status 2."""
+    options = _parser().parse_args(arguments)
     try:
         options.act(options)
     except (ValueError, TypeError, OSError, ImportError, MemoryError, SimulationError) as error:

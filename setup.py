@@ -27,7 +27,7 @@ def extension(source: Path) -> Extension:
     return Extension(
         f"chemostat._core.{source.stem}",
         [source.as_posix()],
-        include_dirs=[str(NUMPY)],
+        include_dirs=[str(NUMPY), source.parent.as_posix()],
         library_dirs=[str(NUMPY.parent / "lib"), str(NUMPY.parents[1] / "random" / "lib")],
         libraries=libraries + ([] if sys.platform == "win32" else ["m"]),
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],

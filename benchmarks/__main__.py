@@ -2,7 +2,7 @@
 
 import sys
 
-from . import engines, kinetics
+from . import engines, ensembles, kinetics, studies
 from .measure import Row
 
 GROUPS = {
@@ -12,8 +12,13 @@ GROUPS = {
         engines.bdp,
         engines.ide,
         engines.stepping,
-        engines.threads,
         kinetics.kinetics,
+        studies.strains,
+        studies.washout,
+        ensembles.threads,
+        ensembles.cluster,
+        ensembles.memory,
+        studies.paper,
     )
 }
 

@@ -1,6 +1,5 @@
 """The four models on the paper's kinetics."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -64,13 +63,3 @@ def stepping() -> Iterator[Row]:
 
     r, calls = best(rebop_event, timed(nudge))
     yield Row("An IBM advance with almost nothing to do", calls / 10_000 / r, "R", at_most=500)
-
-
-def threads() -> Iterator[Row]:
-    model = ch.IBM(base_culture())
-    one, two = best(
-        timed(lambda: model.ensemble(HOURS, 12, rng=1, workers=1), time.perf_counter),
-        timed(lambda: model.ensemble(HOURS, 12, rng=1, workers=2), time.perf_counter),
-        rounds=5,
-    )
-    yield Row("An ensemble on two threads, against one", one / two, "× faster", at_least=1.8)

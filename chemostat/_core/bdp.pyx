@@ -14,17 +14,25 @@ cdef struct Births:
     Table death           # unless it has no pieces
     double withdrawal     # the factor on D
     double ceiling        # the present bound, plus withdrawal
+    int64_t places        # a few more than cells, so that the rate of proposals seldom changes
+    int64_t fewest        # the least count for which they are kept
     int64_t crowded       # the count at which the vessel's time scale is looked at again
+
+cdef struct Pace:
+    double rate           # of proposals
+    double interval       # its inverse
 
 
 cdef class BirthDeathEngine(Engine):
     """Each cell has unit mass, so a strain takes up `count` for each unit of its clock, ∫ μ."""
 
     cdef Births* births
+    cdef Pace* pace
 
     cdef int wire(self) except -1:
         Engine.wire(self)
         self.births = <Births*>self.take("births", self.run.vessel.strains * sizeof(Births))
+        self.pace = <Pace*>self.take("pace", sizeof(Pace))
         for strain, each in enumerate(self.plan.strains):
             self.births[strain].bounds = doubles(each.bounds)
             self.births[strain].withdrawal = each.withdrawal
@@ -62,58 +70,68 @@ cdef class BirthDeathEngine(Engine):
             )
             births.crowded = self.census[strain].count + self.census[strain].count // 4 + 4
             vessel.state[1 + strain] = 0
+        self.set_places()
         self.run.stale = self.run.pending = vessel.due = False
+
+    cdef void set_places(self) noexcept nogil:
+        cdef Births* births
+        cdef int64_t count
+        cdef int strain
+        self.pace.rate = 0
+        for strain in range(self.run.vessel.strains):
+            births, count = self.births + strain, self.census[strain].count
+            births.places, births.fewest = count + (count >> 8), count - (count >> 8)
+            self.pace.rate += births.places * births.ceiling
+            self.run.stale |= count > births.crowded
+        self.pace.interval = 1 / self.pace.rate
 
     cdef Outcome run_until(self, double until) noexcept nogil:
         cdef Run* run = self.run
         cdef Outcome outcome
-        cdef double total
-        cdef int strain
         while self.budget > 0:
             self.budget -= 1
             if run.stale or run.vessel.due:
                 self.renew()
-            total = 0
-            for strain in range(run.vessel.strains):
-                total += self.census[strain].count * self.births[strain].ceiling
             if not run.pending:
-                run.proposal_time = INFINITY if total == 0 else (
-                    run.vessel.time + random_standard_exponential(self.generator) / total
+                run.proposal_time = INFINITY if self.pace.rate == 0 else run.vessel.time + (
+                    random_standard_exponential(self.generator) * self.pace.interval
                 )
                 run.pending = True
             outcome = reach(&run.vessel, run.proposal_time, until, False)
             if outcome == ARRIVED:
-                outcome = decide(run, self.census, self.births, total * uniform(self.generator))
+                outcome = decide(self, self.pace.rate * uniform(self.generator))
             if outcome != FINE:
                 return outcome
         return BUSY
 
 
-cdef inline Outcome decide(Run* run, Census* census, Births* births, double level) noexcept nogil:
+cdef inline Outcome decide(BirthDeathEngine engine, double level) noexcept nogil:
     """`level` is uniform below the total rate of proposals."""
-    cdef Vessel* vessel = &run.vessel
-    cdef int strain = 0
-    while strain + 1 < vessel.strains and level >= census[strain].count * births[strain].ceiling:
-        level -= census[strain].count * births[strain].ceiling
-        strain += 1
-    cdef Consumer* consumer = vessel.consumers + strain
-    cdef double count = census[strain].count
-    cdef double loss = births[strain].withdrawal * vessel.dilution
-    if births[strain].death.pieces:
-        loss += lookup(&births[strain].death, vessel.state[0])
-    cdef double rate = loss + nearby_speed(consumer, vessel.state[0] - vessel.centre)
-    if rate > births[strain].ceiling + 1e-8 * consumer.rate:
-        run.culprit = strain
+    cdef Run* run = engine.run
+    cdef const Births* births = engine.births
+    cdef Census* census = engine.census
+    cdef Consumer* consumer = run.vessel.consumers
+    cdef int _later
+    for _later in range(1, run.vessel.strains):
+        if level < births.places * births.ceiling:
+            break
+        level -= births.places * births.ceiling
+        births, census, consumer = births + 1, census + 1, consumer + 1
+    cdef double s = run.vessel.state[0], count = consumer.mass[1]
+    cdef double loss = births.withdrawal * run.vessel.dilution
+    if births.death.pieces:
+        loss += lookup(&births.death, s)
+    cdef double rate = loss + nearby_speed(consumer, s - run.vessel.centre)
+    if rate > births.ceiling + 1e-8 * consumer.rate:
+        run.culprit = births - engine.births
         return UNBOUNDED
-    # Without a branch, which could not be predicted.
-    cdef int withdrawn = level < count * loss
-    cdef int happened = withdrawn | (level < count * rate)
-    census[strain].count += happened - 2 * withdrawn
-    consumer.mass[1] = census[strain].count
-    run.events += happened
     run.pending = False
-    if census[strain].count == 0 and withdrawn:
-        census[strain].washout_time = vessel.time
-    elif census[strain].count > births[strain].crowded:
-        run.stale = True
+    if level < count * max(rate, loss):
+        census.count += 1 - 2 * (level < count * loss)  # a branch could not be predicted
+        consumer.mass[1] = census.count
+        run.events += 1
+        if not births.fewest <= census.count <= births.places:
+            engine.set_places()
+            if census.count == 0:
+                census.washout_time = run.vessel.time
     return FINE

@@ -11,6 +11,7 @@ cdef struct Bin:
     int64_t count
     int64_t capacity
     int64_t places      # how many cells the proposals allow for
+    int64_t earlier     # the count when they were set
     double ceiling      # the rate of proposals for each place
     double sums[TERMS]  # of the labels' powers, on the lattice
 

@@ -86,13 +86,16 @@ def daughter_matrix(
             parent = walk(&edges[0], elements, parent, mass)
             memset(&born[0], 0, (parent + 1) * MODES * sizeof(double))
             if halves:
-                add_modes(&born[0], &edges[0], walk(&edges[0], elements, parent, mass / 2), mass / 2, 2)
+                add_modes(
+                    &born[0], &edges[0], walk(&edges[0], elements, parent, mass / 2), mass / 2, 2
+                )
             else:
                 add_daughter(&born[0], &edges[0], parent, mass, &table, False)
                 add_daughter(&born[0], &edges[0], parent, mass, &table, True)
             memset(&mother[parent * MODES], 0, MODES * sizeof(double))
             add_modes(
-                &mother[0], &edges[0], parent, mass, weights[node] / (edges[parent + 1] - edges[parent])
+                &mother[0], &edges[0], parent, mass,
+                weights[node] / (edges[parent + 1] - edges[parent])
             )
             for mode in range(parent * MODES, (parent + 1) * MODES):
                 density = (2 * (mode % MODES) + 1) * mother[mode]

@@ -12,10 +12,19 @@ from libc.string cimport memset
 
 from .tables cimport MOST_RANK, bind_table, locate, slope_on, value_on
 
+cdef extern from "clones.h":
+    """
+    CHEMOSTAT_HOT static void add_columns(double*, const double*, int, const double*, int);
+    CHEMOSTAT_HOT static void back_substitute(const double*, int, double*);
+    CHEMOSTAT_HOT static int eliminate(double*, int, double*, int*);
+    """
+
 MODES_PER_ELEMENT = MODES
 
 
-cdef inline void add_scaled(double* total, const double* term, double factor, int size) noexcept nogil:
+cdef inline void add_scaled(
+    double* total, const double* term, double factor, int size
+) noexcept nogil:
     cdef int i
     for i in range(size):
         total[i] += factor * term[i]
@@ -35,6 +44,13 @@ cdef inline void add_element(
         for mode in range(MODES):
             value += local[mode] * columns[mode * stride + i]
         total[i] = value
+
+
+cdef void add_columns "add_columns"(
+    double* total, const double* columns, int stride, const double* factors, int size
+) noexcept nogil:
+    """`add_element` for long columns, which gain from wide registers."""
+    add_element(total, columns, stride, factors, size)
 
 
 cdef inline void factors_at(const Table* table, double s, bint slopes, double* out) noexcept nogil:
@@ -66,7 +82,9 @@ cdef inline double trace(const double* u) noexcept nogil:
     return total
 
 
-cdef inline double weighted(const double* values, size_t stride, const double* f, int rank) noexcept nogil:
+cdef inline double weighted(
+    const double* values, size_t stride, const double* f, int rank
+) noexcept nogil:
     cdef double total = 0
     cdef int k
     for k in range(rank):
@@ -150,7 +168,7 @@ cdef class Block:
                 for mode in range(MODES):
                     dividing[mode] = inflow if element + 1 == self.elements else 0
                 add_element(dividing, block, MODES, u + at, MODES)
-                add_element(out, &self.daughters[at, 0], self.size, dividing, at + MODES)
+                add_columns(out, &self.daughters[at, 0], self.size, dividing, at + MODES)
         return used
 
     cdef void fill(self, double s, double dilution, double shift) noexcept nogil:
@@ -174,7 +192,8 @@ cdef class Block:
             at = element * MODES
             self.own_block(element, f, deaths, dilution, growth)
             divides = combine(
-                &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank, division
+                &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank,
+                division,
             )
             leaving = weighted(&self.outflow[0, element], self.elements, f, rank)
             if element + 1 == self.elements:
@@ -182,18 +201,23 @@ cdef class Block:
                 for row in range(MODES * MODES):
                     division[row] -= (2 * (row // MODES) + 1) * leaving
             for mode in range(MODES):
-                self.uptake_row[at + mode] = weighted(&self.uptake[0, at + mode], self.size, f, rank)
+                self.uptake_row[at + mode] = weighted(
+                    &self.uptake[0, at + mode], self.size, f, rank
+                )
                 column = &self.matrix[at + mode, 0]
                 memset(column, 0, (at + MODES) * sizeof(double))
                 if divides:
-                    add_element(
-                        column, &self.daughters[at, 0], self.size, division + mode * MODES, at + MODES
+                    add_columns(
+                        column, &self.daughters[at, 0], self.size, division + mode * MODES,
+                        at + MODES,
                     )
                 add_scaled(column + at, growth + mode * MODES, -1, MODES)
                 column[at + mode] += shift
                 if element + 1 < self.elements:
                     for row in range(MODES):
-                        column[at + MODES + row] = (2 * mode + 1) * (leaving if row & 1 else -leaving)
+                        column[at + MODES + row] = (2 * mode + 1) * (
+                            leaving if row & 1 else -leaving
+                        )
 
     cdef bint factor(self, double s, double dilution, double shift) noexcept nogil:
         """False if the matrix is singular."""
@@ -208,9 +232,7 @@ cdef class Block:
         cdef double total, used = 0
         if self.idle:
             return 0
-        for row in range(size - 1, -1, -1):
-            b[row] *= self.matrix[row, row]
-            add_scaled(b, &self.matrix[row, 0], -b[row], row)
+        back_substitute(&self.matrix[0, 0], size, b)
         for row in range(size):
             low = band_start(row)
             total = b[row]
@@ -268,7 +290,24 @@ cdef inline int band_start(int row) noexcept nogil:
     return max(row // MODES - 1, 0) * MODES
 
 
-cdef bint eliminate(double* matrix, int size, double* multipliers, int* pivots) noexcept nogil:
+cdef void back_substitute "back_substitute"(
+    const double* matrix, int size, double* b
+) noexcept nogil:
+    """An element at a time, so that `b` is passed over once for each."""
+    cdef double solved[MODES]
+    cdef int element, at, mode
+    for element in range(size // MODES - 1, -1, -1):
+        at = element * MODES
+        for mode in range(MODES - 1, -1, -1):
+            b[at + mode] *= matrix[(at + mode) * (size + 1)]
+            solved[mode] = -b[at + mode]
+            add_scaled(b + at, matrix + (at + mode) * size + at, solved[mode], mode)
+        add_element(b, matrix + at * size, size, solved, at)
+
+
+cdef bint eliminate "eliminate"(
+    double* matrix, int size, double* multipliers, int* pivots
+) noexcept nogil:
     """Clear the band from the last row up, by operations on columns, which are contiguous.
 
     The diagonal is left inverted.

@@ -7,35 +7,20 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from .bins cimport Bin, Bins, id_of, release, resize
-from .engine cimport Engine, Run
-from .population cimport Population, insert, mass_of, remove, renew, restart
-from .proposals cimport AHEAD, Column, Proposal, Proposals, draw, propose, rebuild
-from .random cimport uniform
+from .bins cimport Bin, Bins, release, resize
+from .engine cimport Engine
+from .events cimport LOG_SIZE, Event, Ledger, Loop, run_events
+from .population cimport Population, insert, mass_of, renew, restart
+from .proposals cimport SIGNPOSTS, Column, Proposals, rebuild
 from .remap cimport Expansion
-from .status cimport ARRIVED, BUSY, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
-from .tables cimport ORDER, bind_surface, bind_table, doubles, lookup, rate_at
-from .vessel cimport INTEGRALS, Consumer, Vessel, choose_bands, look_ahead, reach, survey
+from .status cimport BUSY, FINE, Outcome
+from .tables cimport ORDER, bind_surface, bind_table, doubles
+from .vessel cimport INTEGRALS, Consumer, Vessel, choose_bands, look_ahead, survey
 
-cdef enum:
-    LOG_SIZE = 16384
-    WITHDRAWN = -1
-    DEAD = -2
-
-cdef struct Event:
-    double time
-    double mass
-    double share    # of the first daughter, or WITHDRAWN or DEAD
-    int64_t strain
-    int64_t cell
-    int64_t first   # the first daughter's number; the second's is the next
-
-cdef struct Ledger:
-    int64_t cells       # in the vessel
-    int64_t most_cells
-    int64_t next_id
-    int64_t logged
-    bint logs
+cdef extern from "clones.h":
+    """
+    CHEMOSTAT_HOT static int hot_events(void*, double);
+    """
 
 EVENT = np.dtype(
     [(name, "f8") for name in ("time", "mass", "share")]
@@ -67,31 +52,21 @@ cdef class IndividualEngine(Engine):
             cells.bins = &cells.lattice.bins if cells.on_lattice else &cells.remap.bins
             cells.lattice.bins.keeps_ids = cells.remap.bins.keeps_ids = logs
             cells.consumer.clock_unit = plan.strains[i].clock_unit
-        for i in range(AHEAD):
-            draw(self.proposals.ahead + i, self.generator)
 
     cdef Outcome run_until(self, double until) noexcept nogil:
-        cdef Run* run = self.run
-        cdef Outcome outcome
-        while self.budget > 0:
-            self.budget -= 1
-            if run.stale or run.vessel.due:
+        cdef Loop loop = Loop(
+            self.run, self.census, self.populations, self.proposals, self.ledger, self.log,
+            self.generator, 0,
+        )
+        cdef Outcome outcome = FINE
+        while outcome == FINE and self.budget > 0:
+            if self.run.stale or self.run.vessel.due:
                 outcome = self.renew_all()
-                if outcome != FINE:
-                    return outcome
-            if not run.pending:
-                run.proposal_time = INFINITY if self.proposals.size == 0 else (
-                    run.vessel.time + propose(self.proposals, self.populations, self.generator)
-                )
-                run.pending = True
-            outcome = reach(&run.vessel, run.proposal_time, until, True)
-            if outcome == ARRIVED:
-                outcome = decide(self, &self.proposals.current)
-            elif outcome == FINE:
-                self.budget -= 4
-            if outcome != FINE:
-                return outcome
-        return BUSY
+            else:
+                loop.budget = self.budget
+                outcome = <Outcome>hot_events(&loop, until)
+                self.budget = loop.budget
+        return BUSY if outcome == FINE else outcome
 
     cdef Outcome renew_all(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
@@ -110,7 +85,7 @@ cdef class IndividualEngine(Engine):
             self.budget -= (cells.remap.window - window) * (self.census[strain].count // 16 + 100)
         survey(vessel)
         rebuild(self.proposals, self.populations, vessel.strains, vessel.dilution)
-        self.budget -= self.proposals.size // 8
+        self.budget -= self.proposals.size // 8 + 1
         self.run.stale = self.run.pending = vessel.due = False
         return FINE
 
@@ -118,14 +93,14 @@ cdef class IndividualEngine(Engine):
         """Put cells in, with new numbers unless they bring their own."""
         cdef Population* cells = self.populations + strain
         cdef Py_ssize_t i, added = 0
+        cdef int64_t cell
         with nogil:
             self.settle(time)
             if self.census[strain].count == 0:
                 restart(cells, &self.run.vessel)
             for i in range(masses.shape[0]):
-                if not insert(
-                    cells, &self.run.vessel, masses[i], self.ledger.next_id if ids is None else ids[i]
-                ):
+                cell = self.ledger.next_id if ids is None else ids[i]
+                if not insert(cells, &self.run.vessel, 1, &masses[i], &cell):
                     break
                 self.ledger.next_id += ids is None
                 added += 1
@@ -198,8 +173,10 @@ cdef class IndividualEngine(Engine):
         for strain in range(strains):
             bins += self.wire_population(strain, self.plan.strains[strain])
         self.proposals = <Proposals*>self.take("proposals", sizeof(Proposals))
-        self.proposals.columns = <Column*>self.take("columns", bins * sizeof(Column))
-        self.proposals.queue = <int*>self.take("queue", bins * sizeof(int))
+        self.proposals.columns = <Column*>self.take("columns", (bins + 1) * sizeof(Column))
+        self.proposals.signposts = <int*>self.take(
+            "signposts", (SIGNPOSTS * bins + 2) * sizeof(int)
+        )
         return self.wire_log()
 
     cdef int wire_log(self) except -1:
@@ -223,7 +200,8 @@ cdef class IndividualEngine(Engine):
         if (lattice := plan.lattice) is not None:
             self.wire_bins(&cells.lattice.bins, ("lattice", strain), len(lattice.rows))
             bind_table(&cells.lattice.position, lattice.position)
-            cells.lattice.rows, cells.lattice.bounds = doubles(lattice.rows), doubles(lattice.bounds)
+            cells.lattice.rows = doubles(lattice.rows)
+            cells.lattice.bounds = doubles(lattice.bounds)
             cells.lattice.withdrawal_bounds = doubles(lattice.withdrawal_bounds)
             cells.lattice.lightest, cells.lattice.heaviest = lattice.lightest, lattice.heaviest
         self.wire_remap(cells, plan.remap)
@@ -276,98 +254,11 @@ cdef class IndividualEngine(Engine):
             owner.load(contents)
 
 
-cdef inline Outcome decide(IndividualEngine engine, const Proposal* proposal) noexcept nogil:
-    """Lose the cell that was picked, divide it, or leave it, by the proposal's level."""
-    cdef Vessel* vessel = &engine.run.vessel
-    cdef Population* cells = engine.populations + proposal.address.strain
-    cdef const Bin* bin = cells.bins.all + proposal.address.index
-    cdef double s = vessel.state[0], mass, rate, withdrawal = vessel.dilution, loss = withdrawal
-    if proposal.slot >= bin.count:
-        engine.run.stale = True
-    elif proposal.level < withdrawal and not cells.weighs_losses:
-        lose(engine, cells, proposal, WITHDRAWN)
-    else:
-        mass = mass_of(cells, vessel.state, proposal.address.index, bin.labels[proposal.slot])
-        if cells.weighs_losses:
-            withdrawal *= lookup(&cells.withdrawal, mass) if cells.withdrawal.pieces else 1
-            loss = withdrawal + (rate_at(&cells.death, s, mass) if cells.death.by_mass.pieces else 0)
-        rate = loss + rate_at(&cells.division, s, mass)
-        if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + vessel.dilution):
-            engine.run.culprit = cells.strain
-            return UNBOUNDED
-        if proposal.level < loss:
-            cells.lost_mass += mass
-            lose(engine, cells, proposal, WITHDRAWN if proposal.level < withdrawal else DEAD)
-        elif proposal.level < rate:
-            return divide(engine, cells, proposal, mass)
-    engine.run.pending = False
-    return FINE
-
-
-cdef inline void lose(
-    IndividualEngine engine, Population* cells, const Proposal* proposal, int how
-) noexcept nogil:
-    if engine.ledger.logs:
-        log_event(engine, cells, proposal, how)
-    remove(cells, proposal.address.index, proposal.slot)
-    count_event(engine, cells.strain, -1)
-    if engine.census[cells.strain].count == 0:
-        engine.census[cells.strain].washout_time = engine.run.vessel.time
-        engine.run.stale = True
-
-
-cdef inline Outcome divide(
-    IndividualEngine engine, Population* cells, const Proposal* proposal, double mass
-) noexcept nogil:
-    cdef Ledger* ledger = engine.ledger
-    if ledger.cells >= ledger.most_cells:
-        return CROWDED
-    cdef double chance = 2 * uniform(engine.generator)
-    cdef double share = lookup(&cells.quantile, min(chance, 2 - chance))
-    cdef bint larger_first = chance > 1
-    if ledger.logs:
-        log_event(engine, cells, proposal, 1 - share if larger_first else share)
-    remove(cells, proposal.address.index, proposal.slot)
-    if not (
-        give_birth(engine, cells, share * mass, ledger.next_id + larger_first)
-        and give_birth(engine, cells, mass - share * mass, ledger.next_id + 1 - larger_first)
-    ):
-        return NO_MEMORY
-    ledger.next_id += 2
-    count_event(engine, cells.strain, 1)
-    engine.run.pending = False
-    return FINE
-
-
-cdef inline bint give_birth(
-    IndividualEngine engine, Population* cells, double mass, int64_t cell
-) noexcept nogil:
-    cdef const Bin* bin = insert(cells, &engine.run.vessel, mass, cell)
-    if bin == NULL:
-        return False
-    engine.run.stale |= bin.count > bin.places
-    return True
-
-
-cdef inline void count_event(IndividualEngine engine, int strain, int change) noexcept nogil:
-    engine.census[strain].count += change
-    engine.ledger.cells += change
-    engine.run.events += 1
-
-
-cdef void log_event(
-    IndividualEngine engine, const Population* cells, const Proposal* proposal, double share
-) noexcept nogil:
-    cdef const Bin* bin = cells.bins.all + proposal.address.index
-    cdef Event* event = engine.log + engine.ledger.logged
-    event.time, event.strain, event.share = engine.run.vessel.time, cells.strain, share
-    event.mass = mass_of(
-        cells, engine.run.vessel.state, proposal.address.index, bin.labels[proposal.slot]
-    )
-    event.cell, event.first = id_of(bin, proposal.slot), engine.ledger.next_id
-    engine.ledger.logged += 1
-    if engine.ledger.logged == LOG_SIZE:
-        engine.budget = 0
+cdef int hot_events "hot_events"(void* shared, double until) noexcept nogil:
+    cdef Loop loop = (<Loop*>shared)[0]  # a copy can live in registers
+    cdef Outcome outcome = run_events(&loop, until)
+    (<Loop*>shared).budget = loop.budget
+    return outcome
 
 
 @cython.no_gc_clear

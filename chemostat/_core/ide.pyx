@@ -201,7 +201,7 @@ cdef class GalerkinStepper:
         self.now[0] = max(self.now[0], 0)
 
     cdef double escape(self, int strain, double until) noexcept nogil:
-        """The share of biomass that reached the top in the last step up to a time, by Simpson's rule."""
+        """The share of biomass that reached the top in the last step so far (Simpson's rule)."""
         cdef double start = self.progress.start, total = 0
         cdef int node, first = (<Block>self.blocks[strain]).first
         cdef int stop = first + (<Block>self.blocks[strain]).size

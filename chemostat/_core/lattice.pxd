@@ -6,16 +6,17 @@
 # is a polynomial in the clock, which follows from the sums of the labels' powers.
 
 from libc.stdint cimport int64_t
-from libc.string cimport memmove, memset
+from libc.string cimport memcpy, memmove, memset
 
 from .bins cimport Bin, Bins, narrow, pull, push, trim
+from .pairs cimport Pair, add_scaled, pair
 from .tables cimport Table, lookup
 from .vessel cimport TERMS, Consumer, mass_at
 
 cdef struct Lattice:
     Bins bins
     Table position
-    const double* rows    # [row, power]
+    const double* rows    # [row, power of the label, power of the clock]
     const double* bounds  # [band, row]
     const double* withdrawal_bounds
     double lightest
@@ -26,48 +27,62 @@ cdef inline void open_lattice(Consumer* consumer) noexcept nogil:
     consumer.clock_soft, consumer.clock_hard = 0.5, 0.62
 
 
+cdef inline const double* terms_of(const Lattice* lattice, Py_ssize_t row) noexcept nogil:
+    return lattice.rows + row * (TERMS * TERMS)
+
+
 cdef inline double lattice_mass(
     const Lattice* lattice, int row, double label, double clock
 ) noexcept nogil:
-    return mass_at(lattice.rows + row * TERMS, label + clock)
+    return mass_at(terms_of(lattice, row), label + clock)
 
 
 cdef inline void count_in(
     Lattice* lattice, Consumer* consumer, int row, double u, double sign
 ) noexcept nogil:
     """Add a cell with label u to the sums and to the total mass, or take it away."""
-    cdef const double* p = lattice.rows + row * TERMS
-    cdef double* sums = lattice.bins.all[row].sums
-    cdef double* mass = consumer.mass
-    cdef double u1 = sign * u, u2 = u1 * u, square = u * u
-    cdef double u3 = u1 * square, u4 = u2 * square, u5 = u3 * square
-    sums[0] += sign
-    sums[1] += u1
-    sums[2] += u2
-    sums[3] += u3
-    sums[4] += u4
-    sums[5] += u5
-    add_shifted(mass, p, sign, u1, u2, u3, u4, u5)
+    cdef Pair* sums = <Pair*>lattice.bins.all[row].sums
+    cdef Pair first = pair(sign, sign * u)
+    cdef double u2 = u * u, u4 = u2 * u2
+    sums[0] = add_scaled(sums[0], 1, first)
+    sums[1] = add_scaled(sums[1], u2, first)
+    sums[2] = add_scaled(sums[2], u4, first)
+    # Each power of u has three pairs of terms. Those of degree 6 and up are zero.
+    cdef const Pair* terms = <const Pair*>terms_of(lattice, row)
+    cdef Pair* mass = <Pair*>consumer.mass
+    cdef Pair low = add_scaled(
+        add_scaled(add_scaled(terms[0], u, terms[3]), u2, add_scaled(terms[6], u, terms[9])),
+        u4,
+        add_scaled(terms[12], u, terms[15]),
+    )
+    cdef Pair middle = add_scaled(
+        add_scaled(terms[1], u, terms[4]), u2, add_scaled(terms[7], u, terms[10])
+    )
+    cdef Pair high = add_scaled(terms[2], u, terms[5])
+    mass[0] = add_scaled(mass[0], sign, low)
+    mass[1] = add_scaled(mass[1], sign, middle)
+    mass[2] = add_scaled(mass[2], sign, high)
 
 
-cdef inline void add_shifted(
-    double* mass, const double* p,
-    double u0, double u1, double u2, double u3, double u4, double u5,
-) noexcept nogil:
-    """Add p(u + clock) as a polynomial in the clock, given the powers of u or their sums."""
-    mass[0] += p[0] * u0 + p[1] * u1 + p[2] * u2 + p[3] * u3 + p[4] * u4 + p[5] * u5
-    mass[1] += p[1] * u0 + 2 * p[2] * u1 + 3 * p[3] * u2 + 4 * p[4] * u3 + 5 * p[5] * u4
-    mass[2] += p[2] * u0 + 3 * p[3] * u1 + 6 * p[4] * u2 + 10 * p[5] * u3
-    mass[3] += p[3] * u0 + 4 * p[4] * u1 + 10 * p[5] * u2
-    mass[4] += p[4] * u0 + 5 * p[5] * u1
-    mass[5] += p[5] * u0
+cdef inline void count_row(const Lattice* lattice, int row, Pair* mass) noexcept nogil:
+    """Add all the row's cells to the total mass."""
+    cdef const Pair* terms = <const Pair*>terms_of(lattice, row)
+    cdef const double* sums = lattice.bins.all[row].sums
+    cdef int power, i
+    for power in range(TERMS):
+        for i in range(3 - power // 2):
+            mass[i] = add_scaled(mass[i], sums[power], terms[3 * power + i])
+
+
+cdef inline double lattice_place(const Lattice* lattice, double clock, double mass) noexcept nogil:
+    """The row plus the label. The mass must be in the lattice's range."""
+    return lookup(&lattice.position, mass) - clock
 
 
 cdef inline int lattice_insert(
-    Lattice* lattice, Consumer* consumer, double clock, double mass, int64_t cell
+    Lattice* lattice, Consumer* consumer, double place, int64_t cell
 ) noexcept nogil:
-    """Return the row, or -1 if there is no memory. The mass must be in the lattice's range."""
-    cdef double place = lookup(&lattice.position, mass) - clock
+    """Return the row, or -1 if there is no memory."""
     cdef int row = <int>(place + 0.5)
     if not push(&lattice.bins, row, place - row, cell):
         return -1
@@ -86,7 +101,7 @@ cdef inline void lattice_remove(
 cdef inline bint lattice_shift(Lattice* lattice, Consumer* consumer, double* clock) noexcept nogil:
     """Start the next window. False, with nothing changed, if a cell would leave the top."""
     cdef Bins* bins = &lattice.bins
-    cdef const double* u
+    cdef Pair mass[3]
     cdef Bin* bin
     cdef Bin spare
     cdef int row
@@ -99,15 +114,13 @@ cdef inline bint lattice_shift(Lattice* lattice, Consumer* consumer, double* clo
     bins.all[bins.low] = spare
     bins.high += 1
     clock[0] -= 1
-    memset(consumer.mass, 0, sizeof(consumer.mass))
+    memset(mass, 0, sizeof(mass))
     for row in range(bins.low, bins.high):
         bin = bins.all + row
         trim(bin, bins.keeps_ids)
         if bin.count == 0:
             memset(bin.sums, 0, sizeof(bin.sums))  # rounding ends with the cohort
         else:
-            u = bin.sums
-            add_shifted(
-                consumer.mass, lattice.rows + row * TERMS, u[0], u[1], u[2], u[3], u[4], u[5]
-            )
+            count_row(lattice, row, mass)
+    memcpy(consumer.mass, mass, sizeof(mass))
     return True

@@ -1,19 +1,24 @@
 # The cells of one strain, on the lattice while they fit it and remapped from then on.
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, copysign
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from .bins cimport Bin, Bins, id_of, push, release
 from .lattice cimport (
-    Lattice, lattice_insert, lattice_mass, lattice_remove, lattice_shift, open_lattice,
+    Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove, lattice_shift,
+    open_lattice,
 )
+from .random cimport bitgen_t, uniform
 from .remap cimport (
     Remap, open_remap, remap_ceiling, remap_insert, remap_mass, remap_remove, remap_renew,
 )
 from .status cimport FINE, NO_MEMORY, Outcome
-from .tables cimport Surface, Table, walk
+from .tables cimport Surface, Table, lookup, walk
 from .vessel cimport Consumer, Vessel
+
+cdef enum:
+    SHARES = 32  # drawn at once
 
 cdef struct Population:
     int strain
@@ -26,6 +31,8 @@ cdef struct Population:
     bint weighs_losses      # whether the mass of a cell that is lost must be known
     double lost_mass        # in all, while it is
     Table quantile          # of the smaller daughter's share
+    double shares[SHARES]   # negative where that daughter is the second
+    int shares_left
     Lattice lattice
     Remap remap
 
@@ -69,20 +76,53 @@ cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil
     return True
 
 
-cdef inline Bin* insert(
-    Population* cells, Vessel* vessel, double mass, int64_t cell
+cdef inline double draw_share(Population* cells, bitgen_t* generator) noexcept nogil:
+    cdef double chance
+    cdef int i
+    if cells.shares_left == 0:
+        for i in range(SHARES):
+            cells.shares[i] = 2 * uniform(generator)
+        for i in range(SHARES):
+            chance = cells.shares[i]
+            cells.shares[i] = copysign(lookup(&cells.quantile, min(chance, 2 - chance)), 1 - chance)
+        cells.shares_left = SHARES
+    cells.shares_left -= 1
+    return cells.shares[cells.shares_left]
+
+
+cdef inline bint insert(
+    Population* cells, Vessel* vessel, int count, const double* masses, const int64_t* ids
 ) noexcept nogil:
-    """Return the cell's bin, or NULL if there is no memory."""
-    cdef int index
-    if cells.on_lattice and cells.lattice.lightest <= mass <= cells.lattice.heaviest:
-        index = lattice_insert(
-            &cells.lattice, cells.consumer, vessel.state[1 + cells.strain], mass, cell
-        )
-    elif cells.on_lattice and not leave_lattice(cells, vessel):
-        return NULL
-    else:
-        index = remap_insert(&cells.remap, vessel, cells.strain, mass, cell)
-    return cells.bins.all + index if index >= 0 else NULL
+    """Put in one cell or two, the lighter first. False if there is no memory.
+
+    The vessel is due for renewal if a bin gets more cells than it has places.
+    """
+    cdef Lattice* lattice = &cells.lattice
+    cdef double places[2]
+    cdef int i
+    if cells.on_lattice and lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest:
+        for i in range(count):  # apart from the next loop, so that the two lookups overlap
+            places[i] = lattice_place(lattice, vessel.state[1 + cells.strain], masses[i])
+        for i in range(count):
+            if not took_in(
+                &lattice.bins, lattice_insert(lattice, cells.consumer, places[i], ids[i]), vessel
+            ):
+                return False
+        return True
+    if cells.on_lattice and not leave_lattice(cells, vessel):
+        return False
+    for i in range(count):
+        if not took_in(
+            cells.bins, remap_insert(&cells.remap, vessel, cells.strain, masses[i], ids[i]), vessel
+        ):
+            return False
+    return True
+
+
+cdef inline bint took_in(const Bins* bins, int index, Vessel* vessel) noexcept nogil:
+    if index >= 0 and bins.all[index].count > bins.all[index].places:
+        vessel.due = True
+    return index >= 0
 
 
 cdef inline void remove(Population* cells, int index, int64_t slot) noexcept nogil:

@@ -1,14 +1,16 @@
 # Proposals for thinning: a Poisson process on the places of all bins.
 #
-# A bin has a few more places than cells, each proposed at the bin's ceiling on all its rates. So the
-# table stays true through many events. Proposals are then known some way ahead, and the cells
+# A bin has a few more places than cells, each proposed at the bin's ceiling on all its rates. So
+# the table stays true through many events. Proposals are then known a batch ahead, and the cells
 # that they pick are fetched from memory early. One that picks a vacant place does nothing.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uintptr_t
+from libc.string cimport memset
 
 from .bins cimport Bin, narrow
 from .population cimport Population, ceiling_of
-from .random cimport bitgen_t, random_standard_exponential, uniform
+from .random cimport bitgen_t, random_standard_exponential_fill, uniform
 
 cdef extern from *:
     """
@@ -21,72 +23,83 @@ cdef extern from *:
     void prefetch "chemostat_prefetch"(uintptr_t address) noexcept nogil
 
 cdef enum:
-    AHEAD = 8
+    BATCH = 32
+    SIGNPOSTS = 4  # for each column
 
 cdef struct Address:
     int strain
     int index
 
-cdef struct Column:  # of Walker's alias table
-    double threshold
-    Address choices[2]
+cdef struct Column:  # a bin's share of the total rate
+    double start
+    double ceiling
+    double inverse_ceiling
+    Address address
 
 cdef struct Proposal:
-    double gap      # standard exponential
-    double which    # uniform, for the bin
-    double where    # uniform, for the place and the level
     Address address
     int64_t slot
     double level    # uniform below the bin's ceiling
 
 cdef struct Proposals:
     Column* columns
-    int* queue
+    int* signposts     # the column at evenly spaced shares of the total rate
     int size
+    double total
     double interval    # the mean time between proposals
     int patience       # vacant picks left before the table is made again
-    int next
-    Proposal ahead[AHEAD]
-    Proposal current
+    int left           # of the batch, which is used from its end
+    double gaps[BATCH]     # standard exponential
+    double chances[BATCH]  # uniform, for the bin, the place and the level
+    Proposal batch[BATCH]
 
 
-cdef inline void aim(
-    const Proposals* proposals, const Population* populations, Proposal* proposal
-) noexcept nogil:
-    cdef double place = proposal.which * proposals.size
-    cdef int column = <int>place
-    cdef Address address = proposals.columns[column].choices[
-        place - column >= proposals.columns[column].threshold
-    ]
-    cdef const Bin* bin = populations[address.strain].bins.all + address.index
-    place = proposal.where * bin.places
-    proposal.address = address
-    proposal.slot = <int64_t>place
-    proposal.level = (place - proposal.slot) * bin.ceiling
-    prefetch(<uintptr_t>bin.labels + proposal.slot * sizeof(double))
+cdef inline void aim(Proposals* proposals, const Population* populations) noexcept nogil:
+    """Turn the random numbers that are left into places."""
+    cdef const Column* column
+    cdef const Bin* bin
+    cdef double rate, place, total = proposals.total, posts = SIGNPOSTS * proposals.size
+    cdef int64_t i, slot
+    for i in range(proposals.left - 1, -1, -1):
+        rate = proposals.chances[i] * total
+        column = proposals.columns + proposals.signposts[<int64_t>(proposals.chances[i] * posts)]
+        column += rate >= column[1].start  # nearly always enough, and without a branch
+        while rate >= column[1].start:
+            column += 1
+        place = (rate - column.start) * column.inverse_ceiling
+        slot = <int64_t>place
+        proposals.batch[i].address, proposals.batch[i].slot = column.address, slot
+        proposals.batch[i].level = (place - slot) * column.ceiling
+        bin = populations[column.address.strain].bins.all + column.address.index
+        prefetch(<uintptr_t>bin.labels + slot * sizeof(double))
 
 
-cdef inline void draw(Proposal* proposal, bitgen_t* generator) noexcept nogil:
-    proposal.gap = random_standard_exponential(generator)
-    proposal.which = uniform(generator)
-    proposal.where = uniform(generator)
+cdef inline void draw(Proposals* proposals, bitgen_t* generator) noexcept nogil:
+    cdef int i
+    random_standard_exponential_fill(generator, BATCH, proposals.gaps)
+    for i in range(BATCH):
+        proposals.chances[i] = uniform(generator)
+    proposals.left = BATCH
+
+
+cdef inline const Proposal* current(const Proposals* proposals) noexcept nogil:
+    return proposals.batch + proposals.left
 
 
 cdef inline double propose(
     Proposals* proposals, const Population* populations, bitgen_t* generator
 ) noexcept nogil:
-    """Set `current` to the next proposal that picks a cell, and return the time until then."""
-    cdef Proposal* current = &proposals.current
-    cdef Proposal* oldest
+    """Go on to the next proposal that picks a cell, and return the time until then."""
+    cdef const Proposal* picked
     cdef double gap = 0
     while True:
-        oldest = proposals.ahead + proposals.next
-        proposals.next = (proposals.next + 1) & (AHEAD - 1)
-        current[0] = oldest[0]
-        draw(oldest, generator)
-        aim(proposals, populations, oldest)
-        gap += current.gap
-        if current.slot < populations[current.address.strain].bins.all[current.address.index].count:
+        if proposals.left == 0:
+            draw(proposals, generator)
+            aim(proposals, populations)
+        proposals.left -= 1
+        picked = current(proposals)
+        gap += proposals.gaps[proposals.left]
+        if picked.slot < populations[picked.address.strain].bins.all[picked.address.index].count:
             break
         proposals.patience -= 1
         if proposals.patience < 0:
@@ -114,71 +127,61 @@ cdef inline double set_ceilings(
     return total
 
 
-cdef inline double set_places(
+cdef inline void set_places(
     Proposals* proposals, Population* cells, double spare_rate
 ) noexcept nogil:
-    """Give each bin its places and its column, and return their rate of proposals."""
-    cdef double total = 0, rate
+    """Give each bin its places and its column."""
+    cdef double total = proposals.total, inverse
     cdef Column* column
     cdef Bin* bin
-    cdef int index
+    cdef int index, size = proposals.size
     cdef int64_t spare
     for index in range(cells.bins.low, cells.bins.high):
         bin = cells.bins.all + index
         if bin.ceiling <= 0:
             bin.places = 0 if bin.ceiling < 0 else <int64_t>1 << 62
             continue
-        spare = min((bin.count >> 2) + 2, (bin.count >> 6) + 8)
-        spare = max(<int64_t>min(spare_rate / bin.ceiling, spare), bin.count >> 6)
-        bin.places = bin.count + spare
-        rate = bin.places * bin.ceiling
-        column = proposals.columns + proposals.size
-        column.threshold = rate
-        column.choices[0].strain = column.choices[1].strain = cells.strain
-        column.choices[0].index = column.choices[1].index = index
-        proposals.size += bin.places > 0
-        total += rate
-    return total
+        inverse = 1 / bin.ceiling
+        spare = (bin.count >> 6) + 8
+        if bin.count > bin.earlier:  # newborns gather in the same bins for a long time
+            spare = min((bin.count >> 1) + 12, (bin.count >> 7) + 100)
+        spare = max(<int64_t>min(spare_rate * inverse, spare), bin.count >> 8)
+        bin.places, bin.earlier = bin.count + spare, bin.count
+        column = proposals.columns + size
+        column.start, column.ceiling, column.inverse_ceiling = total, bin.ceiling, inverse
+        column.address.strain, column.address.index = cells.strain, index
+        size += bin.places > 0
+        total += bin.places * bin.ceiling
+    proposals.total, proposals.size = total, size
 
 
-cdef inline void build_aliases(Proposals* proposals, double total) noexcept nogil:
-    """Vose's method. Columns under their share queue at the front, the others at the back."""
-    cdef Column* columns = proposals.columns
-    cdef int* queue = proposals.queue
-    cdef int i, short_end = 0, tall_start = proposals.size, tall
-    cdef double scale = proposals.size / total
-    for i in range(proposals.size):
-        columns[i].threshold *= scale
-        queue[short_end] = queue[tall_start - 1] = i  # one of the two is overwritten later
-        tall = columns[i].threshold >= 1
-        short_end += 1 - tall
-        tall_start -= tall
-    # A tall column that becomes short is already in its place, behind the short ones.
-    i = 0
-    while i < tall_start < proposals.size:
-        tall = queue[tall_start]
-        columns[queue[i]].choices[1] = columns[tall].choices[0]
-        columns[tall].threshold -= 1 - columns[queue[i]].threshold
-        tall_start += columns[tall].threshold < 1
-        i += 1
+cdef inline void set_signposts(Proposals* proposals) noexcept nogil:
+    cdef int* signposts = proposals.signposts
+    cdef int i, latest = 0, count = SIGNPOSTS * proposals.size
+    cdef double scale = (1 + 1e-14) * count / proposals.total  # so that none points too far
+    memset(signposts, 0, (count + 2) * sizeof(int))
+    for i in range(1, proposals.size):
+        signposts[<int>(proposals.columns[i].start * scale) + 1] = i
+    for i in range(count + 1):
+        latest = signposts[i] = max(latest, signposts[i])
+    proposals.columns[proposals.size].start = INFINITY
 
 
 cdef inline void rebuild(
     Proposals* proposals, Population* populations, int strains, double dilution
 ) noexcept nogil:
-    cdef double needed = 0, total = 0
+    cdef double needed = 0
     cdef int i, bins = 0
     cdef int64_t count = 0
     for i in range(strains):
         needed += set_ceilings(populations + i, dilution, &bins, &count)
     # What each bin may waste: a vacant pick costs far less than making the table again.
-    cdef double spare_rate = needed * (0.1 / max(bins, 1) + 1.5 / max(count, 1))
-    proposals.size = 0
+    cdef double spare_rate = needed * (0.2 / max(bins, 1) + 1.5 / max(count, 1))
+    proposals.size, proposals.total = 0, 0
     for i in range(strains):
-        total += set_places(proposals, populations + i, spare_rate)
+        set_places(proposals, populations + i, spare_rate)
     proposals.patience = 16 * bins + 16
     if proposals.size:
-        proposals.interval = 1 / total
-        build_aliases(proposals, total)
-        for i in range(AHEAD):
-            aim(proposals, populations, proposals.ahead + i)
+        proposals.interval = 1 / proposals.total
+        set_signposts(proposals)
+        aim(proposals, populations)

@@ -9,6 +9,7 @@ cdef extern from "numpy/random/distributions.h" nogil:
         double (*next_double)(void* state) noexcept nogil
 
     double random_standard_exponential(bitgen_t* generator)
+    void random_standard_exponential_fill(bitgen_t* generator, Py_ssize_t size, double* out)
     double random_standard_normal(bitgen_t* generator)
     double random_standard_gamma(bitgen_t* generator, double shape)
     int64_t random_poisson(bitgen_t* generator, double mean)

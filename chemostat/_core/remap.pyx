@@ -80,7 +80,9 @@ cdef inline void gain(
     memcpy(out, total, sizeof(total))
 
 
-cdef inline double grown(const Remap* remap, int index, const double* c, double label) noexcept nogil:
+cdef inline double grown(
+    const Remap* remap, int index, const double* c, double label
+) noexcept nogil:
     return min(max(label + max(polynomial(c, local(remap, index, label)), 0), LIGHTEST), 1)
 
 
@@ -325,7 +327,9 @@ cdef bint move_cells(Remap* remap, const Consumer* consumer, const double* state
                 if bins.keeps_ids:
                     bin.ids[kept] = bin.ids[slot]
                 kept += 1
-            elif not push(bins, walk(remap.edges, bins.size, index + 1, mass), mass, id_of(bin, slot)):
+            elif not push(
+                bins, walk(remap.edges, bins.size, index + 1, mass), mass, id_of(bin, slot)
+            ):
                 return False
         bin.count = kept
         trim(bin, bins.keeps_ids)

@@ -135,7 +135,9 @@ cdef class DiffusionEngine(Engine):
             if not cells.count < 1e280:
                 return OVERFLOWED
             if cells.count and cells.variance:
-                cells.count = feller(self.generator, cells.count, self.timetable.weight * cells.variance)
+                cells.count = feller(
+                    self.generator, cells.count, self.timetable.weight * cells.variance
+                )
                 if cells.count == 0:
                     self.census[strain].washout_time = self.run.vessel.time
             cells.variance = 0
@@ -152,7 +154,9 @@ cdef class DiffusionEngine(Engine):
             if outcome == ARRIVED:
                 self.close_span()
                 self.run.stale = True
-                outcome = self.add_noise() if self.run.vessel.time >= self.timetable.noise_time else FINE
+                outcome = FINE
+                if self.run.vessel.time >= self.timetable.noise_time:
+                    outcome = self.add_noise()
             if outcome != FINE:
                 return outcome
         return BUSY

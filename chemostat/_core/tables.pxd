@@ -4,6 +4,8 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
+from .pairs cimport Pair, add_scaled, lane
+
 cdef enum:
     ORDER = 8
     GUIDE_SHIFT = 47
@@ -52,12 +54,11 @@ cdef inline int bind_surface(Surface* surface, source) except -1:
 
 
 cdef inline double polynomial(const double* c, double t) noexcept nogil:
-    # Estrin's order has a third of the latency of Horner's.
+    # Estrin's order, with the even powers in one lane and the odd ones in the other.
+    cdef const Pair* p = <const Pair*>c
     cdef double t2 = t * t
-    return (
-        (c[0] + c[1] * t) + t2 * (c[2] + c[3] * t)
-        + (t2 * t2) * ((c[4] + c[5] * t) + t2 * (c[6] + c[7] * t))
-    )
+    cdef Pair both = add_scaled(add_scaled(p[0], t2, p[1]), t2 * t2, add_scaled(p[2], t2, p[3]))
+    return lane(both, 0) + t * lane(both, 1)
 
 
 cdef inline double polynomial_slope(const double* c, double t) noexcept nogil:
@@ -92,11 +93,11 @@ cdef inline int walk(const double* edges, int pieces, int piece, double x) noexc
     return piece
 
 
-cdef inline int locate(const Table* table, double x) noexcept nogil:
+cdef inline Py_ssize_t locate(const Table* table, double x) noexcept nogil:
     cdef int64_t slot
     memcpy(&slot, &x, sizeof(double))
     slot = min(max((slot >> GUIDE_SHIFT) - table.guide_first, 0), table.guide_last)
-    cdef int piece = table.guide[slot]
+    cdef Py_ssize_t piece = table.guide[slot]
     while x >= table.edges[piece + 1] and piece < table.pieces - 1:
         piece += 1
     return piece
@@ -117,15 +118,18 @@ cdef inline double slope_on(const Table* table, int piece, int function, double 
 
 
 cdef inline double lookup(const Table* table, double x) noexcept nogil:
-    return value_on(table, locate(table, x), 0, x)
+    """For a table of one function."""
+    cdef Py_ssize_t piece = locate(table, x)
+    return polynomial(
+        table.coefficients + piece * ORDER, (x - table.edges[piece]) * table.scales[piece]
+    )
 
 
 cdef inline double rate_at(const Surface* surface, double s, double mass) noexcept nogil:
-    cdef int factor, level, here = locate(&surface.by_mass, mass)
-    cdef double total = 0
     if surface.by_substrate.pieces == 1:  # the constant 1
-        return value_on(&surface.by_mass, here, 0, mass)
-    level = locate(&surface.by_substrate, s)
+        return lookup(&surface.by_mass, mass)
+    cdef int factor, here = locate(&surface.by_mass, mass), level = locate(&surface.by_substrate, s)
+    cdef double total = 0
     for factor in range(surface.by_mass.rank):
         total += value_on(&surface.by_mass, here, factor, mass) * value_on(
             &surface.by_substrate, level, factor, s

@@ -67,7 +67,8 @@ cdef class UpwindStepper:
         return self.now()
 
     def values(self, double time, int strain):
-        return np.asarray(self.density[strain]) + (time - self.now()) * np.asarray(self.slope[strain])
+        ahead = time - self.now()
+        return np.asarray(self.density[strain]) + ahead * np.asarray(self.slope[strain])
 
     def set_inputs(self, double time, double dilution, double feed):
         self.settle(time)
@@ -90,7 +91,7 @@ cdef class UpwindStepper:
                 if ahead > 0 and not self.progress.sloped:
                     outcome = BUSY if work > 1e8 else self.find_slopes()
                     work += self.strains * self.cells * (self.cells + 100.0)
-                elif self.progress.substrate + min(ahead, self.dt) * self.progress.substrate_slope < 0:
+                elif self.progress.substrate < -min(ahead, self.dt) * self.progress.substrate_slope:
                     outcome = DEPLETED
                 elif ahead > self.dt:
                     self.move(self.dt)
@@ -128,7 +129,9 @@ cdef class UpwindStepper:
                 mass += (i + 1) * p
             row[1 + strain] = mass * dx * dx * self.biomass_units[strain]
             row[1 + self.strains + strain] = count * dx
-            row[1 + 2 * self.strains + strain] = self.escaped[strain] + ahead * self.escaping[strain]
+            row[1 + 2 * self.strains + strain] = (
+                self.escaped[strain] + ahead * self.escaping[strain]
+            )
 
     cdef void evaluate(self, const Table* factors, const double* terms, double* out) noexcept nogil:
         cdef double s = self.progress.substrate, f

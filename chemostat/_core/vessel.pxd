@@ -42,6 +42,12 @@ cdef struct Consumer:
     double* leaders         # for each barrier, the weights of the nearest cell
     double* room            # and how much that cell may grow
 
+cdef struct Uptake:  # of a strain on the lattice, which is speed times g0
+    double speed  # of the clock
+    double rise   # the derivative of that in S
+    double g0
+    double g1     # the derivative of g0 in the clock
+
 cdef struct Vessel:
     double time
     double dilution
@@ -142,28 +148,42 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
     return reach_carefully(vessel, target, until)
 
 
+cdef inline Uptake uptake_of(
+    const Consumer* consumer, double sigma, double a, bint grows
+) noexcept nogil:
+    cdef const double* c = &consumer.cubic[0]
+    cdef const double* m = &consumer.mass[0]
+    cdef Uptake uptake
+    uptake.speed = nearby_speed(consumer, sigma)
+    uptake.rise = (c[1] + 2 * c[2] * sigma) + 3 * c[3] * (sigma * sigma)
+    uptake.g0 = consumer.demand * (mass_slope(m, a) if grows else m[1])
+    uptake.g1 = consumer.demand * (
+        (2 * m[2] + 6 * m[3] * a) + a * a * (12 * m[4] + 20 * m[5] * a)
+    ) if grows else 0
+    return uptake
+
+
 cdef inline void taylor_step(
     const Vessel* vessel, double h, bint grows, double* s, double* a
 ) noexcept nogil:
-    """A third-order step for one strain: nearly every step from a few hundred cells up.
+    """A step of order 2 or 3 for one strain: nearly every step from a few hundred cells up.
 
-    s1, s2, s3 and a1, a2, a3 are time derivatives, and g0, g1, g2 those of uptake in the clock.
+    s1, s2 and s3 are time derivatives of S.
     """
     cdef const Consumer* only = vessel.consumers
-    cdef const double* c = &only.cubic[0]
-    cdef const double* m = &only.mass[0]
     cdef double s0 = vessel.state[0], a0 = vessel.state[1], sigma = s0 - vessel.centre
-    cdef double a1 = nearby_speed(only, sigma)
-    cdef double bend = 2 * c[2] + 6 * c[3] * sigma, rise = c[1] + sigma * (c[2] + 0.5 * bend)
-    cdef double g0 = only.demand * (mass_slope(m, a0) if grows else m[1]), g1, g2
-    cdef double s1 = vessel.inflow - vessel.outflow * s0 - a1 * g0
-    cdef double damping = -vessel.outflow - rise * g0
-    cdef double a2 = rise * s1, s2 = damping * s1, s3 = -bend * g0 * (s1 * s1)
+    cdef Uptake u = uptake_of(only, sigma, a0, grows)
+    cdef double s1 = vessel.inflow - vessel.outflow * s0 - u.speed * u.g0, h2 = 0.5 * h * h
+    cdef double damping = -vessel.outflow - u.rise * u.g0
+    cdef double forcing = u.speed * u.speed * u.g1 if grows else 0
+    s[0] = (s0 - h2 * forcing if grows else s0) + s1 * (h + h2 * damping)
+    a[0] = (a0 + h * u.speed) + h2 * u.rise * s1 if grows else 0
+    if h * vessel.pace <= 4e-4:
+        return
+    cdef double bend = 2 * only.cubic[2] + 6 * only.cubic[3] * sigma, h3 = h2 * h * (1.0 / 3), g2
+    cdef double s2 = damping * s1 - forcing, s3 = damping * s2 - bend * u.g0 * (s1 * s1)
     if grows:
-        g1 = only.demand * ((2 * m[2] + 6 * m[3] * a0) + a0 * a0 * (12 * m[4] + 20 * m[5] * a0))
-        g2 = only.demand * (6 * m[3] + 24 * m[4] * a0)
-        s2 -= a1 * a1 * g1
-        s3 -= a1 * (3 * a2 * g1 + a1 * a1 * g2)
-    cdef double h2 = 0.5 * h * h, h3 = h2 * h * (1.0 / 3)
-    s[0] = (s0 + h * s1) + (h2 * s2 + h3 * (s3 + damping * s2))
-    a[0] = (a0 + h * a1) + (h2 * a2 + h3 * (bend * (s1 * s1) + rise * s2)) if grows else 0
+        g2 = only.demand * (6 * only.mass[3] + 24 * only.mass[4] * a0)
+        s3 -= u.speed * (3 * u.rise * s1 * u.g1 + u.speed * u.speed * g2)
+        a[0] += h3 * (bend * (s1 * s1) + u.rise * s2)
+    s[0] += h3 * s3

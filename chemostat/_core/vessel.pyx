@@ -34,8 +34,12 @@ cdef inline void slope(const Vessel* vessel, const double* state, double* out) n
         if consumer.integrals == 0:
             used += consumer.demand * f * mass_slope(consumer.mass, state[1 + strain])
         else:
-            integrands(consumer, s, f, state[1 + strain], state + consumer.first, out + consumer.first)
-            used += consumer.demand * dot(consumer.weights, out + consumer.first, consumer.integrals)
+            integrands(
+                consumer, s, f, state[1 + strain], state + consumer.first, out + consumer.first
+            )
+            used += consumer.demand * dot(
+                consumer.weights, out + consumer.first, consumer.integrals
+            )
     out[0] = vessel.inflow - vessel.outflow * state[0] - used
 
 
@@ -63,7 +67,8 @@ cdef inline double drift(const Vessel* vessel, int strain, const double* state) 
     if consumer.integrals < INTEGRALS:
         return 0
     return (
-        consumer.sensitivity[0] * fabs(integrals[LINEAR]) + consumer.sensitivity[1] * integrals[SQUARE]
+        consumer.sensitivity[0] * fabs(integrals[LINEAR])
+        + consumer.sensitivity[1] * integrals[SQUARE]
     )
 
 
@@ -220,7 +225,9 @@ cdef inline double fit_cubic(Consumer* consumer, double s) noexcept nogil:
     c[1] *= scale
     c[2] *= scale * scale
     c[3] *= scale * scale * scale
-    return reach / scale if table.rank == 1 and isfinite(c[3]) else INFINITY if table.rank > 1 else 0
+    if table.rank > 1:
+        return INFINITY
+    return reach / scale if isfinite(c[3]) else 0
 
 
 cdef inline double uptake_slope(const Consumer* consumer, double clock) noexcept nogil:
@@ -265,7 +272,31 @@ cdef bint explicit_step(
     return vessel.fences[vessel.fence] <= end[0] < vessel.fences[vessel.fence + 1]
 
 
+cdef inline bint shared_taylor_step(const Vessel* vessel, double h, double* end) noexcept nogil:
+    """`taylor_step` of order 2, for several strains. False if it passes a limit."""
+    cdef const double* state = vessel.state
+    cdef double* rises = scratch(vessel, SLOPE)
+    cdef double sigma = state[0] - vessel.centre, h2 = 0.5 * h * h, forcing = 0
+    cdef double s1 = vessel.inflow - vessel.outflow * state[0], damping = -vessel.outflow
+    cdef Uptake u
+    cdef Py_ssize_t strain
+    for strain in range(vessel.strains):
+        u = uptake_of(vessel.consumers + strain, sigma, state[1 + strain], True)
+        s1 -= u.speed * u.g0
+        damping -= u.rise * u.g0
+        forcing += u.speed * u.speed * u.g1
+        end[1 + strain], rises[strain] = state[1 + strain] + h * u.speed, u.rise
+    for strain in range(vessel.strains):
+        end[1 + strain] += rises[strain] * (h2 * s1)
+        if not end[1 + strain] < vessel.consumers[strain].clock_soft:
+            return False
+    end[0] = state[0] - h2 * forcing + s1 * (h + h2 * damping)
+    return vessel.quick_low <= end[0] < vessel.quick_high
+
+
 cdef bint quick_step(Vessel* vessel, double span, double* end) noexcept nogil:
+    if vessel.size == 1 + vessel.strains and span * vessel.pace <= 4e-4:
+        return shared_taylor_step(vessel, span, end)
     return (
         explicit_step(vessel, vessel.state, span, end)
         and vessel.quick_low <= end[0] < vessel.quick_high
@@ -384,7 +415,9 @@ cdef const double* look_ahead(Vessel* vessel, double time) noexcept nogil:
     return view
 
 
-cdef Outcome commit(Vessel* vessel, const double* state, double time, Outcome outcome) noexcept nogil:
+cdef Outcome commit(
+    Vessel* vessel, const double* state, double time, Outcome outcome
+) noexcept nogil:
     memcpy(vessel.state, state, vessel.size * sizeof(double))
     vessel.state[0] = fmax(state[0], 0)
     vessel.time = time

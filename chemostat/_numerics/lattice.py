@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.special import comb
 
 from .._checks import Array
 from .bounds import DivisionBounds, DivisionEnvelope, withdrawal_bounds
@@ -29,7 +30,7 @@ _ROW_POINTS = np.concatenate([_ROW_NODES, [0, 0.5, 1]])
 class Lattice:
     width: float  # of a row, in ∫ dx / g
     position: Piecewise
-    rows: Array
+    rows: Array  # the mass, by row, power of the label and power of the clock
     bounds: Array
     withdrawal_bounds: Array
     lightest: float
@@ -91,12 +92,19 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
     return Lattice(
         width=width,
         position=distance.with_coefficients(fitted[:, None]),
-        rows=np.ascontiguousarray(rows.polynomials[first:stop]),
+        rows=_of_a_sum(rows.polynomials[first:stop]),
         bounds=bounds.on(*ranges),
         withdrawal_bounds=withdrawal_bounds(laws.withdrawal, *ranges),
         lightest=float(lightest),
         heaviest=float(heaviest),
     )
+
+
+def _of_a_sum(polynomials: Array) -> Array:
+    """The coefficients of u^j a^k in each p(u + a)."""
+    j, k = np.indices((_TERMS, _TERMS))
+    padded = np.pad(polynomials, [(0, 0), (0, _TERMS)])
+    return np.ascontiguousarray(padded[:, j + k] * comb(j + k, k))
 
 
 def _smooth_range(g: Piecewise, typical: float) -> tuple[Piecewise, float] | None:

@@ -66,7 +66,7 @@ class Simulation(ABC):
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
         self.culture = culture
-        self.rng = np.random.default_rng(as_seed(rng))
+        self.rng = np.random.Generator(np.random.SFC64(as_seed(rng)))  # NumPy's fastest
         self._time = self._next_stop = 0.0
         self._dilution = Input("dilution", culture.reactor.dilution)
         self._feed = Input("feed", culture.reactor.feed)

@@ -1,14 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE := $(wildcard chemostat/_core/*.pyx chemostat/_core/*.pxd) setup.py
+CORE := $(wildcard chemostat/_core/*.pyx chemostat/_core/*.pxd chemostat/_core/*.h) setup.py
 
-.PHONY: demo test lint bench sanitize clean
+.PHONY: demo test test-all lint docs wheel bench sanitize clean
 
 demo: $(VENV)/.demo
 	$(BIN)/chemostat run transient-large-cells --out results --force
 
 test: $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not long"
+
+test-all: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.dev
@@ -16,7 +19,17 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint --no-pycodestyle chemostat/_core/*.pyx chemostat/_core/*.pxd
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest chemostat._core
+	$(BIN)/python -m mypy.stubtest --allowlist .ci/stubtest-allowlist chemostat._core
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict -d build/site
+
+# A manylinux wheel in dist/, for the Python of the venv. It is built from the sdist.
+wheel: | $(BIN)/python
+	$(BIN)/pip install -q auditwheel build patchelf
+	rm -rf build/unrepaired
+	$(BIN)/python -m build --outdir build/unrepaired
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip -w dist build/unrepaired/*.whl
 
 bench: $(VENV)/.dev
 	$(BIN)/pip install -q rebop

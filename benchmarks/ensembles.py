@@ -42,6 +42,7 @@ def memory() -> Iterator[Row]:
             "times = np.linspace(0, 4, 101)\n"
             "model.ensemble(times, 4, rng=1); before = peak()\n"
             f"runs = model.ensemble(times, {runs}, rng=1)\n"
-            "print(peak() - before, runs.substrate.nbytes + runs.biomass.nbytes + runs.count.nbytes)"
+            "arrays = runs.substrate, runs.biomass, runs.count\n"
+            "print(peak() - before, sum(each.nbytes for each in arrays))"
         )
         yield Row(f"Peak memory of {runs:,} runs", taken / needed, "× their arrays", at_most=2)

@@ -163,7 +163,13 @@ def test_washout_probability_meets_the_reference(name, times, expected):
     )
 
 
-@pytest.mark.parametrize(("count", "birth"), [(1, 0.5), (7, 0.3), (10**12, 0.1)])
+@pytest.mark.parametrize(
+    ("count", "birth"),
+    [
+        (1, 0.5),
+        *(pytest.param(*case, marks=pytest.mark.long) for case in [(7, 0.3), (10**12, 0.1)]),
+    ],
+)
 @pytest.mark.parametrize("structured", [False, True])
 def test_washout_at_constant_rates_has_the_closed_form(count, birth, structured):
     options = {"count": count, "dilution": 0.3, "biomass_yield": np.inf}
@@ -176,6 +182,7 @@ def test_washout_at_constant_rates_has_the_closed_form(count, birth, structured)
     assert ch.washout_probability(culture, times) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.long
 def test_washout_probability_meets_the_ibm_on_a_hard_culture():
     steps = ch.Schedule([0, 3, 5], [0.1, 0.9, 0.2])
     culture = zoo.culture(

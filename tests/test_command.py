@@ -69,6 +69,7 @@ def test_paper_draws_the_figures_asked_for_and_compares_the_numbers(tmp_path):
     assert computed == pytest.approx(2.591, abs=0.02)
 
 
+@pytest.mark.long
 def test_paper_draws_the_densities_and_certain_washout(tmp_path):
     written = ch.paper.reproduce(tmp_path, only=["3", "4", "9"], quick=True)
     assert all(matplotlib.image.imread(path).std() > 0 for path in written[:3])

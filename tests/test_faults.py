@@ -183,6 +183,19 @@ def test_settling_on_a_jump_in_substrate_is_an_error_not_a_hang(model):
     assert batch.substrate == pytest.approx(3, rel=1e-5)
 
 
+def test_frequent_feedback_is_not_taken_for_a_stall_at_a_jump():
+    class Switch(ch.SpecificGrowthRate):
+        def mu(self, s):
+            return np.where(s > 3, 0.6, 0.0)
+
+    control = ch.Feedback(lambda run: 0.2 + 1e-9 * run.time, 1e-4)
+    runs = [
+        ch.IDE(zoo.culture("exponential", growth=Switch(), dilution=each), 1e-4).simulate([0.11])
+        for each in (control, 0.2)
+    ]
+    assert runs[0].substrate == pytest.approx(runs[1].substrate, rel=1e-4)
+
+
 @pytest.mark.parametrize("deterministic", [ch.ODE, ch.IDE])
 def test_overflow_is_an_error(deterministic):
     culture = zoo.culture("exponential", biomass_yield=np.inf, dilution=0)

@@ -78,6 +78,7 @@ def test_with_error_bars_it_is_scipys_weighted_fit():
     assert fit.correlation[0, 1] == pytest.approx(covariance[0, 1] / spread.prod(), rel=1e-4)
 
 
+@pytest.mark.long
 def test_intervals_cover_the_truth_without_error_bars():
     """Each miss, in standard errors, should follow Student's law: 95% of them are inside."""
     times, levels = np.linspace(0, 10, 9), []

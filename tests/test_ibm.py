@@ -21,7 +21,11 @@ def smallest_p_value(culture, twin_samples, until):
 
 @pytest.mark.parametrize(
     ("name", "count", "until", "runs"),
-    [("built-in", 10, 6, 400), ("not separable", 10, 3, 400), ("built-in", 150, 1.5, 120)],
+    [
+        ("built-in", 10, 6, 400),
+        pytest.param("not separable", 10, 3, 400, marks=pytest.mark.long),
+        pytest.param("built-in", 150, 1.5, 120, marks=pytest.mark.long),
+    ],
 )
 def test_law_is_that_of_algorithm_2(name, count, until, runs):
     culture, rng = zoo.culture(name, count=count), np.random.default_rng(2)
@@ -33,7 +37,12 @@ def test_law_is_that_of_algorithm_2(name, count, until, runs):
 
 
 @pytest.mark.parametrize(
-    ("name", "runs"), [("built-in", 6000), ("not separable", 1500), ("jump in mass", 4000)]
+    ("name", "runs"),
+    [
+        ("built-in", 6000),
+        pytest.param("not separable", 1500, marks=pytest.mark.long),
+        ("jump in mass", 4000),
+    ],
 )
 def test_mean_of_independent_cells_is_exactly_the_ide(name, runs):
     """Without uptake this holds for three cells, whose windows mostly end between events."""
@@ -64,6 +73,7 @@ def test_without_events_cells_follow_the_ode(name, count):
         assert np.sort(run.snapshots[time].masses) == pytest.approx(truth[1:], rel=1e-7)
 
 
+@pytest.mark.long
 def test_washout_risk_is_12_percent():
     model = ch.IBM(ch.paper.culture("washout-risk"))
 

@@ -116,6 +116,32 @@ def test_a_cut_file_is_refused(name, share, tmp_path):
         ch.load(path)
 
 
+def test_files_of_format_1_open_whole():
+    """Never write these files again: they stand for what users have stored."""
+    run, runs, density, hybrid, sweep = (
+        ch.load(FORMAT_1 / f"{name}.nc")
+        for name in ("run", "ensemble", "density", "hybrid", "sweep")
+    )
+    assert run.culture.reactor == pair().reactor and run.seed.entropy == 2**100
+    assert list(run.strains) == ["cells", HOSTILE]
+    assert run.count.tolist() == [20, 19, 11]
+    assert run.snapshots[3].masses.sum() == pytest.approx(
+        run.biomass[2] * run.culture.reactor.volume
+    )
+    divisions = (run.events["kind"] == "division").sum()
+    assert len(run.founders) + 2 * divisions - len(run.events) == run.count[2]
+    assert (
+        [len(each.masses) for each in runs.snapshots[3]]
+        == runs.count[:, 2].tolist()
+        == [10, 17, 7, 9, 10]
+    )
+    assert density.snapshots[3].density(0.5) == pytest.approx(2226.9759013084704, rel=1e-12)
+    assert hybrid[0].regimes["regime"][0] == "density"
+    assert sweep.biomass.shape == (2, 3, 4, 3)
+    for name, result in {"run": run, "ensemble": runs, "sweep": sweep}.items():
+        assert_same_curves(ch.load(FORMAT_1 / f"{name}.csv"), result)
+
+
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
     dataset = RESULTS["no count"]().to_xarray().assign_attrs(format_version=2)
     dataset.to_netcdf(tmp_path / "x.nc", engine="h5netcdf")

@@ -189,6 +189,7 @@ def test_hybrid_snapshots_follow_the_regime():
     assert density.mean() * 2 == pytest.approx(run.strains["cells"].count[0], rel=1e-3)
 
 
+@pytest.mark.long
 def test_one_mutant_among_a_trillion_establishes_as_predicted():
     culture = invaded()
     predicted = ch.invasion(culture, culture.strains[1]).probability(5e-4)

@@ -2,6 +2,7 @@ import enum
 from typing import Any
 
 import numpy as np
+from typing_extensions import disjoint_base
 
 from .._checks import Array
 
@@ -17,6 +18,7 @@ class Status(enum.IntEnum):
     BIOMASS_OVERFLOWED = 10
     OUT_OF_MEMORY = 11
 
+@disjoint_base
 class Engine:
     def __init__(
         self, plan: Any, rng: np.random.Generator, volume: float, time: float, substrate: float

@@ -1,9 +1,10 @@
 from typing import Any
 
+from typing_extensions import disjoint_base
+
 from .._checks import Array
 
-MODES_PER_ELEMENT: int
-
+@disjoint_base
 class Block:
     def __init__(self, operators: Any, first: int) -> None: ...
     def dense(self, s: float, dilution: float) -> tuple[Array, Array]: ...

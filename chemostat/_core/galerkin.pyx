@@ -19,8 +19,6 @@ cdef extern from "clones.h":
     CHEMOSTAT_HOT static int eliminate(double*, int, double*, int*);
     """
 
-MODES_PER_ELEMENT = MODES
-
 
 cdef inline void add_scaled(
     double* total, const double* term, double factor, int size

@@ -2,12 +2,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 from .._checks import Array
 from .engine import Engine
 
 EVENT: np.dtype[np.void]
 
+@disjoint_base
 class IndividualEngine(Engine):
     def __init__(
         self,

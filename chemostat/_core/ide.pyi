@@ -1,7 +1,10 @@
 from typing import Any
 
+from typing_extensions import disjoint_base
+
 from .._checks import Array
 
+@disjoint_base
 class GalerkinStepper:
     tolerance: float
     def __init__(self, system: Any, tolerance: float, time: float, substrate: float) -> None: ...

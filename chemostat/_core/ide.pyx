@@ -13,7 +13,7 @@ from .tables cimport walk
 cdef enum:
     STAGES = 8
     DENSE = 5  # vectors of the interpolant: both ends of the step, and three corrections
-    WATCHED_STEPS = 5000
+    WATCHED_STEPS = 1000
     MOST_FENCES = 6  # that one step may cross
 
 # Rodas5P: G. Steinebach, BIT Numerical Mathematics 63, 27 (2023). Order 5, with an embedded
@@ -68,7 +68,7 @@ cdef struct Progress:
     double step    # the next one to try
     double dilution
     double feed
-    double watch_start
+    double watched  # the length of the steps since the last look for a stall
     long steps
 
 
@@ -112,7 +112,7 @@ cdef class GalerkinStepper:
         self.escaped = np.zeros(self.strains)
         self.rough = np.zeros(self.size // MODES)
         self.dense[0, 0] = self.dense[1, 0] = substrate
-        self.progress.start = self.progress.end = self.progress.watch_start = time
+        self.progress.start = self.progress.end = time
 
     def __reduce__(self):
         arrays = [np.array(self.dense), np.array(self.escaped), np.array(self.rough)]
@@ -331,9 +331,10 @@ cdef class GalerkinStepper:
             ) < 1e280:
                 return OVERFLOWED
         if progress.steps % WATCHED_STEPS == WATCHED_STEPS - 1:
-            if rate * (progress.end - progress.watch_start) < 5 and self.has_jumps:
+            if rate * progress.watched < 1 and self.has_jumps:
                 return STALLED
-            progress.watch_start = progress.end
+            progress.watched = 0
+        progress.watched += h
         self.accept(h)
         return FINE
 

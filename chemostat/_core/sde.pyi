@@ -1,9 +1,11 @@
 from typing import Any
 
 import numpy as np
+from typing_extensions import disjoint_base
 
 from .engine import Engine
 
+@disjoint_base
 class DiffusionEngine(Engine):
     def __init__(
         self,

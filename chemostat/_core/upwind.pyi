@@ -1,7 +1,10 @@
 from typing import Any
 
+from typing_extensions import disjoint_base
+
 from .._checks import Array
 
+@disjoint_base
 class UpwindStepper:
     def __init__(self, system: Any, dt: float, substrate: float) -> None: ...
     @property

@@ -5,23 +5,23 @@
 The test functions φ include 1 and x, so count and mass balance exactly.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._checks import Array
-from .._core.daughters import daughter_matrix
-from .._core.galerkin import MODES_PER_ELEMENT
 from .laws import StructuredLaws, UnstructuredLaws
 from .piecewise import Piecewise, gauss
 from .scales import SubstrateScales
 
-MODES = MODES_PER_ELEMENT
+MODES = 5  # in an element, as in _core/galerkin.pxd
 LUMPED_EDGES = np.array([0.0, 2.0])
 _NORMS = 2 * np.arange(MODES) + 1.0
 _DERIVATIVE = legendre.legder(np.eye(MODES))
+
+Daughters = Callable[[Array, Array, Array, Piecewise | None], Array]  # _core/daughters.pyx
 
 
 class Quadrature:
@@ -64,7 +64,7 @@ class Operators:
     death: Array | None = None
 
 
-def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
+def assemble(laws: StructuredLaws, edges: Array, demand: float, daughters: Daughters) -> Operators:
     growth = laws.growth.by_mass
     width = np.diff(edges)
     rule = Quadrature(edges, growth.edges)
@@ -86,7 +86,7 @@ def assemble(laws: StructuredLaws, edges: Array, demand: float) -> Operators:
         outflow=np.ascontiguousarray(outflow),
         uptake=np.ascontiguousarray(uptake.reshape(len(uptake), -1)),
         division=_rate_blocks(edges, laws.division.by_mass),
-        daughters=daughter_matrix(edges, mothers.ravel(), weights.ravel(), laws.share),
+        daughters=daughters(edges, mothers.ravel(), weights.ravel(), laws.share),
         withdrawal=_rate_blocks(edges, laws.withdrawal)
         if laws.withdrawal
         else _identity(len(width)),
@@ -146,9 +146,12 @@ class GalerkinSystem(SubstrateScales):
         meshes: Sequence[Array],
         demands: Sequence[float],
         volume: float,
+        daughters: Daughters,
     ) -> None:
         self.strains = [
-            each.operators(demand) if isinstance(each, Lumped) else assemble(each, edges, demand)
+            each.operators(demand)
+            if isinstance(each, Lumped)
+            else assemble(each, edges, demand, daughters)
             for each, edges, demand in zip(laws, meshes, demands, strict=True)
         ]
         factors = [

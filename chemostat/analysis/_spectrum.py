@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import eigvals, lu_factor, lu_solve
 
 from .._checks import Array
+from .._core.daughters import daughter_matrix
 from .._core.galerkin import Block
 from .._numerics.density import density_of_modes
 from .._numerics.galerkin import MODES, assemble
@@ -87,7 +88,7 @@ class OnMesh:
 
     def __init__(self, laws: StructuredLaws, edges: Array, coarse: "OnMesh | None") -> None:
         self.laws, self.edges, self._coarse = laws, edges, coarse or self
-        self.operators = assemble(laws, edges, 1 / laws.m_max)
+        self.operators = assemble(laws, edges, 1 / laws.m_max, daughter_matrix)
         self.block = Block(self.operators, 0)
         self._count = np.tile(np.eye(MODES)[0], len(edges) - 1)
         self._mass = np.zeros_like(self._count)

@@ -48,12 +48,15 @@ def read_table(
     missing : collection of str
         More cells that mean a gap, such as ``"<0.01"``. Empty cells, ``NA`` and the like do.
     decimal : {".", ","}, optional
+        The decimal mark. It settles whether 1,234 is a thousand.
     dayfirst : bool, optional
         Whether 03/04 is in April.
     start : str or datetime, optional
         The timestamp or the time of day that is time 0. By default, the earliest timestamp.
     sheet : str or int, optional
+        A workbook's sheet, by its name or by its number from 0.
     delimiter, encoding : str, optional
+        Of a text file, such as ``";"`` and ``"cp1252"``.
     """
     pandas = require("pandas", "data", "read_table")
     if decimal not in (None, ".", ","):

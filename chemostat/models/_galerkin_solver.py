@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from .._core.daughters import daughter_matrix
 from .._core.ide import GalerkinStepper
 from .._numerics.density import density_of_modes
 from .._numerics.galerkin import LUMPED_EDGES, GalerkinSystem, Lumped
@@ -36,7 +37,7 @@ class GalerkinSetup(Setup):
         """The system on these meshes, and on their halves."""
         volume = self.culture.reactor.volume
         return [
-            GalerkinSystem(self.laws, each, self.demands, volume)
+            GalerkinSystem(self.laws, each, self.demands, volume, daughter_matrix)
             for each in (meshes, [halved(mesh) for mesh in meshes])
         ]
 

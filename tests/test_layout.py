@@ -1,0 +1,23 @@
+import ast
+from pathlib import Path
+
+import chemostat
+
+ROOT = Path(chemostat.__file__).parent
+ORDER = [
+    *("kinetics", "inputs", "culture", "_numerics", "_core", "results", "models", "analysis"),
+    *("io", "plotting", "paper", "cli", "bmi"),
+]
+
+
+def test_a_part_imports_only_from_those_above_it():
+    imports = {
+        (place[0], node.module.partition(".")[0])
+        for path in ROOT.rglob("*.py")
+        for place in [path.relative_to(ROOT).with_suffix("").parts]
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ImportFrom) and node.module and node.level == len(place)
+    }
+    pairs = [pair for pair in imports if set(pair) <= set(ORDER)]
+    assert ("models", "_core") in pairs
+    assert [(user, used) for user, used in pairs if ORDER.index(used) > ORDER.index(user)] == []

@@ -136,3 +136,16 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(2 * 10**8)
     with pytest.raises(ValueError, match="limit of 100 MB"):
         ch.read_table(path)
+
+
+def test_a_spreadsheets_day_numbers_are_not_taken_for_hours(read):
+    text = with_times(46095.25, 46095.3125, 46096.5)
+    with pytest.raises(ValueError, match=r"number for a date.*start="):
+        read(text)
+    assert read(text, start="2026-03-14 06:00")["time"].tolist() == [0, 1.5, 30]
+    assert read(text.replace("time", "time (s)")).iloc[0, 0] == 46095.25
+
+
+def test_the_one_odd_cell_among_timestamps_is_named(read):
+    with pytest.raises(ValueError, match=r"line 4.*'Total' is not a time"):
+        read(with_times("2026-03-14 06:00", "2026-03-14 07:30", "Total"))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _LIMIT = re.compile(
     r"[<>≤≥~].*|.*\d\s*(±|\+/-).*|n\.?d\.?|bdl|b?lo[dq]|#\S+[!?]|[+-]?inf", re.IGNORECASE
 )
+_DAY_NUMBERS = (32874, 73051)  # the years 1990 to 2100
 
 
 def read_table(
@@ -69,6 +70,9 @@ def read_table(
         cells, units = _by_column(grid, gaps, columns or {})
         parser = _Parser(grid, cells, decimal, dayfirst, start)
         values = {name: parser.column(name) for name in cells}
+        for name in values.keys() - units.keys() - {*parser.timed}:
+            if plain_name(name) == "time":
+                values[name] = parser.bare_times(name, values[name])
         if start is not None and not parser.timed:
             raise ValueError(f"start = {start!r} applies only to timestamps, and it has none")
     except ValueError as error:
@@ -143,6 +147,12 @@ class _Parser:
         if given and all(hours(cells[i]) is not None for i in given):
             return self._durations(name, cells) if needed else cells
         odd = [i for i in given if not self._readings[name][i]]
+        undated = [i for i in given if not is_date(cells[i]) and hours(cells[i]) is None]
+        if needed and 2 * len(undated) < len(given) and undated:
+            raise ValueError(
+                f"{self._place(name, undated[0])} is not a time like the others; correct it, or "
+                f"read it as a gap with missing=[{str(cells[undated[0]])!r}] (--missing)"
+            )
         if odd and (
             needed or (len(odd) < len(given) and any(_LIMIT.fullmatch(str(cells[i])) for i in odd))
         ):
@@ -153,6 +163,21 @@ class _Parser:
         if odd:
             return [None if cell is None else str(cell) for cell in cells]
         return self._numbers(name)
+
+    def bare_times(self, name: str, numbers: list[float]) -> list[float]:
+        """A spreadsheet writes a date that has lost its format as a count of days."""
+        seen = [each for each in numbers if not math.isnan(each)]
+        if not seen or not _DAY_NUMBERS[0] < min(seen) <= max(seen) < _DAY_NUMBERS[1]:
+            return numbers
+        if self._start is None:
+            raise ValueError(
+                f"column {name!r} starts at {seen[0]:g}, which could be a spreadsheet's number for "
+                "a date; if so, give time 0 with start='2025-03-04 08:00' or the like (--start), "
+                "and if not, state the unit in the header, as in 'time (h)'"
+            )
+        pandas = require("pandas", "data", "")
+        days = pandas.to_datetime(pandas.Series(numbers), unit="D", origin="1899-12-30", utc=True)
+        return self._since_start(name, days.dt.round("ms"))
 
     def _place(self, name: str, row: int) -> str:
         return f"line {self._lines[row]}, column {name!r}: {str(self._cells[name][row])!r}"

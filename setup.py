@@ -13,6 +13,7 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("CHEMOSTAT_CHECKED") == "1"
 NUMPY = Path(np.get_include())
+SHARED = "chemostat._core._cython"  # one copy of the memoryview code shortens the build
 DRAW_RANDOM_NUMBERS = {"bdp", "ibm", "sde"}
 
 # Fused multiply-add would make results depend on the processor.
@@ -38,7 +39,11 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(Path("chemostat/_core").glob("*.pyx"))],
+        [
+            *(extension(source) for source in sorted(Path("chemostat/_core").glob("*.pyx"))),
+            Extension(SHARED, [], extra_compile_args=flags, extra_link_args=sanitizers),
+        ],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,

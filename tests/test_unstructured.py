@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import zoo
@@ -99,3 +101,14 @@ def test_without_masses_there_is_no_count():
     assert model.simulate([1]).count is None
     assert model.start().count is None
     assert model.ensemble([1], 2).mean().count is None
+
+
+def test_the_ode_keeps_its_tolerance_between_long_steps():
+    culture, times = ch.paper.culture("washout-certain"), np.arange(121.0)
+    for mu_max in np.linspace(0.429, 0.432, 4):
+        classic = replace(culture.inocula[0], strain=ch.Strain(ch.Monod(mu_max, 5.589)))
+        loose, tight = (
+            ch.ODE(replace(culture, inocula=classic), rtol=rtol).simulate(times)
+            for rtol in (1e-8, 1e-12)
+        )
+        assert curve_error(loose, tight) < 1e-7

@@ -134,8 +134,11 @@ class _Leg:
         self._interpolant = None
 
     def _take_step(self) -> None:
-        if not self._stiff and self._strained > 8:
+        if not self._stiff and self._strained > 40:
             self._begin(self._now, self._solver.y, stiff=True)
+        if not self._stiff:
+            # Near its limit of stability, the method's interpolant is far worse than its steps.
+            self._solver.max_step = 2 / (abs(self._jacobian(0, self._solver.y)[0, 0]) + 1e-300)
         self._interpolant = None
         with np.errstate(all="ignore"):
             self._solver.step()
@@ -145,7 +148,7 @@ class _Leg:
             # The step is too short to add to the time, so count time from here.
             self._begin(self._now, self._solver.y, stiff=self._stiff)
         elif not self._stiff:
-            self._strained += -self._jacobian(0, self._solver.y)[0, 0] * self._solver.step_size > 3
+            self._strained += self._solver.step_size > 0.99 * self._solver.max_step
         self._steps += 1
         if self._steps % _WATCHED_STEPS == 0 and self._rates.has_jumps:
             if (self._now - self._watch_start) * self._unit < 1e-2:

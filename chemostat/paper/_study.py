@@ -73,7 +73,7 @@ class Study:
             **options,
         )
         title = f"{name}{variant and ', '}{variant}"
-        note = f"The two trade off along a ridge (correlation {fit.correlation[0, 1]:.4f})."
+        note = f"The two trade off, with a correlation of {fit.correlation[0, 1]:.4f}."
         if "k_s" in fit.at_bound:
             note = f"Ks is at its bound of {fit.values['k_s']:.0f}; the data would take it higher."
         for symbol, key, printed in zip(("μmax", "Ks"), fit.values, paper, strict=True):

@@ -61,8 +61,8 @@ def _time_and_error(culture: ch.Culture, options: Any, truth: Any) -> tuple[floa
 
 def hybrid_error(panel: Any) -> None:
     culture, times = ch.paper.culture("washout-certain"), np.arange(20.0, 91)
-    exact = ch.IBM(culture).ensemble([150], 20_000, rng=1).washout_time
-    thresholds, runs = [2, 4, 10, 30, 100, 300, 1000], 4000
+    exact = ch.IBM(culture).ensemble([150], 8000, rng=1).washout_time
+    thresholds, runs = [2, 4, 10, 30, 100, 1000], 2000
 
     def distance(washouts: Any) -> float:
         ours, true = ((each[:, None] <= times).mean(axis=0) for each in (washouts, exact))

@@ -8,6 +8,7 @@ import zoo
 from scipy import stats
 
 import chemostat as ch
+from chemostat._numerics.piecewise import Piecewise
 
 TIMES = [0, 1, 4]
 
@@ -77,3 +78,10 @@ def test_progress_reaches_the_end(ibm, workers, capsys):
     assert calls[-1] == (5, 5)
     ibm.ensemble(TIMES, 5, workers=workers, progress=True)
     assert "5/5" in capsys.readouterr().err
+
+
+def test_threads_that_race_for_a_tables_arrays_get_the_same_ones():
+    """Otherwise the loser frees memory that the winner's engine still reads."""
+    table = Piecewise(np.array([0, 0.5, 1]), np.zeros((2, 1, 8)))
+    assert table.scales is Piecewise.scales.func(table)
+    assert table.guide[1] is Piecewise.guide.func(table)[1]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -50,14 +51,21 @@ class Piecewise:
 
     @cached_property
     def scales(self) -> Array:
-        return 1 / np.diff(self.edges)
+        return self._first_made("_scales", 1 / np.diff(self.edges))
 
     @cached_property
     def guide(self) -> tuple[int, NDArray[np.intc]]:
         """The first piece for each value of a double's leading bits, and the least value."""
         first, last = self.edges[[1, -1]].view(np.int64) >> _GUIDE_SHIFT
         starts = (np.arange(first - 1, last + 1) << _GUIDE_SHIFT).view(np.float64)
-        return int(first - 1), self.locate(starts)[0].astype(np.intc)
+        return int(first - 1), self._first_made("_slots", self.locate(starts)[0].astype(np.intc))
+
+    def _first_made(self, key: str, array: NDArray[Any]) -> NDArray[Any]:
+        """The core keeps bare addresses, so a thread must not replace an array that another made.
+
+        From Python 3.12 on, two threads can both be in a ``cached_property``.
+        """
+        return self.__dict__.setdefault(key, array)
 
     def locate(self, x: ArrayLike) -> tuple[NDArray[np.intp], Array]:
         x = np.asarray(x, dtype=float)

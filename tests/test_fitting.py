@@ -39,6 +39,7 @@ def test_exact_data_give_the_parameters_and_the_initial_state():
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1e9])
+@pytest.mark.long
 def test_units_do_not_matter(unit):
     data = measured(0.05)
     usual = ch.fit(classic(GUESS), data, TRUTH)
@@ -114,6 +115,7 @@ def test_a_bound_and_a_ridge_are_named():
     assert "not determined" in str(fit)
 
 
+@pytest.mark.long
 def test_a_parameter_with_no_effect_is_undetermined():
     fit = ch.fit(classic(GUESS), measured(0.02), [*TRUTH, "volume"])
     assert fit.undetermined == ("volume",) and fit.stderr["volume"] == np.inf

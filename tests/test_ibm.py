@@ -51,6 +51,7 @@ def test_mean_of_independent_cells_is_exactly_the_ide(name, runs):
     assert mean_distance(runs, ch.IDE(culture, 1e-4).simulate([2, 8]), CURVES[1:]) < LIMIT
 
 
+@pytest.mark.long
 def test_spread_falls_as_the_root_of_the_population():
     spreads = [
         ch.IBM(zoo.culture(count=count)).ensemble([4], 300, rng=count).std().biomass[0]

@@ -67,6 +67,7 @@ def test_identical_strains_add_up(model):
 
 
 @pytest.mark.parametrize("stochastic", [ch.BDP, ch.IBM])
+@pytest.mark.long
 def test_a_neutral_strain_takes_over_with_its_initial_share(stochastic):
     culture = with_second(zoo.culture("exponential", count=9), 3)
     runs = stochastic(culture).ensemble([800], 300, rng=2)
@@ -135,6 +136,7 @@ def test_hybrid_above_any_count_has_the_exact_law(make, exact):
         assert stats.ks_2samp(getattr(ours, name)[:, 0], getattr(theirs, name)[:, 0]).pvalue > 1e-4
 
 
+@pytest.mark.long
 def test_hybrid_gives_the_washout_times():
     runs = ch.Hybrid(ch.paper.culture("washout-certain")).ensemble([150], 300, rng=3, workers=1)
     assert list(runs[0].regimes["regime"]) == ["density", "individuals"]
@@ -218,6 +220,7 @@ def test_invasion_at_constant_rates():
     assert ch.invasion(resident, replace(constant, death=0.31)).probability(1.0) == 0
 
 
+@pytest.mark.long
 def test_sde_has_the_stationary_moments_of_the_bdp():
     culture, times = zoo.unstructured(count=1000), np.arange(60.0, 1000, 30)
     exact, diffusion = (kind(culture).ensemble(times, 60, rng=8) for kind in (ch.BDP, ch.SDE))

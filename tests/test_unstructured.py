@@ -40,6 +40,7 @@ def test_bdp_passes_the_stochastic_test_suite(count):
     assert dsmts_misses(count, 0.1) <= 1
 
 
+@pytest.mark.long
 def test_that_suite_sees_a_birth_rate_off_by_one_percent():
     assert dsmts_misses(100, 0.101) > 10
 

@@ -30,7 +30,7 @@ def cluster() -> Iterator[Row]:
         local, dask = best(
             timed(lambda: model.ensemble(HOURS, runs, rng=1, workers=2), time.perf_counter),
             timed(lambda: model.ensemble(HOURS, runs, rng=1, executor=executor), time.perf_counter),
-            rounds=1,
+            rounds=2,  # the first includes the import of the package on each worker
         )
     yield Row("A minute's work on two Dask workers", dask / local, "× two threads", at_most=1.3)
 

@@ -41,8 +41,8 @@ def ide_error(panel: Any) -> None:
     truth = ch.IDE(culture, rtol=1e-10).simulate(HOURS)
     cases = {
         "default scheme, rtol 1e-2 to 1e-8": [{"rtol": 10.0**-power} for power in range(2, 9)],
-        "Upwind, 125 to 2,000 cells": [
-            {"scheme": ch.Upwind(cells, 4 / cells)} for cells in (125, 250, 500, 1000, 2000)
+        "Upwind, 125 to 1,000 cells": [
+            {"scheme": ch.Upwind(cells, 4 / cells)} for cells in (125, 250, 500, 1000)
         ],
     }
     for (label, settings), (colour, line) in zip(cases.items(), STYLES, strict=False):

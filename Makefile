@@ -19,7 +19,8 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint --no-pycodestyle chemostat/_core/*.pyx chemostat/_core/*.pxd
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest --allowlist .ci/stubtest-allowlist chemostat._core
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml \
+		--allowlist .ci/stubtest-allowlist chemostat._core
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict -d build/site

@@ -104,6 +104,7 @@ def test_intervals_cover_the_truth_without_error_bars():
         assert stats.binomtest(covered, 300, 0.95).pvalue > 1e-4
 
 
+@pytest.mark.long
 def test_a_bound_and_a_ridge_are_named():
     fit = ch.fit(classic(GUESS), measured(0.02), list(TRUTH), bounds={"k_s": (0, 2)})
     assert fit.at_bound == ("k_s",) and fit.values["k_s"] == pytest.approx(2, rel=1e-3)

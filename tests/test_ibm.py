@@ -40,10 +40,11 @@ def test_law_is_that_of_algorithm_2(name, count, until, runs):
     ("name", "runs"),
     [
         ("built-in", 6000),
-        pytest.param("not separable", 1500, marks=pytest.mark.long),
+        ("not separable", 1500),
         ("jump in mass", 4000),
     ],
 )
+@pytest.mark.long
 def test_mean_of_independent_cells_is_exactly_the_ide(name, runs):
     """Without uptake this holds for three cells, whose windows mostly end between events."""
     culture = zoo.culture(name, count=3, biomass_yield=np.inf, substrate=1)

@@ -230,6 +230,7 @@ def test_sde_has_the_stationary_moments_of_the_bdp():
         assert abs(b.var() / a.var() - 1) < LIMIT * np.sqrt(4 / a.size)
 
 
+@pytest.mark.long
 def test_sde_washes_out_as_fellers_diffusion_does():
     culture = zoo.unstructured(
         ch.ConstantSpecificGrowth(0.3), count=5, dilution=0.5, biomass_yield=np.inf

@@ -4,11 +4,11 @@ Where ρ = f(s) g(x), the position y = ∫ dx / g of every cell rises at the sam
 The lattice cuts y into rows of width 1. Each row has a polynomial that gives the mass.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.special import comb
 
 from .._checks import Array
 from .bounds import DivisionBounds, DivisionEnvelope, withdrawal_bounds
@@ -104,7 +104,7 @@ def _of_a_sum(polynomials: Array) -> Array:
     """The coefficients of u^j a^k in each p(u + a)."""
     j, k = np.indices((_TERMS, _TERMS))
     padded = np.pad(polynomials, [(0, 0), (0, _TERMS)])
-    return np.ascontiguousarray(padded[:, j + k] * comb(j + k, k))
+    return np.ascontiguousarray(padded[:, j + k] * np.vectorize(math.comb)(j + k, k))
 
 
 def _smooth_range(g: Piecewise, typical: float) -> tuple[Piecewise, float] | None:

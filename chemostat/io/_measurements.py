@@ -147,12 +147,8 @@ class _Parser:
         if given and all(hours(cells[i]) is not None for i in given):
             return self._durations(name, cells) if needed else cells
         odd = [i for i in given if not self._readings[name][i]]
-        undated = [i for i in given if not is_date(cells[i]) and hours(cells[i]) is None]
-        if needed and 2 * len(undated) < len(given) and undated:
-            raise ValueError(
-                f"{self._place(name, undated[0])} is not a time like the others; correct it, or "
-                f"read it as a gap with missing=[{str(cells[undated[0]])!r}] (--missing)"
-            )
+        if needed and odd:
+            self._check_times(name, given)
         if odd and (
             needed or (len(odd) < len(given) and any(_LIMIT.fullmatch(str(cells[i])) for i in odd))
         ):
@@ -163,6 +159,16 @@ class _Parser:
         if odd:
             return [None if cell is None else str(cell) for cell in cells]
         return self._numbers(name)
+
+    def _check_times(self, name: str, given: list[int]) -> None:
+        """Where most cells are times, the fault lies with the others."""
+        cells = self._cells[name]
+        undated = [i for i in given if not is_date(cells[i]) and hours(cells[i]) is None]
+        if 0 < 2 * len(undated) < len(given):
+            raise ValueError(
+                f"{self._place(name, undated[0])} is not a time like the others; correct it, or "
+                f"read it as a gap with missing=[{str(cells[undated[0]])!r}] (--missing)"
+            )
 
     def bare_times(self, name: str, numbers: list[float]) -> list[float]:
         """A spreadsheet writes a date that has lost its format as a count of days."""

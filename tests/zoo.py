@@ -159,3 +159,13 @@ def unstructured(growth=SLOW, *, count=2000, dilution=0.2, feed=10.0, substrate=
 def for_model(model, **options):
     """A culture that this class of model can run."""
     return unstructured(**options) if model in (ch.ODE, ch.BDP, ch.SDE) else culture(**options)
+
+
+ECOLI_MASSES = stats.beta(3, 4, 1.5e-13, 3.3e-13)
+SHARP = {"division": ch.PowerDivision(1, 3.9e-13, 30), "kernel": ch.BetaKernel(200)}
+
+
+def ecoli(mu_max=0.9, k_s=1e-4, **changes):
+    """E. coli on glucose, in g, l and h."""
+    laws = ch.Monod(mu_max, k_s), ch.PowerDivision(1, 3.9e-13, 10), ch.BetaKernel(40)
+    return replace(ch.Strain(*laws, m_max=1.2e-12, biomass_yield=0.45), **changes)

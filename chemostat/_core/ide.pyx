@@ -236,6 +236,9 @@ cdef class GalerkinStepper:
         memcpy(&self.dense[0, 0], &self.now[0], self.size * sizeof(double))
         memcpy(&self.dense[1, 0], &self.now[0], self.size * sizeof(double))
         self.progress.start = self.progress.end = time
+        # A step far longer than a generation damps growth, and its error estimate with it.
+        if self.progress.step * self.rate > 1:
+            self.progress.step = 1 / self.rate
 
     cdef void slope(self, const double* state, bint in_substrate, double* out) noexcept nogil:
         """The state's rate of change, or the derivative of that in S."""

@@ -25,3 +25,10 @@ def test_a_strain_keeps_growing_when_it_becomes_a_density_among_settled_resident
     counts = ch.Hybrid(culture).ensemble([450], 4, rng=1).strains["fitter"].count
     # By branching, the logarithm of each has a standard deviation of 0.14.
     assert np.abs(np.log(counts / 76_000)).max() < 4.5 * 0.14
+
+
+def test_the_sde_keeps_cells_that_starve():
+    cells = ch.Inoculum(ch.Strain(ch.Monod(0.5, 0.05), biomass_yield=0.5), 1000, 1e-3)
+    runs = ch.SDE(ch.Culture(ch.Reactor(1, 0, 0), cells, 10)).ensemble([60], 100, rng=1)
+    # The 5,000 births have a variance of as much.
+    assert np.abs(runs.count - 6000).max() < 4.5 * np.sqrt(5000)

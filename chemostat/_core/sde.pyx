@@ -93,7 +93,8 @@ cdef class DiffusionEngine(Engine):
             if self.strains[strain].count:
                 lost = self.losses(strain, vessel.state, vessel.time)
                 self.strains[strain].count *= exp(vessel.state[1 + strain] - lost)
-                self.strains[strain].variance += vessel.state[1 + strain] + lost
+                # Rounding can run a starved strain's clock backward.
+                self.strains[strain].variance += max(vessel.state[1 + strain] + lost, 0)
             vessel.state[1 + strain] = 0
         self.timetable.start = vessel.time
 

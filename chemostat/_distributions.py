@@ -16,12 +16,15 @@ def is_distribution(value: object) -> bool:
 
 
 class Distribution:
-    """A SciPy distribution on (0, top], once tails that hold next to nothing are cut."""
+    """A SciPy distribution on [0, top], once tails that hold next to nothing are cut."""
 
-    def __init__(self, name: str, law: Any, top: float = math.inf) -> None:
+    def __init__(
+        self, name: str, law: Any, top: float = math.inf, *, allow_zero: bool = True
+    ) -> None:
         self.law, self.top = law, top
+        self._least = 0.0 if allow_zero else math.ulp(0.0)
         try:
-            ends = np.asarray([law.cdf(-math.ulp(0.0)), law.cdf(top)], dtype=float)
+            ends = np.asarray([law.cdf(self._least - math.ulp(0.0)), law.cdf(top)], dtype=float)
         except TypeError:
             raise ValueError(
                 f"{name} must be a distribution with its parameters given, "
@@ -33,7 +36,8 @@ class Distribution:
             )
         self._below, self._kept = float(ends[0]), float(ends[1] - ends[0])
         if 1 - self._kept >= _LARGEST_CUT:
-            allowed = "(0, inf)" if top == math.inf else f"(0, m_max = {top}]"
+            allowed = "[0, " if allow_zero else "(0, "
+            allowed += "inf)" if top == math.inf else f"m_max = {top}]"
             raise ValueError(
                 f"{name} must lie in {allowed}, but {1 - self._kept:.3g} of the distribution "
                 "is outside; truncate it, or check its units"
@@ -66,7 +70,7 @@ class Distribution:
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         values = self.draw(count, rng)
-        while (outside := np.flatnonzero((values <= 0) | (values > self.top))).size:
+        while (outside := np.flatnonzero((values < self._least) | (values > self.top))).size:
             values[outside] = self.draw(outside.size, rng)
         return values
 
@@ -89,7 +93,7 @@ class PointMasses:
 def mass_law(masses: Any, m_max: float | None) -> Distribution | PointMasses:
     top = math.inf if m_max is None else m_max
     if is_distribution(masses):
-        law = Distribution("masses", masses, top)
+        law = Distribution("masses", masses, top, allow_zero=False)
         if not hasattr(masses, "pdf") or np.isinf(masses.pdf(law.quantile(np.array(0.4321)))):
             raise ValueError(
                 f"masses must be a continuous distribution, not {masses!r}; "

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import zoo
+from checks import LIMIT, frequency_distance
+from scipy import stats
 
 import chemostat as ch
 
@@ -32,3 +34,13 @@ def test_the_sde_keeps_cells_that_starve():
     runs = ch.SDE(ch.Culture(ch.Reactor(1, 0, 0), cells, 10)).ensemble([60], 100, rng=1)
     # The 5,000 births have a variance of as much.
     assert np.abs(runs.count - 6000).max() < 4.5 * np.sqrt(5000)
+
+
+@pytest.mark.parametrize("stochastic", [ch.BDP, ch.SDE, ch.IBM, ch.Hybrid])
+def test_a_discrete_law_for_the_substrate_keeps_its_zeros(stochastic):
+    def first(law):
+        culture = zoo.for_model(stochastic, count=5, substrate=law)
+        return stochastic(culture).ensemble([0], 400, rng=1, workers=1).substrate[:, 0]
+
+    assert frequency_distance(first(stats.poisson(1)) == 0, np.exp(-1)) < LIMIT
+    assert not first(stats.poisson(0)).any()

@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE := $(wildcard chemostat/_core/*.pyx chemostat/_core/*.pxd chemostat/_core/*.h) setup.py
+CYTHON := $(wildcard $(addprefix chemostat/_core/,*.pxd */*.pxd *.pyx */*.pyx))
+CORE := $(CYTHON) $(wildcard chemostat/_core/*.h) setup.py
 
 .PHONY: demo test test-all lint docs wheel bench sanitize clean
 
@@ -17,7 +18,7 @@ test-all: $(VENV)/.dev
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint --no-pycodestyle chemostat/_core/*.pyx chemostat/_core/*.pxd
+	$(BIN)/cython-lint --no-pycodestyle $(CYTHON)
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml \
 		--allowlist .ci/stubtest-allowlist chemostat._core
@@ -46,7 +47,7 @@ sanitize: $(VENV)/.dev
 SANITIZED = battery.py faults.py stepping.py scales.py
 
 clean:
-	rm -rf build dist results *.egg-info chemostat/_core/*.so $(VENV)
+	rm -rf build dist results *.egg-info chemostat/_core/*.so chemostat/_core/*/*.so $(VENV)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

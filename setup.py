@@ -13,8 +13,8 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("CHEMOSTAT_CHECKED") == "1"
 NUMPY = Path(np.get_include())
+CORE = Path("chemostat/_core")
 SHARED = "chemostat._core._cython"  # one copy of the memoryview code shortens the build
-DRAW_RANDOM_NUMBERS = {"bdp", "ibm", "sde"}
 
 # Fused multiply-add would make results depend on the processor.
 flags = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
@@ -24,11 +24,11 @@ if CHECKED:
 
 
 def extension(source: Path) -> Extension:
-    libraries = ["npyrandom", "npymath"] if source.stem in DRAW_RANDOM_NUMBERS else []
+    libraries = ["npyrandom", "npymath"] if source.parent.name == "individuals" else []
     return Extension(
-        f"chemostat._core.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[str(NUMPY), source.parent.as_posix()],
+        include_dirs=[str(NUMPY), CORE.as_posix()],
         library_dirs=[str(NUMPY.parent / "lib"), str(NUMPY.parents[1] / "random" / "lib")],
         libraries=libraries + ([] if sys.platform == "win32" else ["m"]),
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
@@ -40,7 +40,7 @@ def extension(source: Path) -> Extension:
 setup(
     ext_modules=cythonize(
         [
-            *(extension(source) for source in sorted(Path("chemostat/_core").glob("*.pyx"))),
+            *(extension(source) for source in sorted(CORE.rglob("*.pyx"))),
             Extension(SHARED, [], extra_compile_args=flags, extra_link_args=sanitizers),
         ],
         shared_utility_qualified_name=SHARED,

@@ -5,8 +5,8 @@ import chemostat
 
 ROOT = Path(chemostat.__file__).parent
 ORDER = [
-    *("kinetics", "inputs", "culture", "_numerics", "_core", "results", "models", "analysis"),
-    *("io", "plotting", "paper", "cli", "bmi"),
+    *("kinetics", "inputs", "culture", "_numerics", "_core", "results", "_solvers", "_runs"),
+    *("models", "analysis", "io", "plotting", "paper", "cli", "bmi"),
 ]
 
 
@@ -19,5 +19,5 @@ def test_a_part_imports_only_from_those_above_it():
         if isinstance(node, ast.ImportFrom) and node.module and node.level == len(place)
     }
     pairs = [pair for pair in imports if set(pair) <= set(ORDER)]
-    assert ("models", "_core") in pairs
+    assert ("_solvers", "_core") in pairs
     assert [(user, used) for user, used in pairs if ORDER.index(used) > ORDER.index(user)] == []

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import eigvals, lu_factor, lu_solve
 
 from .._checks import Array
-from .._core.daughters import daughter_matrix
-from .._core.galerkin import Block
+from .._core.densities.daughters import daughter_matrix
+from .._core.densities.galerkin import Block
 from .._numerics.density import density_of_modes
 from .._numerics.galerkin import MODES, assemble
 from .._numerics.laws import (

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._runs.spread import Replicates
 from ..io._files import replacing
 from ..io._records import pack, unpack
-from ..models._runner import Replicates
 
 _CURVES = ("substrate", "biomass", "cells", "washout_time")
 

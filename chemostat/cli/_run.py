@@ -15,6 +15,7 @@ import numpy as np
 from .._checks import positive, whole
 from .._extras import require
 from .._progress import progress_bar
+from .._runs.spread import Spread
 from .._version import __version__
 from ..analysis import reduce
 from ..io import _csv
@@ -25,7 +26,6 @@ from ..io._netcdf import require_netcdf
 from ..io._scenario import MODELS, Scenario
 from ..kinetics import SpecificGrowthRate
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model
-from ..models._runner import Spread
 from ..models._sweep import run_sweep
 from ._journal import BatchFiles, Study
 from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._core.bdp import BirthDeathEngine
+from .._core.individuals.bdp import BirthDeathEngine
 from .._numerics.plans import BirthDeathPlan, VesselPlan, plan_birth_death
 from ..culture import Inoculum, Strain
 from ._simulation import Simulation

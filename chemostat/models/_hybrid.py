@@ -14,9 +14,9 @@ from .._numerics.laws import (
     tabulate_strain,
     tabulate_unstructured,
 )
+from .._solvers.galerkin import GalerkinSetup
 from ..culture import Culture, Strain
 from ._bdp import BDP
-from ._galerkin_solver import GalerkinSetup
 from ._hybrid_simulation import HybridSimulation
 from ._ibm import IBM
 from ._simulation import Simulation

@@ -16,10 +16,10 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from .._numerics.laws import StructuredLaws
+from .._solvers.galerkin import GalerkinSetup, GalerkinSolver
 from ..culture import Inoculum
 from ..results import DensitySnapshot
 from ._bdp import BDP, BirthDeathSimulation
-from ._galerkin_solver import GalerkinSetup, GalerkinSolver
 from ._ibm import IBM, IndividualSimulation
 from ._individuals import Individuals, WithMasses, WithoutMasses, lumped_modes
 from ._simulation import Simulation, State

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import whole
-from .._core.engine import Status
-from .._core.ibm import IndividualEngine
+from .._core.individuals.engine import Status
+from .._core.individuals.ibm import IndividualEngine
 from .._numerics.plans import PopulationPlan, VesselPlan, plan_population
+from .._solvers.event_log import EventLog
+from .._solvers.failures import too_many_cells
 from ..culture import Culture, Inoculum, Strain
 from ..results import MassSnapshot
-from ._event_log import EventLog
-from ._failures import too_many_cells
 from ._simulation import Simulation
 from ._stochastic import EngineSimulation
 from ._tabulated import TabulatedModel

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._checks import Array, instance, positive, store, tolerance, whole
 from .._numerics.kernel import is_halving
+from .._solvers.galerkin import GalerkinSetup
+from .._solvers.replay import Setup, Solver
+from .._solvers.upwind import UpwindSetup
 from ..culture import Culture, Inoculum, Strain
 from ..results import DensitySnapshot
-from ._galerkin_solver import GalerkinSetup
-from ._ide_solvers import Setup, Solver
 from ._simulation import Simulation, State
 from ._tabulated import TabulatedModel
-from ._upwind_solver import UpwindSetup
 
 _DEFAULT_RTOL = 1e-6
 _MOST_UPWIND_CELLS = 40_000  # its division matrix then takes 13 GB

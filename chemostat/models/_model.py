@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, increasing_times, instance, is_number, non_negative_vector, whole
+from .._runs.spread import Spread
 from .._seeds import as_seed, child_seed
 from ..culture import Culture
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
 from ..results._curves import Extras
-from ._runner import Spread
 from ._simulation import Simulation
 
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, tolerance
-from .._core.engine import Status
+from .._core.individuals.engine import Status
 from .._numerics.laws import UnstructuredLaws
 from .._numerics.piecewise import Piecewise
 from .._numerics.scales import SubstrateScales
+from .._solvers.failures import failure
 from ..culture import Culture, Inoculum, Strain
-from ._failures import failure
 from ._simulation import Simulation, State
 from ._tabulated import TabulatedModel
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import positive
-from .._core.sde import DiffusionEngine
+from .._core.individuals.sde import DiffusionEngine
 from .._numerics.plans import BirthDeathPlan, VesselPlan
 from ..culture import Culture, Inoculum, Strain
 from ._bdp import birth_death_plan

@@ -6,9 +6,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._checks import Array
-from .._core.engine import Engine, Status
+from .._core.individuals.engine import Engine, Status
+from .._solvers.failures import failure
 from ..culture import Inoculum
-from ._failures import failure
 from ._simulation import Simulation, State
 from ._tabulated import TabulatedModel
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, increasing_times, instance, vector, whole
 from .._parameters import Parameters, rebuilt
+from .._runs.spread import Spread
 from .._seeds import as_seed, child_seed
 from ..results import Sweep, Trajectory
 from ._model import Model
-from ._runner import Spread
 
 _KEPT_MODELS = 64
 

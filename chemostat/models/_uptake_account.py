@@ -12,8 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Array
+from .._solvers.galerkin import GalerkinSetup, GalerkinSolver
 from ..culture import Culture
-from ._galerkin_solver import GalerkinSetup, GalerkinSolver
 from ._individuals import Individuals, lumped_modes
 
 # Relative to the substrate:

@@ -1,0 +1,1 @@
+"""Densities of cells over mass."""

@@ -1,0 +1,1 @@
+"""Single cells and counts of cells, and the loops that draw their events."""

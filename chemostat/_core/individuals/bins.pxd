@@ -1,0 +1,90 @@
+# The cells of one class of mass: an unordered array of labels, from which masses follow.
+
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, realloc
+
+from ..vessel.course cimport TERMS
+
+cdef struct Bin:
+    double* labels
+    int64_t* ids        # NULL unless events are logged
+    int64_t count
+    int64_t capacity
+    int64_t places      # how many cells the proposals allow for
+    int64_t earlier     # the count when they were set
+    double ceiling      # the rate of proposals for each place
+    double sums[TERMS]  # of the labels' powers, on the lattice
+
+cdef struct Bins:
+    Bin* all
+    int size
+    int low             # every cell lies in all[low:high]
+    int high
+    bint keeps_ids
+
+
+cdef inline bint resize(Bin* bin, int64_t capacity, bint keeps_ids) noexcept nogil:
+    cdef void* moved = realloc(bin.labels, capacity * sizeof(double))
+    if moved == NULL:
+        return False
+    bin.labels = <double*>moved
+    bin.capacity = min(bin.capacity, capacity)
+    if keeps_ids:
+        moved = realloc(bin.ids, capacity * sizeof(int64_t))
+        if moved == NULL:
+            return False
+        bin.ids = <int64_t*>moved
+    bin.capacity = capacity
+    return True
+
+
+cdef inline void release(Bin* bin) noexcept nogil:
+    free(bin.labels)
+    free(bin.ids)
+    bin.labels, bin.ids = NULL, NULL
+    bin.count = bin.capacity = bin.places = 0
+
+
+cdef inline void trim(Bin* bin, bint keeps_ids) noexcept nogil:
+    if bin.capacity > bin.count + bin.count // 2 + 512:
+        resize(bin, bin.count + bin.count // 8 + 8, keeps_ids)
+
+
+cdef inline bint push(Bins* bins, int index, double label, int64_t cell) noexcept nogil:
+    """False if there is no memory."""
+    cdef Bin* bin = bins.all + index
+    if bin.count == bin.capacity:
+        if not resize(bin, bin.count + bin.count // 4 + 16, bins.keeps_ids):
+            return False
+    bin.labels[bin.count] = label
+    if bins.keeps_ids:
+        bin.ids[bin.count] = cell
+    bin.count += 1
+    if bins.low >= bins.high:
+        bins.low, bins.high = index, index + 1
+    elif index < bins.low:
+        bins.low = index
+    elif index >= bins.high:
+        bins.high = index + 1
+    return True
+
+
+cdef inline void pull(Bin* bin, int64_t slot) noexcept nogil:
+    bin.count -= 1
+    bin.labels[slot] = bin.labels[bin.count]
+    if bin.ids != NULL:
+        bin.ids[slot] = bin.ids[bin.count]
+
+
+cdef inline int64_t id_of(const Bin* bin, int64_t slot) noexcept nogil:
+    return 0 if bin.ids == NULL else bin.ids[slot]
+
+
+cdef inline void narrow(Bins* bins) noexcept nogil:
+    """Leave out the empty bins at both ends."""
+    while bins.low < bins.high and bins.all[bins.low].count == 0:
+        bins.all[bins.low].places = 0
+        bins.low += 1
+    while bins.low < bins.high and bins.all[bins.high - 1].count == 0:
+        bins.all[bins.high - 1].places = 0
+        bins.high -= 1

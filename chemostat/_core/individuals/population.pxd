@@ -1,0 +1,159 @@
+# The cells of one strain, on the lattice while they fit it and remapped from then on.
+
+from libc.math cimport INFINITY, copysign
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from .bins cimport Bin, Bins, id_of, push, release
+from .lattice cimport (
+    Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove, lattice_shift,
+    open_lattice,
+)
+from .random cimport bitgen_t, uniform
+from .remap cimport (
+    Remap, open_remap, remap_ceiling, remap_insert, remap_mass, remap_remove, remap_renew,
+)
+from ..status cimport FINE, NO_MEMORY, Outcome
+from ..tables cimport Surface, Table, lookup, walk
+from ..vessel.course cimport Consumer, Vessel
+
+cdef enum:
+    SHARES = 32  # drawn at once
+
+cdef struct Population:
+    int strain
+    bint on_lattice
+    Bins* bins              # the lattice's or the remap's
+    Consumer* consumer
+    Surface division
+    Surface death           # unless it has no pieces
+    Table withdrawal        # likewise
+    bint weighs_losses      # whether the mass of a cell that is lost must be known
+    double lost_mass        # in all, while it is
+    Table quantile          # of the smaller daughter's share
+    double shares[SHARES]   # negative where that daughter is the second
+    int shares_left
+    Lattice lattice
+    Remap remap
+
+
+cdef inline double mass_of(
+    const Population* cells, const double* state, int index, double label
+) noexcept nogil:
+    if cells.on_lattice:
+        return lattice_mass(&cells.lattice, index, label, state[1 + cells.strain])
+    return remap_mass(&cells.remap, cells.consumer, state, index, label)
+
+
+cdef inline double ceiling_of(const Population* cells, int index, double dilution) noexcept nogil:
+    """A bound on the rate of all events, for the bin's cells in this window."""
+    if cells.on_lattice:
+        return (
+            cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
+            + dilution * cells.lattice.withdrawal_bounds[index]
+        )
+    return remap_ceiling(&cells.remap, cells.consumer, index, dilution)
+
+
+cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil:
+    """False if there is no memory."""
+    cdef Bins* target = &cells.remap.bins
+    cdef Bin* bin
+    cdef double mass
+    cdef int row, index = 0
+    cdef int64_t slot
+    for row in range(cells.lattice.bins.size):
+        bin = cells.lattice.bins.all + row
+        for slot in range(bin.count):
+            mass = min(mass_of(cells, vessel.state, row, bin.labels[slot]), 1)
+            index = walk(cells.remap.edges, target.size, index, mass)
+            if not push(target, index, mass, id_of(bin, slot)):
+                return False
+        release(bin)
+    cells.on_lattice, cells.bins = False, target
+    open_remap(&cells.remap, vessel, cells.strain)
+    vessel.due = True
+    return True
+
+
+cdef inline double draw_share(Population* cells, bitgen_t* generator) noexcept nogil:
+    cdef double chance
+    cdef int i
+    if cells.shares_left == 0:
+        for i in range(SHARES):
+            cells.shares[i] = 2 * uniform(generator)
+        for i in range(SHARES):
+            chance = cells.shares[i]
+            cells.shares[i] = copysign(lookup(&cells.quantile, min(chance, 2 - chance)), 1 - chance)
+        cells.shares_left = SHARES
+    cells.shares_left -= 1
+    return cells.shares[cells.shares_left]
+
+
+cdef inline bint insert(
+    Population* cells, Vessel* vessel, int count, const double* masses, const int64_t* ids
+) noexcept nogil:
+    """Put in one cell or two, the lighter first. False if there is no memory.
+
+    The vessel is due for renewal if a bin gets more cells than it has places.
+    """
+    cdef Lattice* lattice = &cells.lattice
+    cdef double places[2]
+    cdef int i
+    if cells.on_lattice and lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest:
+        for i in range(count):  # apart from the next loop, so that the two lookups overlap
+            places[i] = lattice_place(lattice, vessel.state[1 + cells.strain], masses[i])
+        for i in range(count):
+            if not took_in(
+                &lattice.bins, lattice_insert(lattice, cells.consumer, places[i], ids[i]), vessel
+            ):
+                return False
+        return True
+    if cells.on_lattice and not leave_lattice(cells, vessel):
+        return False
+    for i in range(count):
+        if not took_in(
+            cells.bins, remap_insert(&cells.remap, vessel, cells.strain, masses[i], ids[i]), vessel
+        ):
+            return False
+    return True
+
+
+cdef inline bint took_in(const Bins* bins, int index, Vessel* vessel) noexcept nogil:
+    if index >= 0 and bins.all[index].count > bins.all[index].places:
+        vessel.due = True
+    return index >= 0
+
+
+cdef inline void remove(Population* cells, int index, int64_t slot) noexcept nogil:
+    if cells.on_lattice:
+        lattice_remove(&cells.lattice, cells.consumer, index, slot)
+    else:
+        remap_remove(&cells.remap, cells.consumer, index, slot)
+
+
+cdef inline void restart(Population* cells, Vessel* vessel) noexcept nogil:
+    """Start a strain that has no cells afresh, without the rounding that they left."""
+    vessel.state[1 + cells.strain] = 0
+    if cells.on_lattice:
+        memset(cells.consumer.mass, 0, sizeof(cells.consumer.mass))
+        open_lattice(cells.consumer)
+    else:
+        open_remap(&cells.remap, vessel, cells.strain)
+
+
+cdef inline Outcome renew(Population* cells, Vessel* vessel, int64_t count) noexcept nogil:
+    """Bring the strain back within its soft limits."""
+    cdef double* clock = vessel.state + 1 + cells.strain
+    if count == 0:
+        restart(cells, vessel)
+        cells.consumer.clock_soft = cells.consumer.clock_hard = INFINITY
+        return FINE
+    if cells.on_lattice:
+        if clock[0] < cells.consumer.clock_soft:
+            return FINE
+        if lattice_shift(&cells.lattice, cells.consumer, clock):
+            return FINE
+        if not leave_lattice(cells, vessel):
+            return NO_MEMORY
+    return remap_renew(&cells.remap, vessel, cells.strain)

@@ -1,0 +1,1 @@
+"""Ensembles and sweeps over threads, processes and clusters."""

@@ -1,0 +1,1 @@
+"""What drives the compiled core on behalf of a simulation."""

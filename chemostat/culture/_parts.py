@@ -1,0 +1,248 @@
+"""The description of a culture, which every model takes."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import instance, is_number, non_negative, positive, store, whole
+from .._distributions import Distribution, PointMasses, is_distribution, mass_law
+from ..inputs import Feedback, Schedule
+from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
+
+
+@dataclass(frozen=True)
+class Strain:
+    """A kind of cell.
+
+    Parameters
+    ----------
+    growth : GrowthRate
+        ρ(s, x). The ODE, the BDP and the SDE need a `SpecificGrowthRate`, and no other law.
+    division : DivisionRate, optional
+        λ(s, x), for the IDE and the IBM.
+    kernel : DivisionKernel, optional
+        q(α), for the IDE and the IBM.
+    m_max : float, optional
+        The largest mass. By default the growth law's, where it has one.
+    biomass_yield : float
+        Biomass made per substrate used: 1 / k in the paper. ``math.inf`` means no uptake.
+    name : str
+        The key of this strain in results.
+    death : float or callable, optional
+        A rate of loss, per time, as ``death(s, x)``. Dead cells return no substrate.
+    withdrawal : float or callable, optional
+        A factor on the dilution rate, as ``withdrawal(x)``: under 1 for cells that the vessel
+        retains. Both losses may have ``breakpoints``, as the other laws do.
+    """
+
+    growth: GrowthRate
+    division: DivisionRate | None = None
+    kernel: DivisionKernel | None = None
+    _: KW_ONLY
+    m_max: float | None = None
+    biomass_yield: float = 1.0
+    name: str = "cells"
+    death: float | Callable[[Any, Any], Any] | None = None
+    withdrawal: float | Callable[[Any], Any] | None = None
+
+    def __post_init__(self) -> None:
+        instance("growth", self.growth, GrowthRate, "Monod(1.0, 10.0)")
+        if self.division is not None:
+            instance("division", self.division, DivisionRate, "StepDivision(5.0, 5e-4)")
+        if self.kernel is not None:
+            instance("kernel", self.kernel, DivisionKernel, "BetaKernel(7.0)")
+        instance("name", self.name, str, "'cells'")
+        if not self.name:
+            raise ValueError("name must not be empty")
+        for name in ("death", "withdrawal"):
+            loss = getattr(self, name)
+            if isinstance(loss, type) or not (loss is None or callable(loss) or is_number(loss)):
+                raise TypeError(f"{name} must be a number or a function, not {loss!r}")
+            if is_number(loss):
+                store(self, **{name: non_negative(name, loss)})
+        m_max = getattr(self.growth, "m_max", None) if self.m_max is None else self.m_max
+        store(
+            self,
+            m_max=None if m_max is None else positive("m_max", m_max),
+            biomass_yield=positive("biomass_yield", self.biomass_yield, allow_inf=True),
+        )
+
+    @property
+    def _is_structured(self) -> bool:
+        """Whether its cells have masses that matter, for the calls that take either kind."""
+        has_laws = self.division is not None and self.kernel is not None and self.m_max is not None
+        return has_laws or not isinstance(self.growth, SpecificGrowthRate)
+
+
+@dataclass(frozen=True)
+class Reactor:
+    """A well-mixed vessel and what flows into it.
+
+    Parameters
+    ----------
+    volume : float
+        V, in the unit that the concentrations are per.
+    dilution : float, Schedule or Feedback
+        D, per time. 0 is a batch culture.
+    feed : float, Schedule or Feedback
+        The substrate concentration of the inflow (s_in).
+    """
+
+    volume: float
+    dilution: float | Schedule | Feedback
+    feed: float | Schedule | Feedback
+
+    def __post_init__(self) -> None:
+        store(self, volume=positive("volume", self.volume))
+        for name in ("dilution", "feed"):
+            value = getattr(self, name)
+            if isinstance(value, Schedule | Feedback):
+                continue
+            if not is_number(value):
+                raise TypeError(f"{name} must be a number, a Schedule or a Feedback, not {value!r}")
+            store(self, **{name: non_negative(name, value)})
+
+
+@dataclass(frozen=True, eq=False)
+class Inoculum:
+    """Cells that are put in the vessel.
+
+    Parameters
+    ----------
+    strain : Strain
+        What kind they are.
+    count : int, optional
+        How many cells (N0).
+    masses : SciPy distribution, float or array_like, optional
+        The law of their masses, the one mass of them all, or measured masses. Measured
+        masses are used as they are if neither ``count`` nor ``biomass`` is given, and are
+        drawn from with replacement otherwise. A distribution's tails outside (0, m_max]
+        are cut if they hold under 1e-6 of it.
+    biomass : float, optional
+        A concentration, in place of ``count``. Stochastic models round it to whole cells.
+    time : float
+        When the cells go in. An output at that time includes them.
+    """
+
+    strain: Strain
+    count: int | None = None
+    masses: Any = None
+    _: KW_ONLY
+    biomass: float | None = None
+    time: float = 0.0
+
+    def __post_init__(self) -> None:
+        instance("strain", self.strain, Strain, "Strain(Monod(1.0, 10.0))")
+        store(self, time=non_negative("time", self.time))
+        if self.count is not None:
+            store(self, count=whole("count", self.count))
+        if self.biomass is not None:
+            store(self, biomass=non_negative("biomass", self.biomass))
+        if self.count is not None and self.biomass is not None:
+            raise ValueError(f"give count = {self.count} or biomass = {self.biomass}, not both")
+        if self.count and self.masses is None:
+            raise ValueError(f"count = {self.count} needs masses; give them, or give biomass")
+        if isinstance(self._law, PointMasses):
+            values = self._law.values
+            store(self, masses=float(values[0]) if is_number(self.masses) else values)
+        if self._is_literal and not isinstance(self.masses, np.ndarray):
+            raise ValueError("an Inoculum needs count, biomass, or an array of measured masses")
+
+    @cached_property
+    def _law(self) -> Distribution | PointMasses | None:
+        return None if self.masses is None else mass_law(self.masses, self.strain.m_max)
+
+    @property
+    def _is_literal(self) -> bool:
+        return self.count is None and self.biomass is None
+
+    @property
+    def _is_empty(self) -> bool:
+        return self.count == 0 or self.biomass == 0
+
+    def _count(self, volume: float) -> float:
+        """The number of cells, which need not be whole, or 0 without masses."""
+        if self._law is None:
+            return 0
+        if self.biomass is not None:
+            return self.biomass * volume / self._law.mean
+        return len(self.masses) if self.count is None else self.count
+
+    def _biomass(self, volume: float) -> float:
+        if self._law is None or self.biomass is not None:
+            return self.biomass or 0.0
+        return self._count(volume) * self._law.mean / volume
+
+
+@dataclass(frozen=True, init=False)
+class Culture:
+    """A reactor, its cells and its substrate at time 0.
+
+    Parameters
+    ----------
+    reactor : Reactor
+        The vessel and its inputs.
+    inocula : Inoculum or sequence of Inoculum
+        The cells, of any strains and at any times. Stored as a tuple.
+    substrate : float or SciPy distribution
+        The concentration at time 0 (S0). Only stochastic models take a distribution.
+    """
+
+    reactor: Reactor
+    inocula: tuple[Inoculum, ...]
+    substrate: Any
+
+    def __init__(
+        self, reactor: Reactor, inocula: Inoculum | Iterable[Inoculum], substrate: Any
+    ) -> None:
+        instance("reactor", reactor, Reactor, "Reactor(3.0, 0.2, 10.0)")
+        inocula = tuple(inocula) if isinstance(inocula, Iterable) else (inocula,)
+        if not inocula:
+            raise ValueError("inocula is empty; for no cells, give an Inoculum with count=0")
+        named: dict[str, Strain] = {}
+        for inoculum in inocula:
+            instance("inocula", inoculum, Inoculum, "Inoculum(strain, biomass=1.0)")
+            strain = inoculum.strain
+            if named.setdefault(strain.name, strain) != strain:
+                raise ValueError(f"two strains have the name {strain.name!r}; give each its own")
+        if is_distribution(substrate):
+            Distribution("substrate", substrate)
+        else:
+            substrate = non_negative("substrate", substrate)
+        store(self, reactor=reactor, inocula=inocula, substrate=substrate)
+
+    @cached_property
+    def strains(self) -> tuple[Strain, ...]:
+        """The distinct strains, in the order of the inocula."""
+        return tuple({each.strain.name: each.strain for each in self.inocula}.values())
+
+    def _strain(self, name: str) -> Strain:
+        for strain in self.strains:
+            if strain.name == name:
+                return strain
+        known = ", ".join(repr(strain.name) for strain in self.strains)
+        raise ValueError(f"no strain has the name {name!r}; the culture has {known}")
+
+    def _index(self, inoculum: Inoculum) -> int:
+        return [strain.name for strain in self.strains].index(inoculum.strain.name)
+
+    def _inocula_of(self, strain: Strain) -> list[Inoculum]:
+        return [each for each in self.inocula if each.strain.name == strain.name]
+
+    @cached_property
+    def _mean_masses(self) -> tuple[float | None, ...]:
+        return tuple(self._mean_mass(strain) for strain in self.strains)
+
+    def _mean_mass(self, strain: Strain) -> float | None:
+        """The mean over all of a strain's inoculated cells, or None if it is unknown."""
+        inocula = self._inocula_of(strain)
+        if any(each._law is None and each.biomass is not None for each in inocula):
+            return None
+        means = [each._law.mean for each in inocula if each._law is not None]
+        counts = [float(each._count(self.reactor.volume)) for each in inocula if each._law]
+        if not means:
+            return strain.m_max / 2 if strain.m_max else 1.0  # no cell will ever have it
+        return float(np.average(means, weights=counts if any(counts) else None))

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ._checks import Array, non_negative, positive
 from ._extras import require
+from ._scenarios import find_scenario
 from .culture import Culture
 from .models import Model, Simulation
-from .paper._source import find_scenario
 
 if TYPE_CHECKING:
     from bmipy import Bmi

@@ -4,9 +4,9 @@ import argparse
 import json
 from typing import Any
 
+from .._scenarios import find_scenario
 from ..io._description import describe
 from ..paper import NAMES
-from ..paper._source import find_scenario
 
 _TEMPLATE = """\
 # A scenario for `chemostat run`. Any consistent units work.

@@ -8,10 +8,10 @@ from typing import Any
 
 from .._extras import require
 from .._parameters import Parameters
+from .._scenarios import find_scenario
 from ..io._files import replacing, writable_folder
 from ..io._scenario import Scenario, load_plugins
 from ..paper import NAMES
-from ..paper._source import find_scenario
 from ..plotting import plot
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._parameters import nearest
 from ..io._scenario import MODELS, Scenario, read_scenario
 from ..models import Model
-from ._scenarios import NAMES, culture, scenario
+from ..paper._scenarios import NAMES, culture, scenario
 
 
 def find_scenario(source: str, plugins: Mapping[str, Any]) -> Scenario:

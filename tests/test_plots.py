@@ -43,3 +43,64 @@ def test_plot_kinetics_shows_the_laws(name):
     x, rho = growth.lines[0].get_xydata()[100]
     assert rho == pytest.approx(strain.growth(3, x))
     assert division.lines[0].get_ydata()[-1] == pytest.approx(2, rel=0.01)
+
+
+TIMES = np.linspace(0, 100, 201)
+STEADY = np.full(201, 5.0)
+SCARCE = np.where(TIMES < 5, 5, 5e-5)
+
+
+def substrate_panel(*substrates, **options):
+    curves = [ch.Curves(TIMES, each, STEADY, None, "curve") for each in substrates]
+    biomass, substrate, phase = ch.plot(*curves, figure=Figure(), **options).axes
+    assert phase.get_xscale() == substrate.get_yscale()
+    assert phase.get_yscale() == biomass.get_yscale()
+    return substrate
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        pytest.param([SCARCE], "log", id="held five decades down"),
+        pytest.param([1e-20 * SCARCE], "log", id="in other units"),
+        pytest.param([np.minimum(1e-5 * np.exp(TIMES / 5), 1)], "log", id="a slow rise"),
+        pytest.param([np.minimum(1e-9 * np.exp(2 * TIMES), 1)], "log", id="a quick, long rise"),
+        pytest.param([STEADY, 1e-5 * np.exp(-TIMES)], "log", id="never in sight"),
+        pytest.param([np.where(TIMES < 5, 5, 0.05)], "linear", id="held two decades down"),
+        pytest.param([np.where(abs(TIMES - 50) < 2, 1e-5, 5)], "linear", id="a brief dip"),
+        pytest.param([STEADY, np.exp(-TIMES)], "linear", id="a plain decay"),
+        pytest.param([np.where(TIMES < 5, 5, 1e-300)], "linear", id="starved"),
+        pytest.param([np.where(TIMES < 50, 0, 5)], "linear", id="zeros first"),
+        pytest.param([0 * STEADY], "linear", id="only zeros"),
+    ],
+)
+def test_an_axis_is_logarithmic_only_if_a_linear_one_hides_a_curve(values, expected):
+    assert substrate_panel(*values).get_yscale() == expected
+
+
+@pytest.mark.parametrize("gap", [0, -1e-12, 1e-300, np.nan])
+def test_a_gap_or_an_endless_decay_does_not_stretch_the_axis(gap):
+    starved = np.where(abs(TIMES - 20) < 10, gap, SCARCE)
+    bottom, top = substrate_panel(starved, 5 * np.exp(-3 * TIMES)).get_ylim()
+    assert 1e-6 < bottom < 5e-5 and 5 < top < 50
+
+
+def test_the_axis_of_a_count_ends_near_one_cell():
+    dwindling = ch.Curves(TIMES, STEADY, STEADY, 1e4 * np.exp(-TIMES), "curve")
+    assert 0.1 < ch.plot(dwindling, scale="log", figure=Figure()).axes[0].get_ylim()[0] < 1
+
+
+def test_the_scale_can_be_chosen():
+    assert substrate_panel(SCARCE, scale="linear").get_yscale() == "linear"
+    assert substrate_panel(STEADY, scale="log").get_yscale() == "log"
+    assert substrate_panel(0 * STEADY, scale="log").get_yscale() == "linear"
+    with pytest.raises(ValueError, match="'logarithmic'"):
+        substrate_panel(STEADY, scale="logarithmic")
+    with pytest.raises(ValueError, match="not for Strain"):
+        ch.plot(zoo.culture().strains[0], scale="log")
+
+
+def test_the_automatic_scale_respects_that_of_the_callers_axes():
+    panel = Figure().add_subplot(yscale="symlog")
+    ch.plot(ch.Curves(TIMES, SCARCE, STEADY, None), axes=[None, None, panel, None])
+    assert panel.get_yscale() == "symlog"

@@ -7,6 +7,7 @@ from typing import Any
 from .. import paper
 from .._checks import whole
 from ..io._results import load_all
+from ..plotting._scale import SCALES
 from ._shared import add_force, claim, draw, listed
 
 
@@ -16,6 +17,12 @@ def register(commands: Any) -> None:
     parser.add_argument("--out", type=Path, help="the picture; by default the first FILE, as .png")
     parser.add_argument("--time-unit", default="")
     parser.add_argument("--concentration-unit", default="")
+    parser.add_argument(
+        "--scale",
+        choices=SCALES,
+        default="auto",
+        help="auto is log where linear would hide a curve",
+    )
     add_force(parser)
     parser.set_defaults(act=_plot)
 
@@ -33,7 +40,7 @@ def _plot(options: argparse.Namespace) -> None:
     results = [result for path in options.files for result in load_all(path)]
     picture = options.out or options.files[0].with_suffix(".png")
     claim([picture], options.force)
-    draw(picture, results, options.time_unit, options.concentration_unit)
+    draw(picture, results, options.time_unit, options.concentration_unit, options.scale)
 
 
 def _paper(options: argparse.Namespace) -> None:

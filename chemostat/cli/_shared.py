@@ -13,6 +13,7 @@ from ..io._files import replacing, writable_folder
 from ..io._scenario import Scenario, load_plugins
 from ..paper import NAMES
 from ..plotting import plot
+from ..plotting._scale import Scale
 
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
@@ -84,9 +85,21 @@ def claim(paths: Iterable[Path], force: bool) -> None:
         writable_folder(path.parent)
 
 
-def draw(path: Path, results: Iterable[Any], time_unit: str, concentration_unit: str) -> None:
+def draw(
+    path: Path,
+    results: Iterable[Any],
+    time_unit: str,
+    concentration_unit: str,
+    scale: Scale = "auto",
+) -> None:
     figure = require("matplotlib.figure", "plot", "The figure").Figure()
-    plot(*results, time_unit=time_unit, concentration_unit=concentration_unit, figure=figure)
+    plot(
+        *results,
+        time_unit=time_unit,
+        concentration_unit=concentration_unit,
+        figure=figure,
+        scale=scale,
+    )
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:] or "png", dpi=110)
     print(f"Wrote {path}")

@@ -33,7 +33,7 @@ def rates(study: Study, figure: "Figure") -> None:
 def convergence(study: Study, figure: "Figure") -> None:
     panels = _grid(figure, 4, 3, 13, 12)
     for column, (name, title) in zip(panels.T, SIZES.items(), strict=True):
-        ch.plot(study.runs(name), study.limit(name), axes=column, **UNITS)
+        ch.plot(study.runs(name), study.limit(name), axes=column, scale="linear", **UNITS)
         column[0].set_title(title)
     _legend(figure, panels[1, 0])
 
@@ -160,7 +160,8 @@ def _compare(study: Study, name: str, fits: dict[str, ch.Fit], panels: Any) -> N
     runs = [fit.model.simulate(study.times(name)) for fit in fits.values()]
     classic = [ch.Curves(run.times, run.substrate, run.biomass, None) for run in runs]
     labels = ["IBM", "IDE", *fits]
-    ch.plot(study.runs(name), study.limit(name), *classic, labels=labels, axes=panels, **UNITS)
+    results: list[Any] = [study.runs(name), study.limit(name), *classic]
+    ch.plot(*results, labels=labels, axes=panels, scale="linear", **UNITS)
 
 
 def _normalised(run: Any, time: float) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..culture import Strain
 from ..results import Curves, Ensemble, Sweep, Trajectory
 from ._analysis import plot_fit, plot_operating_diagram
 from ._kinetics import plot_kinetics
+from ._scale import SCALES, Line, log_limits
 from ._style import line_style, literal, new_figure, titled
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def plot(
     concentration_unit: str = "",
     figure: "Figure | None" = None,
     axes: "Sequence[Axes | None] | None" = None,
+    scale: Literal["auto", "linear", "log"] = "auto",
 ) -> "Figure":
     """Draw count, biomass and substrate over time, and biomass against substrate.
 
@@ -59,11 +61,20 @@ def plot(
     axes : sequence of four Axes, optional
         Your own axes for the four panels, in place of ``figure``. None skips a panel.
         The legend is then left to you.
+    scale : {"auto", "linear", "log"}
+        Of the axes of count, biomass and substrate. "auto" makes one logarithmic where a linear
+        one would hide a curve: one that never reaches a thousandth of the largest value, holds
+        or rises below that for a fifth of the time, or starts below a millionth. On a
+        logarithmic axis, zeros and the tail of a long decay run off the bottom.
     """
     if not results:
         raise ValueError("plot needs at least one result")
+    if scale not in SCALES:
+        raise ValueError(f"scale must be 'auto', 'linear' or 'log', not {scale!r}")
     for kind, draw in _OWN_FIGURES.items():
         if len(results) == 1 and isinstance(results[0], kind) and labels is None and axes is None:
+            if scale == "log":
+                raise ValueError(f"scale='log' is for curves over time, not for {kind.__name__}")
             return draw(
                 results[0],
                 time_unit=time_unit,
@@ -71,9 +82,8 @@ def plot(
                 figure=figure,
             )
     shown = [each for result in results for each in _points(result)]
-    return _plot_curves(
-        shown, labels, {"times": time_unit, "count": "cells"}, concentration_unit, figure, axes
-    )
+    units = {"times": time_unit, "count": "cells"}
+    return _plot_curves(shown, labels, units, concentration_unit, figure, axes, scale)
 
 
 def _points(result: Any) -> list[Any]:
@@ -97,6 +107,7 @@ def _plot_curves(
     concentration_unit: str,
     figure: "Figure | None",
     axes: "Sequence[Axes | None] | None",
+    scale: str,
 ) -> "Figure":
     for result in results:
         if not isinstance(result, Result):
@@ -110,9 +121,15 @@ def _plot_curves(
         raise ValueError("axes must be four Axes (or None), and cannot go with figure")
 
     panels = _own_axes(results, figure) if axes is None else list(axes)
+    limits = {name: _limits(results, name, scale) for name in ("count", "biomass", "substrate")}
     for panel, (x, y) in zip(panels, _PANELS, strict=True):
         if panel is not None:
             _draw(panel, x, y, results, names)
+            # "auto" leaves alone a scale that the caller has set.
+            if limits.get(x) and (scale == "log" or panel.get_xscale() == "linear"):
+                panel.set(xlim=limits[x], xscale="log")
+            if limits[y] and (scale == "log" or panel.get_yscale() == "linear"):
+                panel.set(ylim=limits[y], yscale="log")
             panel.set_xlabel(titled(x.removesuffix("s").title(), units.get(x, concentration_unit)))
             panel.set_ylabel(titled(y.title(), units.get(y, concentration_unit)))
     drawn: Any = [panel for panel in panels if panel is not None]
@@ -130,6 +147,20 @@ def _own_axes(results: Sequence[Result], figure: "Figure | None") -> "list[Axes 
     if any(result.count is not None for result in results):
         return list(new_figure(figure, 9, 6.5).subplots(2, 2).flat)
     return [None, *new_figure(figure, 11, 3.8).subplots(1, 3)]
+
+
+def _limits(results: Sequence[Result], name: str, scale: str) -> tuple[float, float] | None:
+    lines, runs = [], []
+    for result in results:
+        parts: Any = [result] if name == "substrate" else result.strains.values() or [result]
+        for part in parts:
+            if (values := getattr(part, name)) is None:
+                continue
+            if isinstance(part, Ensemble):
+                runs += [Line(part.times, run) for run in values[:_MOST_RUNS].astype(float)]
+                values = values.mean(axis=0)
+            lines.append(Line(np.asarray(part.times), np.asarray(values, dtype=float)))
+    return log_limits(scale, lines, runs, counts_cells=name == "count")
 
 
 def _draw(panel: "Axes", x: str, y: str, results: Sequence[Result], names: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""A scenario from the name of one of the paper's, or from a file."""
+"""Scenarios by name: the paper's, and one for each TOML file in this folder."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,11 +9,17 @@ import numpy as np
 from .._parameters import nearest
 from ..io._scenario import MODELS, Scenario, read_scenario
 from ..models import Model
-from ..paper._scenarios import NAMES, culture, scenario
+from ..paper._scenarios import NAMES as PAPER_NAMES
+from ..paper._scenarios import culture, scenario
+
+FILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+NAMES = (*FILES, *PAPER_NAMES)
 
 
 def find_scenario(source: str, plugins: Mapping[str, Any]) -> Scenario:
-    if source in NAMES:
+    if source in FILES:
+        return read_scenario(FILES[source], plugins)
+    if source in PAPER_NAMES:
         paper = scenario(source)
         kinds = MODELS | {
             name.lower(): kind for name, kind in plugins.items() if issubclass(kind, Model)
@@ -23,5 +29,5 @@ def find_scenario(source: str, plugins: Mapping[str, Any]) -> Scenario:
     if Path(source).exists() or Path(source).suffix:
         return read_scenario(Path(source), plugins)
     raise ValueError(
-        f"{source!r} is neither a file nor one of the paper's scenarios; {nearest(source, NAMES)}"
+        f"{source!r} is neither a file nor a built-in scenario; {nearest(source, NAMES)}"
     )

@@ -4,9 +4,8 @@ import argparse
 import json
 from typing import Any
 
-from .._scenarios import find_scenario
+from .._scenarios import FILES, NAMES, find_scenario
 from ..io._description import describe
-from ..paper import NAMES
 
 _TEMPLATE = """\
 # A scenario for `chemostat run`. Any consistent units work.
@@ -61,12 +60,15 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "name",
         nargs="?",
-        help="one of the paper's scenarios; any other gives transient-large-cells",
+        help=f"one of {', '.join(NAMES)}; any other gives transient-large-cells",
     )
     parser.set_defaults(act=_new)
 
 
 def _new(options: argparse.Namespace) -> None:
+    if options.name in FILES:
+        print(FILES[options.name].read_text(encoding="utf-8"), end="")
+        return
     name = options.name if options.name in NAMES else "transient-large-cells"
     scenario = find_scenario(name, {})
     culture = describe(scenario.culture)

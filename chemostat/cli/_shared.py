@@ -8,10 +8,9 @@ from typing import Any
 
 from .._extras import require
 from .._parameters import Parameters
-from .._scenarios import find_scenario
+from .._scenarios import NAMES, find_scenario
 from ..io._files import replacing, writable_folder
 from ..io._scenario import Scenario, load_plugins
-from ..paper import NAMES
 from ..plotting import plot
 from ..plotting._scale import Scale
 

@@ -70,7 +70,7 @@ def test_the_hybrids_runs_agree_within_their_noise(ide):
         allowed = limit * stats.sem(ratios) + 1e-3
         assert np.all(np.abs(ratios.mean(axis=0) - 1) < allowed)
 
-    # A birth-death process from 1,000 cells, at rates 0.6 and 0.3, scatters by 5.5%.
+    # The runs differ, by a few percent as lines from 1,000 cells do.
     risen = runs.strains["mutant"].count[:, TIMES.searchsorted(72)]
     assert 0.01 < risen.std(ddof=1) / risen.mean() < 0.1
 

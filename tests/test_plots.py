@@ -104,3 +104,35 @@ def test_the_automatic_scale_respects_that_of_the_callers_axes():
     panel = Figure().add_subplot(yscale="symlog")
     ch.plot(ch.Curves(TIMES, SCARCE, STEADY, None), axes=[None, None, panel, None])
     assert panel.get_yscale() == "symlog"
+
+
+def rivals(count):
+    culture = zoo.unstructured()
+    strains = [ch.Strain(zoo.SLOW, name=f"strain {number}") for number in range(count)]
+    return replace(culture, inocula=[replace(culture.inocula[0], strain=s) for s in strains])
+
+
+@pytest.mark.parametrize("count", [2, 9])
+def test_the_legend_of_several_strains_holds_in_every_panel(count):
+    culture, times = rivals(count), np.linspace(0, 1, 50)
+    results = ch.ODE(culture).simulate(times), ch.BDP(culture).ensemble(times, 2, rng=1)
+    figure = ch.plot(*results, figure=Figure())
+    entries = {handle.get_label(): handle for handle in figure.legends[0].legend_handles}
+    strains = [strain.name for strain in culture.strains]
+    assert list(entries) == ["ODE", "BDP mean", "BDP, 2 runs", *strains, "substrate"]
+    assert len({entries[name].get_color() for name in [*strains, "substrate"]}) == count + 1
+    assert entries["ODE"].get_marker() != entries["BDP mean"].get_marker()
+    for panel in figure.axes:
+        parts = ["substrate"] if panel.get_ylabel() == "Substrate" else strains
+        assert [(line.get_marker(), line.get_color()) for line in panel.lines] == [
+            (entries[model].get_marker(), entries[part].get_color())
+            for model in ("ODE", "BDP mean")
+            for part in parts
+        ]
+
+
+def test_results_that_agree_take_turns_with_their_markers():
+    run = ch.ODE(rivals(2)).simulate(np.linspace(0, 1, 50))
+    substrate = ch.plot(run, run, run, figure=Figure()).axes[2]
+    places = [place for line in substrate.lines for place in line.get_markevery()]
+    assert len(set(places)) == len(places) > 9

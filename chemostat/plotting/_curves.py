@@ -10,6 +10,7 @@ from ..analysis import Fit, OperatingDiagram
 from ..culture import Strain
 from ..results import Curves, Ensemble, Sweep, Trajectory
 from ._analysis import plot_fit, plot_operating_diagram
+from ._key import StrainKey, pale
 from ._kinetics import plot_kinetics
 from ._scale import SCALES, Line, log_limits
 from ._style import line_style, literal, new_figure, titled
@@ -49,9 +50,9 @@ def plot(
     Parameters
     ----------
     *results : Trajectory, Ensemble or Curves
-        An ensemble shows as its runs (the first 1,000) and their mean. Several strains
-        get a line each, and so do the points of a `Sweep`. One `Fit`, `OperatingDiagram` or
-        `Strain` gets its own kind of figure.
+        An ensemble shows as its runs (the first 1,000) and their mean. The points of a `Sweep`
+        get a line each. With several strains, each has a colour and each result a marker.
+        One `Fit`, `OperatingDiagram` or `Strain` gets its own kind of figure.
     labels : sequence of str, optional
         One for each result. By default, the models' names.
     time_unit, concentration_unit : str
@@ -121,24 +122,23 @@ def _plot_curves(
         raise ValueError("axes must be four Axes (or None), and cannot go with figure")
 
     panels = _own_axes(results, figure) if axes is None else list(axes)
+    key = _strain_key(results, names)
     limits = {name: _limits(results, name, scale) for name in ("count", "biomass", "substrate")}
     for panel, (x, y) in zip(panels, _PANELS, strict=True):
         if panel is not None:
-            _draw(panel, x, y, results, names)
+            _draw(panel, x, y, results, names, key)
             # "auto" leaves alone a scale that the caller has set.
             if limits.get(x) and (scale == "log" or panel.get_xscale() == "linear"):
                 panel.set(xlim=limits[x], xscale="log")
+                # Within a decade the minor ticks get labels, too wide to stand side by side.
+                panel.tick_params("x", which="minor", labelrotation=45)
             if limits[y] and (scale == "log" or panel.get_yscale() == "linear"):
                 panel.set(ylim=limits[y], yscale="log")
             panel.set_xlabel(titled(x.removesuffix("s").title(), units.get(x, concentration_unit)))
             panel.set_ylabel(titled(y.title(), units.get(y, concentration_unit)))
     drawn: Any = [panel for panel in panels if panel is not None]
-    handles, texts = drawn[-1].get_legend_handles_labels()
-    if axes is None and len(texts) <= _MOST_LABELS:
-        columns = min(max(100 // (max(map(len, texts)) + 6), 1), 4)
-        drawn[0].figure.legend(
-            handles, texts, loc="outside upper center", ncols=columns, frameon=False
-        )
+    if axes is None:
+        _legend(drawn[-1], results, names, key)
     made: Figure = drawn[0].figure
     return made
 
@@ -163,30 +163,78 @@ def _limits(results: Sequence[Result], name: str, scale: str) -> tuple[float, fl
     return log_limits(scale, lines, runs, counts_cells=name == "count")
 
 
-def _draw(panel: "Axes", x: str, y: str, results: Sequence[Result], names: Sequence[str]) -> None:
-    number = 0
-    for result, name in zip(results, names, strict=True):
-        parts: Any = result.strains if len(result.strains) > 1 else {"": result}
-        for index, (strain, part) in enumerate(parts.items()):
-            style: dict[str, Any] = line_style(number)
-            label = literal(f"{name}, {strain}" if strain else name)
-            number += 1
-            if getattr(part, y) is None or (y == "substrate" and index):  # the strains share it
+def _parts(result: Result, name: str) -> dict[str, Any]:
+    """Curves that name no strain stand as one, under the result's name."""
+    return dict(result.strains) or {name: result}
+
+
+def _strain_key(results: Sequence[Result], names: Sequence[str]) -> StrainKey | None:
+    parts = list(map(_parts, results, names))
+    if all(len(each) == 1 for each in parts):
+        return None
+    return StrainKey(list(dict.fromkeys(name for each in parts for name in each)), len(results))
+
+
+def _draw(
+    panel: "Axes",
+    x: str,
+    y: str,
+    results: Sequence[Result],
+    names: Sequence[str],
+    key: StrainKey | None,
+) -> None:
+    for number, (result, name) in enumerate(zip(results, names, strict=True)):
+        parts: Any = {None: result} if key is None or y == "substrate" else _parts(result, name)
+        for strain, part in parts.items():
+            if getattr(part, y) is None:
                 continue
+            style: dict[str, Any] = (
+                key.style(number, strain, part.times if x == "times" else None)
+                if key
+                else line_style(number)
+            )
+            label = f"{name}, {strain}" if len(parts) > 1 else name
             if isinstance(part, Ensemble):
                 _draw_runs(panel, part, x, y, style["color"], label)
                 part, label = part.mean(), f"{label} mean"
-            panel.plot(getattr(part, x), getattr(part, y), label=label, linewidth=1.8, **style)
+            style = {"label": literal(label), "linewidth": 1.8, **style}
+            panel.plot(getattr(part, x), getattr(part, y), **style)
     panel.autoscale_view()
 
 
-def _draw_runs(panel: "Axes", runs: Ensemble, x: str, y: str, colour: str, label: str) -> None:
+def _draw_runs(panel: "Axes", runs: Ensemble, x: str, y: str, colour: Any, label: str) -> None:
     from matplotlib.collections import LineCollection
-    from matplotlib.colors import to_rgb
 
     points = np.stack(np.broadcast_arrays(getattr(runs, x), getattr(runs, y)), axis=-1)[:_MOST_RUNS]
-    pale: Any = tuple(0.65 + 0.35 * np.array(to_rgb(colour)))
-    shown = f"{len(points)} of {len(runs)}" if len(points) < len(runs) else len(runs)
-    lines = LineCollection(list(points), colors=[pale], linewidths=0.6, zorder=1)
-    lines.set_label(f"{label}, {shown} runs")
+    lines = LineCollection(list(points), colors=[pale(colour)], linewidths=0.6, zorder=1)
+    lines.set_label(literal(_runs_label(runs, label)))
     panel.add_collection(lines)
+
+
+def _runs_label(runs: Ensemble, name: str) -> str:
+    shown = f"{_MOST_RUNS} of {len(runs)}" if len(runs) > _MOST_RUNS else len(runs)
+    return f"{name}, {shown} runs"
+
+
+def _legend(
+    panel: "Axes", results: Sequence[Result], names: Sequence[str], key: StrainKey | None
+) -> None:
+    handles: Sequence[Any] = panel.get_legend_handles_labels()[0]
+    if key:
+        runs = [
+            _runs_label(result, name) if isinstance(result, Ensemble) else None
+            for result, name in zip(results, names, strict=True)
+        ]
+        means = [f"{name} mean" if many else name for name, many in zip(names, runs, strict=True)]
+        handles = key.legend(means, runs)
+    widths = [len(handle.get_label()) + 6 for handle in handles]
+    if len(handles) <= _MOST_LABELS:
+        in_one_row = key and sum(widths) <= 100
+        columns = len(handles) if in_one_row else min(max(100 // max(widths), 1), 4)
+        panel.figure.legend(
+            handles=handles,
+            columnspacing=1.2 if key else None,
+            loc="outside upper center",
+            ncols=columns,
+            frameon=False,
+        )

@@ -1,4 +1,4 @@
-# Why a loop came back. Python gets these as the members of `Status` in engine.pyx.
+# Why a loop came back. Python gets these as the members of `Status` in recorder.pyx.
 
 cdef enum Outcome:
     FINE       # nothing to report
@@ -13,3 +13,5 @@ cdef enum Outcome:
     UNSTABLE   # the explicit scheme's step is too long
     OVERFLOWED
     NO_MEMORY
+    SWITCHING  # a strain of a hybrid run must change its kind
+    INACCURATE # a hybrid run's two meshes disagree

@@ -1,0 +1,184 @@
+"""Steps with error control, for everything deterministic."""
+
+cimport cython
+from libc.math cimport fabs
+from libc.string cimport memmove
+
+from ..status cimport DEPLETED, FINE, STALLED
+from ..tables cimport walk
+from .balance cimport withdrawal_rate
+from .rodas cimport interpolant, step_factor
+
+cdef int MOST_FENCES = 6     # that one step may cross
+cdef int MOST_TOUCHES = 500  # of a jump, within a generation
+cdef double MOST_GROWTH = 5  # of the step
+cdef double LONGEST = 1e300, SHORTEST = 1e-300
+cdef double NO_SUBSTRATE = 1e-3  # in tolerances
+
+
+cdef inline void make_way(Population population, int place, int more) noexcept nogil:
+    if population.first > place:
+        population.first = population.first + more
+
+
+@cython.final
+cdef class Stepper:
+    """A step is `begin`, then `finish`. Steps ignore the times that `interpolate` is asked for.
+
+    Every discontinuity takes one road: `settle` at its time, make the change, and `restart`.
+    """
+
+    def __init__(self, Rodas method, scales, Memory memory):
+        self.method, self.memory = method, memory
+        self.fences, self.jumps, self.growth_rate = scales.fences, scales.jumps, scales.rate
+        self.progress = <Progress*>memory.take("progress", sizeof(Progress))
+        if memory.is_new:
+            self.progress.capacity, self.progress.step = self.size(), LONGEST
+            self.restart()
+        cdef int capacity = self.progress.capacity
+        self.state = <double*>memory.take("state", VECTORS * capacity * sizeof(double))
+        method.reserve(capacity)
+
+    cdef int reserve(self, int capacity) except -1:
+        """Make room for a state of this size. The stepper must have settled."""
+        if capacity > self.progress.capacity:
+            self.method.reserve(capacity)
+            self.state = <double*>self.memory.take_anew(
+                "state", VECTORS * capacity * sizeof(double), self.size() * sizeof(double)
+            )
+            self.progress.capacity = capacity
+        return 0
+
+    cdef int size(self) noexcept nogil:
+        cdef int member, size = 1
+        for member in range(self.method.member_count):
+            size += (<Population>self.method.members[member]).size
+        return size
+
+    cdef double fastest_rate(self) noexcept nogil:
+        return max(self.growth_rate, withdrawal_rate(self.method.inputs))
+
+    cdef void interpolate(self, double time, int first, int stop, double* out) noexcept nogil:
+        """Write these unknowns to their places in `out`, for a time in the last step."""
+        cdef Progress* progress = self.progress
+        cdef double t
+        cdef int i
+        if time >= progress.end or progress.span == 0:
+            memmove(
+                out + first, (end_of(self) if progress.span else self.state) + first,
+                (stop - first) * sizeof(double),
+            )
+            return
+        t = (time - progress.start) / progress.span
+        for i in range(first, stop):
+            out[i] = interpolant(self.state + i, progress.capacity, t)
+        if first == 0:
+            out[0] = max(out[0], 0)
+
+    cdef void settle(self, double time) noexcept nogil:
+        """Close the last step at this time. `state` is then the state there."""
+        self.interpolate(time, 0, self.size(), self.state)
+        self.progress.start = time
+        self.rewind()
+
+    cdef void rewind(self) noexcept nogil:
+        """Undo the last step."""
+        self.progress.end, self.progress.span = self.progress.start, 0
+
+    cdef void restart(self) noexcept nogil:
+        self.progress.restarted = True
+        self.progress.touches = 0
+
+    cdef void resize(self, Population population, int size) noexcept nogil:
+        """Move the unknowns that follow a population's, so that it has room for this many."""
+        cdef int member, stop = population.first + population.size, more = size - population.size
+        memmove(self.state + stop + more, self.state + stop, (self.size() - stop) * sizeof(double))
+        for member in range(self.method.member_count):
+            make_way(<Population>self.method.members[member], population.first, more)
+        population.size = size
+
+    cdef Outcome begin(self) noexcept nogil:
+        cdef Progress* progress = self.progress
+        cdef Outcome outcome
+        cdef int member
+        self.settle(progress.end)
+        cdef double s = self.state[0]
+        for member in range(self.method.member_count):
+            outcome = (<Population>self.method.members[member]).check(self.state)
+            if outcome != FINE:
+                return outcome
+        if s <= NO_SUBSTRATE * progress.tolerance * self.method.small_substrate:
+            self.state[0] = 0
+            self.method.slope(progress.start, self.state, end_of(self))
+            self.state[0] = s
+            if end_of(self)[0] < 0:
+                return DEPLETED
+        self.method.prepare(progress.start, self.state)
+        if progress.restarted:
+            # A step far longer than a generation damps growth, and its error estimate with it.
+            progress.substrate_step = self.method.transient_step(progress.tolerance)
+            progress.step = min(progress.step, progress.substrate_step, 0.5 / self.fastest_rate())
+            progress.restarted = False
+        return FINE
+
+    cdef Outcome finish(self, double horizon) noexcept nogil:
+        """Try until a step is good. It ends by `horizon`."""
+        cdef Progress* progress = self.progress
+        cdef double h, error, share
+        while progress.step > SHORTEST:
+            h = min(progress.step, horizon - progress.start)
+            error = self.attempt(h)
+            share = step_factor(error) if error > 1 else self.share_allowed()
+            if share < 1:
+                progress.step = share * h
+                continue
+            if h == progress.step:
+                progress.step = min(h * min(step_factor(error), MOST_GROWTH), LONGEST)
+            if self.method.member_count > 1:
+                progress.substrate_step = h * step_factor(
+                    self.method.substrate_error / progress.tolerance
+                )
+            self.accept(h, horizon)
+            return STALLED if self.is_stalled() else FINE
+        return STALLED
+
+    cdef double attempt(self, double h) noexcept nogil:
+        """Return the error, in tolerances."""
+        return self.method.attempt(h, end_of(self)) / self.progress.tolerance
+
+    cdef void accept(self, double h, double horizon) noexcept nogil:
+        cdef Progress* progress = self.progress
+        end_of(self)[0] = max(end_of(self)[0], 0)
+        self.method.write_corrections(self.state + 2 * progress.capacity, progress.capacity)
+        progress.span = h
+        progress.end = horizon if h >= horizon - progress.start else progress.start + h
+        progress.steps += 1
+
+    cdef double share_allowed(self) noexcept nogil:
+        """How much of the attempt keeps S above 0, and within a few fences."""
+        cdef double s = self.state[0], end = end_of(self)[0], small = self.method.small_substrate
+        cdef int last = self.fences.shape[0] - 1
+        if end < -NO_SUBSTRATE * self.progress.tolerance * small:
+            return min(max(s / (s - end), 1e-3), 1 - 1e-13)
+        if fabs(end - s) <= 100 * self.progress.tolerance * (s + small):
+            return 1
+        cdef int fence = walk(&self.fences[0], last, self.progress.fence, s)
+        cdef int lowest = max(fence - MOST_FENCES, 0), highest = min(fence + 1 + MOST_FENCES, last)
+        self.progress.fence = fence
+        if max(end, 0) < self.fences[lowest]:
+            return max(0.9 * (s - self.fences[lowest]) / (s - end), 1e-3)
+        if end > self.fences[highest]:
+            return max(0.9 * (self.fences[highest] - s) / (end - s), 1e-3)
+        return 1
+
+    cdef bint is_stalled(self) noexcept nogil:
+        """Whether S is caught at a jump of a law, with short steps from side to side."""
+        cdef Progress* progress = self.progress
+        cdef double s = self.state[0], end = end_of(self)[0], near = 100 * progress.tolerance
+        cdef int i
+        for i in range(self.jumps.shape[0]):
+            if min(s, end) * (1 - near - 1e-9) <= self.jumps[i] <= max(s, end) * (1 + near + 1e-9):
+                if (progress.end - progress.watch_start) * self.fastest_rate() > 1:
+                    progress.touches, progress.watch_start = 0, progress.end
+                progress.touches += 1
+        return progress.touches > MOST_TOUCHES

@@ -63,6 +63,10 @@ class UnstructuredLaws:
     def tables(self) -> list[Piecewise]:
         return [self.mu] if self.death is None else [self.mu, self.death]
 
+    @cached_property
+    def event_rate(self) -> float:
+        return max(float(table(table.edges).max()) for table in self.tables)
+
 
 def tabulate_strain(strain: Strain, mean_mass: float, s_max: float) -> StructuredLaws:
     division, kernel, m_max = strain.division, strain.kernel, strain.m_max

@@ -93,3 +93,30 @@ def plan_population(laws: StructuredLaws, demand: float) -> PopulationPlan:
         typical_mass=laws.typical_mass,
         clock_unit=laws.rate / (fastest * factor),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class BiomassPlan:
+    """A strain as one number: see _core/vessel/biomass.pxd."""
+
+    growth: Piecewise
+    death: Piecewise | None
+    shape: Sequence[float]
+    demand: float  # substrate for each unit of biomass
+    rate: float  # a typical rate of events
+
+    @property
+    def tables(self) -> list[Piecewise]:
+        return [self.growth] if self.death is None else [self.growth, self.death]
+
+
+def plan_biomass(laws: UnstructuredLaws, biomass_yield: float) -> BiomassPlan:
+    shape = [*(1.0 for _ in laws.tables), laws.withdrawal]
+    return BiomassPlan(laws.mu, laws.death, shape, 1 / biomass_yield, laws.event_rate)
+
+
+class ContinuumPlan(SubstrateScales):
+    def __init__(self, biomasses: Sequence[BiomassPlan]) -> None:
+        super().__init__([table for each in biomasses for table in each.tables])
+        self.biomasses = tuple(biomasses)
+        self.rate = max(each.rate for each in biomasses)

@@ -14,7 +14,8 @@ class SubstrateScales:
         self.small_substrate = _small_substrate([*speeds, *others])
         self.fences = _fences(speeds, self.small_substrate)
         self.can_deplete = any(table(0.0).any() for table in speeds)
-        self.has_jumps = any(table.jumps.size for table in speeds)
+        self.jumps = np.unique(np.concatenate([table.jumps for table in speeds]))
+        self.has_jumps = bool(self.jumps.size)
 
 
 def _small_substrate(tables: Sequence[Piecewise]) -> float:

@@ -1,6 +1,6 @@
 """The errors for what the compiled core reports."""
 
-from .._core.individuals.engine import Status
+from .._core.recorder import Status
 from ..errors import KineticsError, PopulationLimitError, SimulationError
 
 

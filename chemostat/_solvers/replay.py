@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._core.individuals.engine import Status
+from .._core.recorder import Status
 from .._numerics.galerkin import Lumped
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._core.densities.upwind import UpwindStepper
-from .._core.individuals.engine import Status
+from .._core.recorder import Status
 from .._numerics.density import density_of_nodes
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws

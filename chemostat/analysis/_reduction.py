@@ -10,9 +10,9 @@ from .._numerics.piecewise import ORDER, Piecewise
 from .._numerics.scales import SubstrateScales
 from .._numerics.tabulate import tabulate
 from ..culture import Culture, Inoculum, Strain
+from ..culture._sampling import frozen, highest_substrate
 from ..inputs import Feedback, Schedule
 from ..kinetics import SpecificGrowthRate
-from ..models._tabulated import frozen, highest_substrate
 from ._spectrum import Structured, spectrum_of
 from ._steady import Chemostat
 

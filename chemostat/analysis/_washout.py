@@ -12,8 +12,8 @@ from .._checks import Array, instance, vector
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import tabulate_strain
 from ..culture import Culture, Inoculum, Strain
+from ..culture._sampling import highest_substrate
 from ..errors import AccuracyWarning
-from ..models._tabulated import highest_substrate
 from ._backward import Branching, Integrator, StructuredBranching, UnstructuredBranching, evaluation
 from ._environment import Stretch, stretches
 from ._spectrum import OnMesh, Spectrum, Structured, spectrum_of

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import instance, is_number, non_negative, positive, store, whole
+from .._checks import Array, instance, is_number, non_negative, positive, store, whole
 from .._distributions import Distribution, PointMasses, is_distribution, mass_law
 from ..inputs import Feedback, Schedule
 from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
@@ -246,3 +246,49 @@ class Culture:
         if not means:
             return strain.m_max / 2 if strain.m_max else 1.0  # no cell will ever have it
         return float(np.average(means, weights=counts if any(counts) else None))
+
+
+@dataclass(frozen=True, eq=False)
+class Dose:
+    """An inoculum as a simulation takes it."""
+
+    strain: int  # its place in `Culture.strains`
+    count: float  # which need not be whole, or 0 without masses
+    biomass: float
+    law: Distribution | PointMasses | None  # of the masses
+    cells: Array | None = None  # their masses, if these are to be used as they are
+
+
+def dose_of(culture: Culture, inoculum: Inoculum) -> Dose:
+    volume = culture.reactor.volume
+    return Dose(
+        culture._index(inoculum),
+        inoculum._count(volume),
+        inoculum._biomass(volume),
+        inoculum._law,
+        inoculum.masses if inoculum._is_literal else None,
+    )
+
+
+def timetable(culture: Culture) -> list[Inoculum]:
+    """The inocula that hold any cells, in the order in which they go in."""
+    return sorted((each for each in culture.inocula if not each._is_empty), key=lambda i: i.time)
+
+
+def mean_masses(culture: Culture) -> tuple[float | None, ...]:
+    """For each strain, the mean over its inoculated cells, or None if it is unknown."""
+    return culture._mean_masses
+
+
+def needed_masses(culture: Culture, model: str) -> list[float]:
+    for strain, mass in zip(culture.strains, culture._mean_masses, strict=True):
+        if mass is None:
+            raise ValueError(
+                f"the {model} needs the masses of {strain.name!r}; "
+                "give Inoculum(..., masses=...), or use the ODE"
+            )
+    return [mass for mass in culture._mean_masses if mass is not None]
+
+
+def is_structured(strain: Strain) -> bool:
+    return strain._is_structured

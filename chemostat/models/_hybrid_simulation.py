@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from .._checks import Array
 from .._numerics.laws import StructuredLaws
 from .._solvers.galerkin import GalerkinSetup, GalerkinSolver
+from .._solvers.readings import Readings
 from ..culture import Inoculum
 from ..results import DensitySnapshot
 from ._bdp import BDP, BirthDeathSimulation
@@ -55,6 +56,7 @@ class HybridSimulation(Simulation):
                     host, index
                 )
         self._cells = [cells[strain.name] for strain in self.culture.strains]
+        self._has_masses = all(isinstance(each, WithMasses) for each in self._cells)
         self._dense = [False] * self._strains
         self._switches = [(strain, False, 0.0) for strain in range(self._strains)]
         self._solver: GalerkinSolver | None = None
@@ -89,9 +91,11 @@ class HybridSimulation(Simulation):
         return self.state
 
     def _step(self, until: float) -> None:
-        self._sample(np.array([until]), np.empty((1, len(self._row))))
+        self._sample(np.array([until]), Readings.unfilled(self._strains, 1))
 
-    def _sample(self, times: Array, rows: Array) -> None:
+    def _sample(self, times: Array, readings: Readings) -> None:
+        rows = readings.table[:, : len(self._row)]
+
         def work() -> None:
             if self._inputs != (self._dilution.value, self._feed.value):
                 self._change_inputs()

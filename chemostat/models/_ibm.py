@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import whole
-from .._core.individuals.engine import Status
 from .._core.individuals.ibm import IndividualEngine
+from .._core.recorder import Status
 from .._numerics.plans import PopulationPlan, VesselPlan, plan_population
 from .._solvers.event_log import EventLog
 from .._solvers.failures import too_many_cells
@@ -53,6 +53,8 @@ class IBM(TabulatedModel[VesselPlan[PopulationPlan]]):
 
 
 class IndividualSimulation(EngineSimulation[IndividualEngine]):
+    _has_masses = True
+
     def __init__(self, model: IBM, rng: Any, log: EventLog | None, *, guest: bool = False) -> None:
         self._max_cells, self._log = model.max_cells, log
         self._units = [plan.mass_unit for plan in model._tables.strains]

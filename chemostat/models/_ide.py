@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import Array, instance, positive, store, tolerance, whole
 from .._numerics.kernel import is_halving
 from .._solvers.galerkin import GalerkinSetup
+from .._solvers.readings import Readings
 from .._solvers.replay import Setup, Solver
 from .._solvers.upwind import UpwindSetup
 from ..culture import Culture, Inoculum, Strain
@@ -90,6 +91,8 @@ class IDE(TabulatedModel[Setup]):
 
 
 class _DensitySimulation(Simulation):
+    _has_masses = True
+
     def __init__(self, model: IDE, rng: Any) -> None:
         super().__init__(model.culture, rng)
         self._model, self._s_max = model, model._s_max
@@ -105,9 +108,10 @@ class _DensitySimulation(Simulation):
         return super().inoculate(inoculum)
 
     def _step(self, until: float) -> None:
-        self._sample(np.array([until]), np.empty((1, len(self._row))))
+        self._sample(np.array([until]), Readings.unfilled(self._strains, 1))
 
-    def _sample(self, times: Array, rows: Array) -> None:
+    def _sample(self, times: Array, readings: Readings) -> None:
+        rows = readings.table[:, : len(self._row)]
         dilution, feed = inputs = self._dilution.value, self._feed.value
         if inputs != self._applied:
             if feed > self._s_max:

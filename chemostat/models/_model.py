@@ -15,8 +15,7 @@ from .._seeds import as_seed, child_seed
 from ..culture import Culture
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
-from ..results._curves import Extras
-from ._simulation import Simulation
+from ._simulation import Recording, Simulation
 
 
 class Model(ABC):
@@ -107,56 +106,16 @@ class Model(ABC):
         events: bool = False,
         cancel: threading.Event | None = None,
     ) -> Trajectory:
-        rows = np.full((len(times), 1 + 3 * len(self.culture.strains)), np.nan)
-        snapshots: dict[float, tuple[Any, ...]] = {}
-        simulation = None
+        recording = Recording(times, len(self.culture.strains))
+        origin = self._culture_of_results(), type(self).__name__, seed
         try:
             simulation = self._start_logging(seed) if events else self.start(as_seed(seed))
             instance("the result of start", simulation, Simulation, "your own subclass's")
-            simulation._cancel = cancel
-            if snapshot_times.size and type(simulation)._snapshots is Simulation._snapshots:
-                simulation._snapshots()
-            done = 0
-            for time in snapshot_times.tolist():
-                stop = int(times.searchsorted(time, side="right"))
-                simulation._record(times[done:stop], rows[done:stop])
-                simulation.advance(time)
-                snapshots[time], done = simulation._snapshots(), stop
-            simulation._record(times[done:], rows[done:])
+            recording.take(simulation, snapshot_times, cancel)
         except SimulationError as error:
-            done = int(np.count_nonzero(~np.isnan(rows[:, 0])))
-            error.partial = self._trajectory(simulation, times[:done], rows[:done], seed, snapshots)
+            error.partial = recording.trajectory(*origin)
             raise
-        return self._trajectory(simulation, times, rows, seed, snapshots)
-
-    def _trajectory(
-        self,
-        simulation: Simulation | None,
-        times: Array,
-        rows: Array,
-        seed: np.random.SeedSequence,
-        snapshots: dict[float, tuple[Any, ...]],
-    ) -> Trajectory:
-        names = tuple(strain.name for strain in self.culture.strains)
-        strains = len(names)
-        count = None
-        if simulation is None or simulation._has_count:
-            whole_cells = simulation is None or simulation._counts_whole_cells
-            count = rows[:, 1 + strains : 1 + 2 * strains].T.astype(
-                np.int64 if whole_cells else float
-            )
-        return Trajectory(
-            times,
-            rows[:, 0].copy(),
-            self._culture_of_results(),
-            type(self).__name__,
-            names,
-            rows[:, 1 : 1 + strains].T.copy(),
-            count,
-            rows[-1, 1 + 2 * strains :].copy() if len(rows) else np.full(strains, np.inf),
-            seed,
-            Extras(snapshots, **(simulation._tables() if simulation else {})),
-        )
+        return recording.trajectory(*origin)
 
 
 class _Job:

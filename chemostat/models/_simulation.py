@@ -8,13 +8,17 @@ from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._checks import Array, instance, non_negative
 from .._distributions import Distribution, is_distribution
 from .._seeds import as_seed
+from .._solvers.readings import Readings
+from .._solvers.solver import Snapshots, Tables
 from ..culture import Culture, Inoculum
+from ..culture._parts import dose_of, mean_masses, timetable
 from ..errors import SimulationError
+from ..results import Trajectory
+from ..results._curves import Extras
 from ..results._snapshots import pooled
 from ._inputs import Input
 
@@ -62,6 +66,7 @@ class Simulation(ABC):
     """
 
     _counts_whole_cells = False
+    _has_masses = False
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
@@ -70,14 +75,13 @@ class Simulation(ABC):
         self._time = self._next_stop = 0.0
         self._dilution = Input("dilution", culture.reactor.dilution)
         self._feed = Input("feed", culture.reactor.feed)
-        self._waiting = sorted(culture.inocula, key=lambda inoculum: inoculum.time)
+        self._waiting = timetable(culture)
         self._catching_up = False
         self._cancel: threading.Event | None = None
         self._strains = len(culture.strains)
-        self._has_count = None not in culture._mean_masses
-        # S, then each strain's biomass, the counts and the washout times.
-        self._row = np.zeros(1 + 3 * self._strains)
-        self._row[0] = self._first_substrate()
+        self._has_count = None not in mean_masses(culture)
+        self._now = Readings.zeros(self._strains)
+        self._now.substrate[()] = self._first_substrate()
 
     @abstractmethod
     def evolve(self, until: float) -> State:
@@ -86,11 +90,11 @@ class Simulation(ABC):
     def inoculate(self, inoculum: Inoculum) -> State:
         """Return the state once these cells are in. Only this class calls it."""
         substrate, biomass, count, washout_time = self.state
-        strain, volume = self.culture._index(inoculum), self.culture.reactor.volume
-        biomass[strain] += inoculum._biomass(volume)
+        dose = dose_of(self.culture, inoculum)
+        biomass[dose.strain] += dose.biomass
         if count is not None:
-            count[strain] += inoculum._count(volume)
-        washout_time[strain] = math.inf
+            count[dose.strain] += dose.count
+        washout_time[dose.strain] = math.inf
         return State(substrate, biomass, count, washout_time)
 
     def advance(self, until: float) -> None:
@@ -140,19 +144,19 @@ class Simulation(ABC):
     def substrate(self) -> float:
         """The concentration in the vessel."""
         self._catch_up()
-        return float(self._row[0])
+        return float(self._now.substrate)
 
     @property
     def biomass(self) -> float:
         """The concentration of all strains together."""
         self._catch_up()
-        return float(sum(self._row[1 : 1 + self._strains].tolist()))
+        return float(sum(self._now.biomass.tolist()))
 
     @property
     def count(self) -> float | None:
         """All cells in the vessel: an int in the BDP and the IBM, None without masses."""
         self._catch_up()
-        total = sum(self._row[1 + self._strains : 1 + 2 * self._strains].tolist())
+        total = sum(self._now.count.tolist())
         if not self._has_count:
             return None
         return int(total) if self._counts_whole_cells else float(total)
@@ -161,19 +165,32 @@ class Simulation(ABC):
     def state(self) -> State:
         """A copy of the present state, with an array entry for each strain."""
         self._catch_up()
-        biomass, count, washout_time = self._row[1:].reshape(3, -1).copy()
-        return State(float(self._row[0]), biomass, count if self._has_count else None, washout_time)
+        now = Readings(self._now.table.copy())
+        count = now.count if self._has_count else None
+        return State(float(now.substrate), now.biomass, count, now.washout_time)
 
     def snapshot(self) -> Any:
         """The present masses: a `MassSnapshot` in the IBM, a `DensitySnapshot` in the IDE."""
         self._catch_up()
+        self._need_masses()
         return pooled(self._snapshots())
 
-    def _snapshots(self) -> tuple[Any, ...]:
-        raise ValueError("snapshots need a model with masses: use the IDE or the IBM")
+    @property
+    def _row(self) -> Array:
+        return self._now.table[: 1 + 3 * self._strains]
 
-    def _tables(self) -> dict[str, NDArray[np.void]]:
-        """Records of the run, by their names in a `Trajectory`."""
+    @_row.setter
+    def _row(self, row: Array) -> None:
+        self._row[:] = row
+
+    def _need_masses(self) -> None:
+        if not self._has_masses:
+            raise ValueError("snapshots need a model with masses: use the IDE or the IBM")
+
+    def _snapshots(self) -> Snapshots:
+        return ()
+
+    def _tables(self) -> Tables:
         return {}
 
     def _first_substrate(self) -> float:
@@ -188,8 +205,7 @@ class Simulation(ABC):
         self._catching_up = True
         try:
             while self._waiting and self._waiting[0].time <= self._time:
-                if not self._waiting[0]._is_empty:
-                    self._accept(self.inoculate(self._waiting[0]), self._time)
+                self._accept(self.inoculate(self._waiting[0]), self._time)
                 del self._waiting[0]
             for name in ("_dilution", "_feed"):  # a law may replace the other with `set`
                 if getattr(self, name).next_change <= self._time:
@@ -203,14 +219,14 @@ class Simulation(ABC):
         self._check_cancelled()
         self._accept(self.evolve(until), until)
 
-    def _sample(self, times: Array, rows: Array) -> None:
+    def _sample(self, times: Array, rows: Readings) -> None:
         """Fill a row at each time. No stop lies among them."""
-        for time, row in zip(times.tolist(), rows, strict=True):
+        for time, row in zip(times.tolist(), rows.table, strict=True):
             if time > self._time:
                 self._step(time)
-            row[:] = self._row
+            row[:] = self._now.table
 
-    def _record(self, times: Array, rows: Array) -> None:
+    def _record(self, times: Array, rows: Readings) -> None:
         done = 0
         while done < len(times):
             self._catch_up()
@@ -230,28 +246,25 @@ class Simulation(ABC):
         name = type(self).__name__
         if not isinstance(state, State):
             raise TypeError(f"{name} must return a chemostat.State, not {state!r}")
-        row = np.empty_like(self._row)
-        biomass, count, washout_time = row[1:].reshape(3, -1)
         if np.size(state.biomass) != self._strains:
             raise ValueError(f"{name} must give a biomass for each strain, not {state.biomass!r}")
-        row[0], biomass[:] = state.substrate, state.biomass
+        now = Readings.zeros(self._strains)
+        now.substrate[()], now.biomass[:] = state.substrate, state.biomass
         if state.count is not None:
-            count[:] = state.count
+            now.count[:] = state.count
         elif self._has_count:
-            count[:] = biomass * self.culture.reactor.volume / np.array(self.culture._mean_masses)
-        else:
-            count[:] = 0
-        curves = row[: 1 + 2 * self._strains]
-        if not ((curves >= 0) & (curves < math.inf)).all():
+            masses = np.array(mean_masses(self.culture))
+            now.count[:] = now.biomass * self.culture.reactor.volume / masses
+        if not ((now.curves >= 0) & (now.curves < math.inf)).all():
             raise SimulationError(
                 f"{name} gave {state} at time {time:g}; its values must be finite and not negative"
             )
         if state.washout_time is not None:
-            washout_time[:] = state.washout_time
+            now.washout_time[:] = state.washout_time
         else:
-            earlier = self._row[1 + 2 * self._strains :]
-            washout_time[:] = np.where(biomass > 0, math.inf, np.minimum(earlier, time))
-        self._row, self._time = row, time
+            earlier = self._now.washout_time
+            now.washout_time[:] = np.where(now.biomass > 0, math.inf, np.minimum(earlier, time))
+        self._now, self._time = now, time
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_cancel": None, "_catching_up": False}
@@ -259,3 +272,47 @@ class Simulation(ABC):
     def __copy__(self) -> "Simulation":
         """Two simulations never share state, so a copy is always deep."""
         return copy.deepcopy(self)
+
+
+class Recording:
+    """Takes a simulation through a grid of times, and keeps what it has seen if that fails."""
+
+    def __init__(self, times: Array, strains: int) -> None:
+        self._times, self._rows = times, Readings.unfilled(strains, len(times))
+        self._snapshots: dict[float, Snapshots] = {}
+        self._simulation: Simulation | None = None
+
+    def take(
+        self, simulation: Simulation, snapshot_times: Array, cancel: threading.Event | None
+    ) -> None:
+        self._simulation, simulation._cancel = simulation, cancel
+        if snapshot_times.size:
+            simulation._need_masses()
+        done = 0
+        for time in snapshot_times.tolist():
+            stop = int(self._times.searchsorted(time, side="right"))
+            simulation._record(self._times[done:stop], self._rows[done:stop])
+            simulation.advance(time)
+            self._snapshots[time], done = simulation._snapshots(), stop
+        simulation._record(self._times[done:], self._rows[done:])
+
+    def trajectory(self, culture: Culture, label: str, seed: np.random.SeedSequence) -> Trajectory:
+        """As far as it got."""
+        simulation, names = self._simulation, tuple(strain.name for strain in culture.strains)
+        rows = self._rows[: int(np.count_nonzero(~np.isnan(self._rows.substrate)))]
+        count = None
+        if simulation is None or simulation._has_count:
+            whole_cells = simulation is None or simulation._counts_whole_cells
+            count = rows.count.T.astype(np.int64 if whole_cells else float)
+        return Trajectory(
+            self._times[: len(rows)],
+            rows.substrate.copy(),
+            culture,
+            label,
+            names,
+            rows.biomass.T.copy(),
+            count,
+            rows.washout_time[-1].copy() if len(rows) else np.full(len(names), np.inf),
+            seed,
+            Extras(self._snapshots, **(simulation._tables() if simulation else {})),
+        )

@@ -6,8 +6,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._checks import Array
-from .._core.individuals.engine import Engine, Status
+from .._core.individuals.engine import Engine
+from .._core.recorder import Status
 from .._solvers.failures import failure
+from .._solvers.readings import Readings
 from ..culture import Inoculum
 from ._simulation import Simulation, State
 from ._tabulated import TabulatedModel
@@ -59,9 +61,10 @@ class EngineSimulation(Simulation, Generic[Core]):
         return round(exact)
 
     def _step(self, until: float) -> None:
-        self._sample(np.array([until]), np.empty((1, len(self._row))))
+        self._sample(np.array([until]), Readings.unfilled(self._strains, 1))
 
-    def _sample(self, times: Array, rows: Array) -> None:
+    def _sample(self, times: Array, readings: Readings) -> None:
+        rows = readings.table[:, : len(self._row)]
         if self._applied != (self._dilution.value, self._feed.value):
             self._apply_inputs()
         engine = self._engine

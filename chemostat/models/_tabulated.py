@@ -1,14 +1,10 @@
 """What the built-in models share: tables of the kinetics, and checks of what they need."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-import numpy as np
-
-from .._checks import store
-from .._distributions import Distribution, is_distribution
+from .._distributions import is_distribution
 from .._numerics.laws import (
     StructuredLaws,
     UnstructuredLaws,
@@ -16,7 +12,7 @@ from .._numerics.laws import (
     tabulate_unstructured,
 )
 from ..culture import Culture, Strain
-from ..inputs import Feedback, Schedule
+from ..culture._sampling import highest_substrate, with_frozen_strains
 from ._model import Model
 
 Tables = TypeVar("Tables")
@@ -37,7 +33,7 @@ class TabulatedModel(Model, Generic[Tables]):
         self._s_max = highest_substrate(culture)
         self._tables = self._tabulate(culture.strains, self._s_max)
         # A later, higher feed must meet the laws as they are now, and results must record them.
-        self._as_sampled = _with_frozen_strains(culture)
+        self._as_sampled = with_frozen_strains(culture)
 
     def _culture_of_results(self) -> Culture:
         return self._as_sampled
@@ -72,37 +68,3 @@ class TabulatedModel(Model, Generic[Tables]):
                     "give Inoculum(..., masses=...), or use the ODE"
                 )
         return [mass for mass in self.culture._mean_masses if mass is not None]
-
-
-def highest_substrate(culture: Culture) -> float:
-    """The most that the vessel can hold, as far as can be told before it runs."""
-    substrate, feed = culture.substrate, culture.reactor.feed
-    if is_distribution(substrate):
-        substrate = float(Distribution("substrate", substrate).quantile(np.array(1 - 1e-6)))
-    feeds = (
-        feed.values if isinstance(feed, Schedule) else () if isinstance(feed, Feedback) else (feed,)
-    )
-    return float(max([substrate, *feeds])) or 1.0
-
-
-def _with_frozen_strains(culture: Culture) -> Culture:
-    strains = {strain.name: frozen(strain) for strain in culture.strains}
-    inocula = [copy.copy(each) for each in culture.inocula]
-    for each in inocula:
-        store(each, strain=strains[each.strain.name])
-    twin = copy.copy(culture)
-    store(twin, inocula=tuple(inocula), strains=tuple(strains.values()))
-    return twin
-
-
-def frozen(strain: Strain) -> Strain:
-    """A copy that later changes to its laws do not reach."""
-    twin = copy.copy(strain)
-    for name in ("growth", "division", "kernel", "death", "withdrawal"):
-        law = getattr(strain, name)
-        try:
-            law = copy.deepcopy(law)
-        except TypeError:  # it holds something like a lock or a module
-            law = copy.copy(law)
-        object.__setattr__(twin, name, law)
-    return twin

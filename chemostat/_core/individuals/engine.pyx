@@ -1,36 +1,18 @@
 """What the two event loops share: memory, outputs, inputs and pickling."""
 
-import enum
-
 import numpy as np
 
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from .random cimport bit_generator
-from ..status cimport (
-    BUSY, CROWDED, DEPLETED, FINE, NO_MEMORY, OUTGROWN, OVERFLOWED, PAUSED, STALLED, UNBOUNDED,
-    UNSTABLE,
-)
+from ..status cimport FINE, PAUSED
 from ..tables cimport bind_table, doubles
 from ..vessel.course cimport WORK, Consumer, choose_bands, dot, look_ahead, mass_at, reach, survey
 
 from ..._version import __version__
 
 cdef int64_t BUDGET = 200000  # proposals between two returns to Python
-
-
-class Status(enum.IntEnum):
-    DONE = FINE
-    UNFINISHED = BUSY
-    SUBSTRATE_DEPLETED = DEPLETED
-    CELLS_OUTGROWN = OUTGROWN
-    TOO_MANY_CELLS = CROWDED
-    STEPS_STALLED = STALLED
-    BOUND_EXCEEDED = UNBOUNDED
-    STEP_UNSTABLE = UNSTABLE
-    BIOMASS_OVERFLOWED = OVERFLOWED
-    OUT_OF_MEMORY = NO_MEMORY
 
 
 cdef class Engine:
@@ -186,7 +168,7 @@ cdef class Engine:
         """Fill a row for a time already run to."""
         self.report(time, &row[0])
 
-    def record(self, const double[::1] times, double[:, ::1] rows):
+    def record(self, const double[::1] times, double[:, :] rows):
         """Run through the times, and fill a row at each. `filled` says how many were.
 
         A row is S, then the biomass of each strain, the counts, and the washout times.

@@ -1,0 +1,53 @@
+"""How Python runs any part of the core: through some times, with a row at each."""
+
+import enum
+
+from .status cimport (
+    BUSY, CROWDED, DEPLETED, FINE, INACCURATE, NO_MEMORY, OUTGROWN, OVERFLOWED, PAUSED, STALLED,
+    SWITCHING, UNBOUNDED, UNSTABLE,
+)
+
+cdef double BUDGET = 2e7
+
+
+class Status(enum.IntEnum):
+    DONE = FINE
+    UNFINISHED = BUSY
+    SUBSTRATE_DEPLETED = DEPLETED
+    CELLS_OUTGROWN = OUTGROWN
+    TOO_MANY_CELLS = CROWDED
+    STEPS_STALLED = STALLED
+    BOUND_EXCEEDED = UNBOUNDED
+    STEP_UNSTABLE = UNSTABLE
+    BIOMASS_OVERFLOWED = OVERFLOWED
+    OUT_OF_MEMORY = NO_MEMORY
+    REGIME_ENDED = SWITCHING
+    MESHES_DIFFER = INACCURATE
+
+
+cdef class Recorder:
+    """A subclass writes `run_until`, which gives PAUSED once it can `report` on that time."""
+
+    cdef Outcome run_until(self, double until) noexcept nogil:
+        return STALLED
+
+    cdef void report(self, double time, Row row) noexcept nogil:
+        row.substrate[0] = 0
+
+    def view(self, double time, double[::1] row):
+        """Fill a row for a time already run to."""
+        self.report(time, row_at(&row[0], self.strains))
+
+    def record(self, const double[::1] times, double[:, ::1] rows):
+        """Run through the times, and fill a row at each. `filled` says how many were."""
+        cdef Outcome outcome = PAUSED
+        self.filled, self.budget = 0, BUDGET
+        with nogil:
+            while self.filled < times.shape[0]:
+                outcome = self.run_until(times[self.filled]) if self.budget > 0 else BUSY
+                if outcome != PAUSED:
+                    break
+                self.report(times[self.filled], row_at(&rows[self.filled, 0], self.strains))
+                self.filled += 1
+                self.budget -= 1000
+        return FINE if outcome == PAUSED else outcome

@@ -1,0 +1,125 @@
+# A population that is one number: the logarithm of its biomass.
+#
+#     d log(biomass)/dt = Σ f_k(S) γ_k − Σ d_k(S) δ_k − (withdrawal rate) w
+#
+# In the ODE the shape factors γ, δ and w are constants. Where a biomass stands in for a density,
+# they are means over its cells, as polynomials in time.
+
+cimport cython
+from libc.math cimport exp
+
+from ..memory cimport Memory
+from ..tables cimport Table, bind_table, locate, slope_on, value_on
+from .balance cimport withdrawal_rate
+from .rodas cimport Derivatives, Point, Population
+
+cdef enum:
+    SHAPE = 5  # coefficients of a shape factor
+
+cdef enum Derivative:
+    VALUE, BY_SUBSTRATE, BY_TIME
+
+cdef enum Role:
+    ABSENT, ITSELF, STAND_IN
+
+cdef struct Biomass:
+    Role role
+    Table growth
+    Table death      # of rank 0 if there is none
+    double demand    # substrate for each unit of biomass
+    double* shape    # [factor, power of the share of the span]: growth's, death's, and w
+    bint varies      # if not, only the constant terms count
+    double start
+    double inverse_span
+
+cdef struct Rates:  # for each unit of biomass
+    double growth
+    double net
+
+
+cdef inline int shape_rows(const Biomass* biomass) noexcept nogil:
+    return biomass.growth.rank + biomass.death.rank + 1
+
+
+cdef inline int bind_biomass(Biomass* biomass, plan, Memory memory) except -1:
+    bind_table(&biomass.growth, plan.growth)
+    if plan.death is not None:
+        bind_table(&biomass.death, plan.death)
+    biomass.demand = plan.demand
+    biomass.shape = <double*>memory.take("shape", len(plan.shape) * SHAPE * sizeof(double))
+    for row in range(len(plan.shape) if memory.is_new else 0):
+        biomass.shape[<int>row * SHAPE] = plan.shape[row]
+    return 0
+
+
+cdef inline double amount_of(double log) noexcept nogil:
+    return exp(min(log, 700))  # a stage of a bad step may go further
+
+
+cdef inline double shape_at(
+    const Biomass* biomass, int row, double time, Derivative which
+) noexcept nogil:
+    cdef const double* c = biomass.shape + row * SHAPE
+    if not biomass.varies:
+        return 0 if which == BY_TIME else c[0]
+    cdef double t = (time - biomass.start) * biomass.inverse_span
+    if which == BY_TIME:
+        return (c[1] + t * (2 * c[2] + t * (3 * c[3] + t * 4 * c[4]))) * biomass.inverse_span
+    return c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
+
+
+cdef inline double mean_rate(
+    const Biomass* biomass, const Table* table, int row, const Point* at, Derivative which
+) noexcept nogil:
+    cdef double total = 0
+    cdef int k, piece = locate(table, at.s)
+    for k in range(table.rank):
+        total += shape_at(biomass, row + k, at.time, which) * (
+            slope_on(table, piece, k, at.s) if which == BY_SUBSTRATE
+            else value_on(table, piece, k, at.s)
+        )
+    return total
+
+
+cdef inline Rates rates_of(const Biomass* biomass, const Point* at, Derivative which) noexcept nogil:
+    cdef Rates rates
+    rates.net = rates.growth = mean_rate(biomass, &biomass.growth, 0, at, which)
+    if biomass.death.rank:
+        rates.net -= mean_rate(biomass, &biomass.death, biomass.growth.rank, at, which)
+    if which != BY_SUBSTRATE:
+        rates.net -= withdrawal_rate(at.inputs) * shape_at(
+            biomass, shape_rows(biomass) - 1, at.time, which
+        )
+    return rates
+
+
+cdef inline double biomass_slope(
+    const Biomass* biomass, const Point* at, int place, double* out
+) noexcept nogil:
+    """Write the slope of the unknown at this place, and return the uptake."""
+    cdef Rates rates = rates_of(biomass, at, VALUE)
+    out[place] = rates.net
+    return biomass.demand * rates.growth * amount_of(at.state[place])
+
+
+cdef inline double differentiate_biomass(
+    const Biomass* biomass, const Point* at, int place, Derivatives* out
+) noexcept nogil:
+    """Return the derivative of the uptake in the unknown, whose slope does not depend on it."""
+    cdef double demand = biomass.demand * amount_of(at.state[place])
+    cdef Rates rates = rates_of(biomass, at, BY_SUBSTRATE)
+    out.by_substrate[place], out.by_time[place] = rates.net, 0
+    out.uptake_by_substrate += demand * rates.growth
+    if biomass.varies:
+        rates = rates_of(biomass, at, BY_TIME)
+        out.by_time[place] = rates.net
+        out.uptake_by_time += demand * rates.growth
+    return demand * mean_rate(biomass, &biomass.growth, 0, at, VALUE)
+
+
+@cython.final
+cdef class Biomasses(Population):
+    cdef Biomass* all
+    cdef bint moves[3]  # by role
+    cdef double* uptakes
+    cdef double inverse_shift

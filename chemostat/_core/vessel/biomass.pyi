@@ -1,0 +1,8 @@
+from typing import final
+
+from ..memory import Memory
+from .rodas import Population
+
+@final
+class Biomasses(Population):
+    def __init__(self, strains: int, memory: Memory) -> None: ...

@@ -1,0 +1,44 @@
+"""What a model must know of a culture to sample its laws."""
+
+import copy
+
+import numpy as np
+
+from .._checks import store
+from .._distributions import Distribution, is_distribution
+from ..inputs import Feedback, Schedule
+from ._parts import Culture, Strain
+
+
+def highest_substrate(culture: Culture) -> float:
+    """The most that the vessel can hold, as far as can be told before it runs."""
+    substrate, feed = culture.substrate, culture.reactor.feed
+    if is_distribution(substrate):
+        substrate = float(Distribution("substrate", substrate).quantile(np.array(1 - 1e-6)))
+    feeds = (
+        feed.values if isinstance(feed, Schedule) else () if isinstance(feed, Feedback) else (feed,)
+    )
+    return float(max([substrate, *feeds])) or 1.0
+
+
+def with_frozen_strains(culture: Culture) -> Culture:
+    strains = {strain.name: frozen(strain) for strain in culture.strains}
+    inocula = [copy.copy(each) for each in culture.inocula]
+    for each in inocula:
+        store(each, strain=strains[each.strain.name])
+    twin = copy.copy(culture)
+    store(twin, inocula=tuple(inocula), strains=tuple(strains.values()))
+    return twin
+
+
+def frozen(strain: Strain) -> Strain:
+    """A copy that later changes to its laws do not reach."""
+    twin = copy.copy(strain)
+    for name in ("growth", "division", "kernel", "death", "withdrawal"):
+        law = getattr(strain, name)
+        try:
+            law = copy.deepcopy(law)
+        except TypeError:  # it holds something like a lock or a module
+            law = copy.copy(law)
+        object.__setattr__(twin, name, law)
+    return twin

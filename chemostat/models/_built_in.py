@@ -1,0 +1,122 @@
+"""What the built-in models share: tables made once, and a simulation on top of a solver."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic
+
+import numpy as np
+
+from .._checks import Array
+from .._distributions import is_distribution
+from .._solvers.readings import Readings
+from .._solvers.solver import Plan, Snapshots, Solver, Tables
+from ..culture import Culture, Inoculum
+from ..culture._parts import dose_of
+from ..culture._sampling import highest_substrate, with_frozen_strains
+from ._model import Model
+from ._simulation import Simulation, State
+
+MakeSolver = Callable[[Plan, float, np.random.Generator], Solver[Plan]]
+
+
+@dataclass(frozen=True)
+class Tabulation(Generic[Plan]):
+    """A model's plan, which holds up to the concentration ``s_max``."""
+
+    make: Callable[[Culture, float], Plan]
+    culture: Culture
+    s_max: float
+    plan: Plan
+
+    def reaching(self, needed: float) -> "Tabulation[Plan]":
+        """With room to spare, so that a rising feed seldom needs new tables."""
+        try:
+            return self._up_to(2 * needed)
+        except (ValueError, ArithmeticError):  # the law may end short of that
+            return self._up_to(needed)
+
+    def _up_to(self, s_max: float) -> "Tabulation[Plan]":
+        return Tabulation(self.make, self.culture, s_max, self.make(self.culture, s_max))
+
+
+class BuiltInModel(Model, Generic[Plan]):
+    """Samples the kinetics once, when it is made, for all its runs."""
+
+    _is_stochastic: bool
+
+    def __init__(self, culture: Culture) -> None:
+        super().__init__(culture)
+        if is_distribution(culture.substrate) and not self._is_stochastic:
+            raise ValueError(
+                f"the {type(self).__name__} is deterministic, so substrate must be a number, not a "
+                "distribution; give its mean, or use the BDP or the IBM"
+            )
+        s_max = highest_substrate(culture)
+        plan = self._plan(culture, s_max)
+        # A later, higher feed must meet the laws as they are now, and results must record them.
+        self._tabulation = Tabulation(self._plan, with_frozen_strains(culture), s_max, plan)
+
+    def start(self, rng: Any = None) -> Simulation:
+        return SolvedSimulation(self.culture, rng, self._tabulation, self._solver)
+
+    @abstractmethod
+    def _plan(self, culture: Culture, s_max: float) -> Plan: ...
+
+    @abstractmethod
+    def _solver(self, plan: Plan, substrate: float, rng: np.random.Generator) -> Solver[Plan]: ...
+
+    def _culture_of_results(self) -> Culture:
+        return self._tabulation.culture
+
+
+class SolvedSimulation(Simulation, Generic[Plan]):
+    def __init__(
+        self, culture: Culture, rng: Any, tabulation: Tabulation[Plan], solver: MakeSolver[Plan]
+    ) -> None:
+        super().__init__(culture, rng)
+        substrate = float(self._now.substrate)
+        self._tabulation = (
+            tabulation.reaching(substrate) if substrate > tabulation.s_max else tabulation
+        )
+        self._solver = solver(self._tabulation.plan, substrate, self.rng)
+        self._counts_whole_cells = self._solver.counts_whole_cells
+        self._has_masses = self._solver.has_masses
+        self._applied: tuple[float, float] | None = None
+        self._catch_up()
+
+    def evolve(self, until: float) -> State:
+        self._step(until)
+        return self.state
+
+    def inoculate(self, inoculum: Inoculum) -> State:
+        dose = dose_of(self.culture, inoculum)
+        self._solver.add(self._time, dose, self._now, self._check_cancelled)
+        return self.state
+
+    def _step(self, until: float) -> None:
+        self._sample(np.array([until]), Readings(np.empty((1, len(self._now)))))
+
+    def _sample(self, times: Array, rows: Readings) -> None:
+        if self._applied != (self._dilution.value, self._feed.value):
+            self._apply_inputs(self._dilution.value, self._feed.value)
+        try:
+            self._solver.record(times, rows, self._check_cancelled)
+            self._now.table[:], self._time = rows.table[-1], float(times[-1])
+        except BaseException:
+            self._time = self._solver.recover(self._time, self._now)
+            raise
+
+    def _apply_inputs(self, dilution: float, feed: float) -> None:
+        if feed > self._tabulation.s_max:
+            wider = self._tabulation.reaching(feed)
+            self._solver.move_to(self._time, wider.plan, self._now)
+            self._tabulation = wider
+        self._solver.set_inputs(self._time, dilution, feed)
+        self._applied = dilution, feed
+
+    def _snapshots(self) -> Snapshots:
+        return self._solver.snapshots(self._time, self._check_cancelled)
+
+    def _tables(self) -> Tables:
+        return self._solver.tables(self._time)

@@ -34,7 +34,7 @@ wheel: | $(BIN)/python
 	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip -w dist build/unrepaired/*.whl
 
 bench: $(VENV)/.dev
-	$(BIN)/pip install -q rebop
+	$(BIN)/pip install -q antimony libroadrunner rebop
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # The core, with bounds checks, AddressSanitizer and UBSan, in a copy of the package (Linux, GCC).

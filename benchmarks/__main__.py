@@ -2,7 +2,7 @@
 
 import sys
 
-from . import engines, ensembles, kinetics, studies
+from . import engines, ensembles, kinetics, laboratory, studies
 from .measure import Row
 
 GROUPS = {
@@ -13,6 +13,10 @@ GROUPS = {
         engines.ide,
         engines.stepping,
         kinetics.kinetics,
+        laboratory.ecoli_ode,
+        laboratory.ecoli_ide,
+        laboratory.ecoli_hybrid,
+        laboratory.ecoli_events,
         studies.strains,
         studies.washout,
         ensembles.threads,

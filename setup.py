@@ -24,7 +24,7 @@ if CHECKED:
 
 
 def extension(source: Path) -> Extension:
-    libraries = ["npyrandom", "npymath"] if source.parent.name == "individuals" else []
+    libraries = ["npyrandom", "npymath"] if source.parent.name in ("individuals", "_core") else []
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],

@@ -48,10 +48,10 @@ def per_event(model: ch.Model, until: float, *, after: float = 0.0, runs: int = 
         for seed in range(runs):
             simulation: Any = model.start(seed)
             simulation.advance(after)
-            start, before = time.process_time(), simulation._engine.events
+            start, before = time.process_time(), simulation._solver.engine.events
             simulation.advance(until)
             seconds += time.process_time() - start
-            events += simulation._engine.events - before
+            events += simulation._solver.engine.events - before
         return seconds / events
 
     return cost

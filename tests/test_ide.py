@@ -141,6 +141,7 @@ def test_one_mass_follows_its_own_path_until_it_can_divide():
 
 
 def test_a_tolerance_out_of_reach_is_reported():
-    culture = zoo.culture("hidden jump", masses=1.0, biomass_yield=np.inf, substrate=10)
+    narrow = stats.uniform(1, 1e-5)
+    culture = zoo.culture("hidden jump", masses=narrow, biomass_yield=np.inf, substrate=10)
     with pytest.warns(ch.AccuracyWarning, match="may be off by"):
         ch.IDE(culture).simulate(np.linspace(0, 0.15, 31))

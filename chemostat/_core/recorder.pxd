@@ -8,7 +8,7 @@ cdef struct Row:  # as `Readings` in _solvers/readings.py
     double* biomass
     double* count
     double* washout_time
-    double* escaped  # the share of a density's biomass that has reached the top of its mesh
+    double* escaped  # the share of a density's biomass that has reached m_max
 
 
 cdef inline Row row_at(double* start, int strains) noexcept nogil:

@@ -1,10 +1,29 @@
-"""From the IDE's modes to a density that is nowhere negative."""
+"""From the IDE's unknowns to a density that is nowhere negative, and to single cells."""
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from .._checks import Array
+from .galerkin import project_points
+from .initial import rungs_per_octave
 from .piecewise import Piecewise
+
+
+def density_of_contents(
+    edges: Array, modes: Array, masses: Array, counts: Array, *, points: bool
+) -> Piecewise:
+    """The cohorts are true ``points``, which are averaged, or else the rungs of a ladder."""
+    if points or not masses.size:
+        modes = modes + project_points(edges, np.minimum(masses, edges[-1]), counts)
+        return density_of_modes(edges, modes, averaged=bool(masses.size))
+    ratio = 2 ** (1 / rungs_per_octave(edges))
+    x = np.unique(np.concatenate([[0], masses / ratio, masses, masses * ratio]))
+    x = x[np.append(True, np.diff(x) > 1e-9 * x[1:])]
+    values = np.zeros_like(x)
+    for mass, count in zip(masses, counts, strict=True):
+        hat = [mass / ratio, mass, mass * ratio]
+        values += np.interp(x, hat, [0, 2 * count / (hat[2] - hat[0]), 0])
+    return _lines(x, np.maximum(values, 0))
 
 
 def density_of_modes(edges: Array, modes: Array, *, averaged: bool) -> Piecewise:
@@ -33,6 +52,32 @@ def density_of_modes(edges: Array, modes: Array, *, averaged: bool) -> Piecewise
 
 def density_of_nodes(values: Array) -> Piecewise:
     """Straight lines between the values at i / cells, with 0 at mass 0."""
-    values = np.append(0, values)
-    lines = np.column_stack([values[:-1], np.diff(values)])
-    return Piecewise(np.linspace(0, 1, len(values)), lines[:, None])
+    return _lines(np.linspace(0, 1, len(values) + 1), np.append(0, values))
+
+
+def _lines(x: Array, values: Array) -> Piecewise:
+    return Piecewise(x, np.column_stack([values[:-1], np.diff(values)])[:, None])
+
+
+def draw_masses(
+    edges: Array,
+    modes: Array,
+    masses: Array,
+    counts: Array,
+    cells: int,
+    total: float,
+    rng: np.random.Generator,
+) -> Array:
+    """So many cells with this total mass, from a density and its cohorts."""
+    cumulative = density_of_modes(edges, modes, averaged=False).antiderivative()
+    order = np.argsort(masses)
+    below = np.cumsum(np.append(cumulative(edges[-1]), np.maximum(counts[order], 0)))
+    # One from each slice of the distribution, so that little needs to be corrected.
+    ranks = (np.arange(cells) + rng.random(cells)) * (below[-1] / cells)
+    part = np.minimum(np.searchsorted(below, ranks, side="right"), len(masses))
+    drawn = np.append(0.0, masses[order])[part]
+    if (spread := part == 0).any():
+        drawn[spread] = np.maximum(cumulative.solve(ranks[spread]), 1e-300)
+    for _ in range(20):  # again, if some were held back by m_max
+        drawn = np.minimum(drawn * (total / drawn.sum()), 1)
+    return drawn

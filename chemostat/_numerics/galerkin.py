@@ -1,27 +1,28 @@
-"""The IDE's weak form on a mesh, as the arrays that _core/galerkin.pyx applies.
+"""The IDE's weak form on a mesh, as the arrays that _core/densities/galerkin.pyx applies.
 
     d/dt ∫ φ p = ∫ p [ρ φ' − (λ + D) φ + λ E(φ(αx) + φ((1 − α)x))] + upwind fluxes
 
 The test functions φ include 1 and x, so count and mass balance exactly.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._checks import Array
-from .laws import StructuredLaws, UnstructuredLaws
-from .piecewise import Piecewise, gauss
-from .scales import SubstrateScales
+from .laws import StructuredLaws
+from .piecewise import Piecewise, constant, gauss
 
-MODES = 5  # in an element, as in _core/galerkin.pxd
-LUMPED_EDGES = np.array([0.0, 2.0])
+MODES = 5  # in an element, as in _core/densities/galerkin.pxd
+_FINEST = 0.1
 _NORMS = 2 * np.arange(MODES) + 1.0
 _DERIVATIVE = legendre.legder(np.eye(MODES))
 
-Daughters = Callable[[Array, Array, Array, Piecewise | None], Array]  # _core/daughters.pyx
+Daughters = Callable[
+    [Array, Array, Array, Piecewise | None], Array
+]  # _core/densities/daughters.pyx
 
 
 class Quadrature:
@@ -56,7 +57,7 @@ class Operators:
     division_factors: Piecewise
     transport: Array
     outflow: Array  # [factor, element]: growth at the upper end, over the width
-    uptake: Array  # [factor, mode]: the fall in substrate
+    gain: Array  # [factor, mode]: of mass, by growth
     division: Array
     daughters: Array
     withdrawal: Array
@@ -64,12 +65,12 @@ class Operators:
     death: Array | None = None
 
 
-def assemble(laws: StructuredLaws, edges: Array, demand: float, daughters: Daughters) -> Operators:
+def assemble(laws: StructuredLaws, edges: Array, daughters: Daughters) -> Operators:
     growth = laws.growth.by_mass
     width = np.diff(edges)
     rule = Quadrature(edges, growth.edges)
     transport = rule.blocks(growth, rule.slopes)
-    uptake = transport[..., 1] * (width[:, None] / 2 * demand * laws.m_max)
+    gain = transport[..., 1] * (width[:, None] / 2)
     # From below the edge, where growth may jump.
     outflow = growth(edges[1:] * (1 - 1e-12)).T / width
     if edges[-1] == 1 and not laws.can_outgrow:
@@ -84,7 +85,7 @@ def assemble(laws: StructuredLaws, edges: Array, demand: float, daughters: Daugh
         division_factors=laws.division.by_substrate,
         transport=transport,
         outflow=np.ascontiguousarray(outflow),
-        uptake=np.ascontiguousarray(uptake.reshape(len(uptake), -1)),
+        gain=np.ascontiguousarray(gain.reshape(len(gain), -1)),
         division=_rate_blocks(edges, laws.division.by_mass),
         daughters=daughters(edges, mothers.ravel(), weights.ravel(), laws.share),
         withdrawal=_rate_blocks(edges, laws.withdrawal)
@@ -105,70 +106,49 @@ def _identity(elements: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Lumped:
-    """A population without masses, as one element whose first two modes give count and mass.
+class DensityPlan:
+    """For _core/densities/density.pxd, which explains the rest."""
 
-    If it is not ``growing``, its count stays as it is, and its second mode adds up its uptake.
-    """
-
-    laws: UnstructuredLaws
-    m_max: float  # the unit of mass, at the middle of the element
-    rate: float
-    growing: bool
-
-    @property
-    def event_rate(self) -> float:
-        return self.rate
-
-    def operators(self, demand: float) -> Operators:
-        transport, uptake = np.zeros((1, 1, MODES, MODES)), np.zeros((1, MODES))
-        uptake[0, : 1 + self.growing] = demand * self.m_max
-        transport[0, 0, 0, 1] = 1
-        return Operators(
-            edges=LUMPED_EDGES,
-            speeds=self.laws.mu,
-            division_factors=self.laws.mu,
-            transport=_identity(1) if self.growing else transport,
-            outflow=np.zeros((1, 1)),
-            uptake=uptake,
-            division=np.zeros_like(transport),
-            daughters=np.zeros((MODES, MODES)),
-            withdrawal=self.laws.withdrawal * _identity(1),
-            death_factors=self.laws.death,
-            death=_identity(1) if self.laws.death else None,
-        )
+    laws: StructuredLaws
+    operators: Operators
+    withdrawal: Piecewise
+    mass_rates: Array  # [factor, mode]: mass gained or lost, for growth, death and withdrawal
+    weights: list[float]
+    finest: float
+    biomass_unit: float
+    demand: float  # substrate for each unit of biomass
 
 
-class GalerkinSystem(SubstrateScales):
-    def __init__(
-        self,
-        laws: Sequence[StructuredLaws | Lumped],
-        meshes: Sequence[Array],
-        demands: Sequence[float],
-        volume: float,
-        daughters: Daughters,
-    ) -> None:
-        self.strains = [
-            each.operators(demand)
-            if isinstance(each, Lumped)
-            else assemble(each, edges, demand, daughters)
-            for each, edges, demand in zip(laws, meshes, demands, strict=True)
-        ]
-        factors = [
-            (each.speeds, each.division_factors, each.death_factors) for each in self.strains
-        ]
-        super().__init__([table for trio in factors for table in trio if table is not None])
-        self.rate = max(each.rate for each in laws)
-        self.biomass_units = np.array([each.m_max / volume for each in laws])
+def plan_density(
+    laws: StructuredLaws, edges: Array, demand: float, volume: float, daughters: Daughters
+) -> DensityPlan:
+    operators = assemble(laws, edges, daughters)
+    middles, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
+    losses = [each for each in (operators.death, operators.withdrawal) if each is not None]
+    lost = [
+        (each[..., 0] * middles + each[..., 1] * halves).reshape(len(each), -1) for each in losses
+    ]
+    # The first factor of the substrate is the largest, and the factors of mass are of one size.
+    peaks = [each.by_substrate.peaks[0] or 1.0 for each in laws.surfaces]
+    return DensityPlan(
+        laws=laws,
+        operators=operators,
+        withdrawal=laws.withdrawal or constant(1.0),
+        mass_rates=np.concatenate([operators.gain, *lost]),
+        weights=[*(laws.event_rate / peak for peak in peaks), 0.0][:3],
+        finest=_FINEST,
+        biomass_unit=laws.m_max / volume,
+        demand=demand,
+    )
 
 
-def project_points(edges: Array, masses: Array) -> Array:
-    """The modes of one cell, shared equally among these masses."""
+def project_points(edges: Array, masses: Array, counts: Array) -> Array:
+    """The modes of so many cells at each of these masses."""
     element = np.searchsorted(edges[1:-1], masses, side="right")
     local = 2 * (masses - edges[element]) / np.diff(edges)[element] - 1
     modes = np.zeros((len(edges) - 1, MODES))
-    np.add.at(modes, element, legendre.legvander(local, MODES - 1))
-    return modes / len(masses)
+    np.add.at(modes, element, counts[:, None] * legendre.legvander(local, MODES - 1))
+    return modes
 
 
 def project_cumulative(edges: Array, cumulative: Piecewise) -> Array:

@@ -1,15 +1,37 @@
 """An inoculum's masses as the IDE's schemes take them, in units of m_max."""
 
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Array
 from .._distributions import Distribution, PointMasses
 from ..errors import KineticsError
-from .galerkin import project_cumulative, project_points
-from .piecewise import Piecewise
+from .galerkin import MODES, project_cumulative
+from .laws import StructuredLaws
+from .piecewise import Piecewise, gauss
 from .tabulate import from_zero, initial_edges, tabulate
+
+_MOST_POINTS = 2000  # that are carried as they are
+_SAME = 1e-8  # masses this close are one
+_STENCIL = 6  # nodes of a ladder that share a mass
+_OCTAVES = 24
+
+
+class Seeding(NamedTuple):
+    """Cells as a density's modes, or as cohorts: see _core/densities/cohorts.pyx."""
+
+    modes: Array
+    masses: Array
+    counts: Array
+    heirs: NDArray[np.intp]
+
+
+def rungs_per_octave(edges: Array) -> int:
+    """Of the ladder that goes with a mesh, so that comparing two meshes checks it too."""
+    return 4 * (len(edges) - 1)
 
 
 class InitialMasses:
@@ -35,11 +57,42 @@ class InitialMasses:
             table = fit(tolerance=1e-7)
         self._cumulative = from_zero(table, 1.0)
 
-    def modes(self, edges: Array) -> Array:
-        if self._cumulative is not None:
-            return project_cumulative(edges, self._cumulative)
+    def seeding(self, edges: Array, laws: StructuredLaws, count: float) -> Seeding:
+        """Point masses are cohorts. So is any law if the strain is lineal, since nothing will
+        smooth it and a mesh's errors would build up; but not if its cells meet a jump or a kink.
+        """
+        modes, rungs = np.zeros((len(edges) - 1, MODES)), rungs_per_octave(edges)
+        smooth = not any(each.by_mass.breaks.size for each in laws.surfaces)
+        laddered = laws.is_lineal and smooth
+        if self._cumulative is None:
+            masses, shares = self._distinct_points
+            if len(masses) <= (rungs if laddered else _MOST_POINTS):
+                return Seeding(modes, masses, count * shares, np.full(len(masses), -1))
+            ladder = self._ladder(rungs := rungs if laddered else 4 * rungs)
+        elif laddered:
+            ladder = self._ladder(rungs)
+            masses, weights = gauss(np.union1d(ladder, self._cumulative.edges))
+            shares = (weights * self._cumulative.derivative()(masses)[..., 0]).ravel()
+        else:
+            modes, none = project_cumulative(edges, self._cumulative), np.empty(0)
+            return Seeding(count * modes, none, none, none.astype(np.intp))
+        heirs = np.arange(len(ladder)) + rungs
+        heirs[(heirs >= len(ladder)) | (not laws.is_lineal)] = -1
+        return Seeding(modes, ladder, count * _spread_on(ladder, masses.ravel(), shares), heirs)
+
+    @cached_property
+    def _distinct_points(self) -> tuple[Array, Array]:
         assert self.points is not None
-        return project_points(edges, self.points)
+        _, group, counts = np.unique(
+            np.round(np.log(self.points) / _SAME), return_inverse=True, return_counts=True
+        )
+        return np.bincount(group, self.points) / counts, counts / len(self.points)
+
+    def _ladder(self, rungs: int) -> Array:
+        """Masses that fall evenly in the logarithm, from the heaviest cell to the lightest."""
+        lightest, *_, heaviest = self.spread
+        octaves = np.log2(heaviest / max(lightest, heaviest * 2.0**-_OCTAVES))
+        return heaviest * 2.0 ** (-np.arange(max(int(octaves * rungs) + 2, _STENCIL)) / rungs)
 
     def on_grid(self, cells: int) -> Array:
         """The density at the masses i / cells, for i from 1, averaged around each."""
@@ -52,3 +105,17 @@ class InitialMasses:
         shares = np.bincount(lower, lower + 1 - place, cells)
         shares += np.bincount(lower + 1, place - lower, cells)
         return np.asarray(shares * cells / len(place))
+
+
+def _spread_on(ladder: Array, masses: Array, shares: Array) -> Array:
+    """Shares for the rungs, with the same first moments near each mass (Lagrange's weights)."""
+    masses = np.clip(masses, ladder[-1], ladder[0])
+    first = np.clip(np.searchsorted(-ladder, -masses) - _STENCIL // 2, 0, len(ladder) - _STENCIL)
+    total = np.zeros(len(ladder))
+    for own in range(_STENCIL):
+        weights = shares / shares.sum()
+        for other in set(range(_STENCIL)) - {own}:
+            node = ladder[first + other]
+            weights *= (masses - node) / (ladder[first + own] - node)
+        total += np.bincount(first + own, weights, len(ladder))
+    return total

@@ -16,7 +16,7 @@ from .laws import StructuredLaws
 from .piecewise import Piecewise, horner
 from .tabulate import FIT, NODES, initial_edges, tabulate
 
-_TERMS = 6  # coefficients in a row, as in _core/vessel.pxd
+_TERMS = 6  # coefficients in a row, as in _core/vessel/consumers.pxd
 _BELOW, _ABOVE = 1.0, 1.125  # how far a row's cells get from its centre in one window
 _START = 0.25  # the position of the smallest mass
 _MOST_ROWS = 1500  # on each side of the typical mass

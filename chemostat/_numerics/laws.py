@@ -46,6 +46,16 @@ class StructuredLaws:
         return self.rate or float(self.ending.grid(self.ending.levels(), near).max())
 
     @cached_property
+    def is_lineal(self) -> bool:
+        """Whether daughters stay at exactly half the mass that their mother would have had."""
+        if self.share is not None:
+            return False
+        x, levels = self.growth.by_mass.samples(3), self.growth.levels()
+        x = x[x > 1e-6 * self.typical_mass]
+        relative = self.growth.grid(levels, x) / x
+        return bool(np.ptp(relative, axis=1).max() <= 1e-9 * relative.max())
+
+    @cached_property
     def can_outgrow(self) -> bool:
         """Whether cells still grow at m_max."""
         at_top = self.growth.grid(self.growth.levels(), [1.0]).max()
@@ -65,7 +75,7 @@ class UnstructuredLaws:
 
     @cached_property
     def event_rate(self) -> float:
-        return max(float(table(table.edges).max()) for table in self.tables)
+        return max(float(table.peaks[0]) for table in self.tables)
 
 
 def tabulate_strain(strain: Strain, mean_mass: float, s_max: float) -> StructuredLaws:

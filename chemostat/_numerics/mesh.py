@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,15 @@ from .._checks import Array
 from .laws import StructuredLaws
 
 _SURVIVAL_EXPONENT = 60  # no cell is followed past a chance of exp(-60)
+
+
+@dataclass(eq=False)
+class Limits:
+    """When the curves on a mesh and on its halves are close enough."""
+
+    peaks: Array  # of each curve so far, to which its error is relative
+    allowed: float
+    escaped: float  # the share of a strain's biomass that may reach m_max
 
 
 def first_mesh(laws: StructuredLaws, spreads: Sequence[Array]) -> Array:

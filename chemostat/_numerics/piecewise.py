@@ -54,6 +54,11 @@ class Piecewise:
         return self._first_made("_scales", 1 / np.diff(self.edges))
 
     @cached_property
+    def peaks(self) -> Array:
+        """About the largest size of each function."""
+        return np.abs(self(self.edges)).max(axis=0)
+
+    @cached_property
     def guide(self) -> tuple[int, NDArray[np.intc]]:
         """The first piece for each value of a double's leading bits, and the least value."""
         first, last = self.edges[[1, -1]].view(np.int64) >> _GUIDE_SHIFT

@@ -1,20 +1,65 @@
-"""Everything that an event loop reads, built once and shared by a model's runs."""
+"""Everything that the core reads, built once and shared by a model's runs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array
+from ..culture import Strain
 from .bounds import DivisionBounds, rate_bounds
+from .galerkin import DensityPlan
 from .kernel import tabulate_quantile
 from .lattice import Lattice, build_lattice
 from .laws import StructuredLaws, UnstructuredLaws
-from .piecewise import Piecewise
+from .piecewise import Piecewise, constant
 from .remap import Remap, build_remap
 from .scales import SubstrateScales
 from .surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class BiomassPlan:
+    """A strain as one number: see _core/vessel/biomass.pxd."""
+
+    growth: Piecewise
+    death: Piecewise | None
+    shape: Array  # of typical cells
+    demand: float  # substrate for each unit of biomass
+    rate: float  # a typical rate of events
+
+    @property
+    def tables(self) -> list[Piecewise]:
+        return [self.growth] if self.death is None else [self.growth, self.death]
+
+    @cached_property
+    def peaks(self) -> Array:
+        return np.concatenate([table.peaks for table in self.tables])
+
+
+def plan_biomass(laws: StructuredLaws | UnstructuredLaws, biomass_yield: float) -> BiomassPlan:
+    demand, rate = 1 / biomass_yield, laws.event_rate
+    if isinstance(laws, UnstructuredLaws):
+        shape = np.append(np.ones(len(laws.tables)), laws.withdrawal)
+        return BiomassPlan(laws.mu, laws.death, shape, demand, rate)
+    x = np.minimum(laws.typical_mass * np.linspace(0.4, 1.6, 13), 1)
+    losses = [*([laws.death.by_mass] if laws.death else []), laws.withdrawal or constant(1.0)]
+    totals = [laws.growth.by_mass(x).sum(axis=0), *(x @ loss(x) for loss in losses)]
+    death = laws.death.by_substrate if laws.death else None
+    return BiomassPlan(
+        laws.growth.by_substrate, death, np.concatenate(totals) / x.sum(), demand, rate
+    )
+
+
+class ContinuumPlan(SubstrateScales):
+    """For a deterministic vessel. ``densities`` are by strain."""
+
+    def __init__(self, biomasses: Sequence[BiomassPlan], densities: dict[int, DensityPlan]) -> None:
+        tables = [table for each in biomasses for table in each.tables]
+        super().__init__(tables + [each.laws.division.by_substrate for each in densities.values()])
+        self.biomasses, self.densities = tuple(biomasses), densities
+        self.rate = max(each.rate for each in biomasses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +68,8 @@ class ConsumerPlan:
 
     speeds: Piecewise  # the factors f(s) of growth
     bands: Array
-    mass_unit: float
-    demand: float  # the fall in concentration when the cells gain one mass unit
+    biomass_unit: float  # the concentration for one unit of the core's masses
+    demand: float  # substrate for each unit of biomass
     rate: float  # a typical rate of relative growth
 
 
@@ -36,7 +81,15 @@ class BirthDeathPlan(ConsumerPlan):
 
 
 @dataclass(frozen=True, eq=False)
+class DiffusionPlan(ConsumerPlan):
+    step: float  # between two noises, in units of the fastest rate
+    longest: float
+
+
+@dataclass(frozen=True, eq=False)
 class PopulationPlan(ConsumerPlan):
+    m_max: float  # the unit of mass
+    ending: Piecewise  # the factors of division plus death, in the substrate
     division: Surface
     death: Surface | None
     withdrawal: Piecewise | None
@@ -47,23 +100,34 @@ class PopulationPlan(ConsumerPlan):
     clock_unit: float  # the relative growth in one unit of the strain's clock
 
 
-Plan = TypeVar("Plan", bound=ConsumerPlan)
+class VesselPlan(SubstrateScales):
+    """For a vessel with individuals. It has a biomass for each strain too, or for none."""
+
+    def __init__(
+        self,
+        named: Sequence[Strain],
+        strains: Sequence[ConsumerPlan],
+        biomasses: Sequence[BiomassPlan] = (),
+    ) -> None:
+        self.names = [each.name for each in named]
+        self.strains, self.biomasses = tuple(strains), tuple(biomasses)
+        numbered = list(enumerate(strains))
+        self.weighed = {i: each for i, each in numbered if isinstance(each, PopulationPlan)}
+        self.counted = {i: each for i, each in numbered if isinstance(each, BirthDeathPlan)}
+        self.diffusing = any(isinstance(each, DiffusionPlan) for each in strains)
+        speeds = [each.speeds for each in strains]
+        speeds += [each.death for each in biomasses if each.death is not None]
+        super().__init__(speeds, [each.ending for each in self.weighed.values()])
 
 
-class VesselPlan(SubstrateScales, Generic[Plan]):
-    def __init__(self, strains: Sequence[Plan], others: Sequence[Piecewise] = ()) -> None:
-        super().__init__([strain.speeds for strain in strains], others)
-        self.strains = tuple(strains)
-
-
-def plan_birth_death(laws: UnstructuredLaws, cell_mass: float, demand: float) -> BirthDeathPlan:
-    """``demand`` is the fall in concentration for each unit of real mass gained."""
+def plan_birth_death(laws: UnstructuredLaws, biomass_yield: float) -> BirthDeathPlan:
     bands, bounds = rate_bounds(laws.tables)
+    # The cells bring their own mass.
     return BirthDeathPlan(
         laws.mu,
         bands.edges,
-        cell_mass,
-        demand * cell_mass,
+        0.0,
+        1 / biomass_yield,
         bounds.max(),
         bounds,
         laws.death,
@@ -71,7 +135,12 @@ def plan_birth_death(laws: UnstructuredLaws, cell_mass: float, demand: float) ->
     )
 
 
-def plan_population(laws: StructuredLaws, demand: float) -> PopulationPlan:
+def plan_diffusion(laws: UnstructuredLaws, step: float, longest: float) -> DiffusionPlan:
+    """Its biomass does the uptake. There is no thinning, so one band of substrate serves."""
+    return DiffusionPlan(laws.mu, laws.mu.edges[[0, -1]], 0.0, 0.0, laws.event_rate, step, longest)
+
+
+def plan_population(laws: StructuredLaws, biomass_yield: float, volume: float) -> PopulationPlan:
     bounds = DivisionBounds(laws.ending, laws.event_rate)
     lattice = build_lattice(laws, bounds)
     fastest = float(np.abs(laws.growth.by_substrate(laws.growth.levels())).max())
@@ -81,9 +150,11 @@ def plan_population(laws: StructuredLaws, demand: float) -> PopulationPlan:
     return PopulationPlan(
         speeds=growth.by_substrate,
         bands=bounds.bands.edges,
-        mass_unit=laws.m_max,
-        demand=demand * laws.m_max,
+        biomass_unit=laws.m_max / volume,
+        demand=1 / biomass_yield,
         rate=laws.rate,
+        m_max=laws.m_max,
+        ending=laws.ending.by_substrate,
         division=laws.division,
         death=laws.death,
         withdrawal=laws.withdrawal,
@@ -93,30 +164,3 @@ def plan_population(laws: StructuredLaws, demand: float) -> PopulationPlan:
         typical_mass=laws.typical_mass,
         clock_unit=laws.rate / (fastest * factor),
     )
-
-
-@dataclass(frozen=True, eq=False)
-class BiomassPlan:
-    """A strain as one number: see _core/vessel/biomass.pxd."""
-
-    growth: Piecewise
-    death: Piecewise | None
-    shape: Sequence[float]
-    demand: float  # substrate for each unit of biomass
-    rate: float  # a typical rate of events
-
-    @property
-    def tables(self) -> list[Piecewise]:
-        return [self.growth] if self.death is None else [self.growth, self.death]
-
-
-def plan_biomass(laws: UnstructuredLaws, biomass_yield: float) -> BiomassPlan:
-    shape = [*(1.0 for _ in laws.tables), laws.withdrawal]
-    return BiomassPlan(laws.mu, laws.death, shape, 1 / biomass_yield, laws.event_rate)
-
-
-class ContinuumPlan(SubstrateScales):
-    def __init__(self, biomasses: Sequence[BiomassPlan]) -> None:
-        super().__init__([table for each in biomasses for table in each.tables])
-        self.biomasses = tuple(biomasses)
-        self.rate = max(each.rate for each in biomasses)

@@ -15,7 +15,6 @@ class SubstrateScales:
         self.fences = _fences(speeds, self.small_substrate)
         self.can_deplete = any(table(0.0).any() for table in speeds)
         self.jumps = np.unique(np.concatenate([table.jumps for table in speeds]))
-        self.has_jumps = bool(self.jumps.size)
 
 
 def _small_substrate(tables: Sequence[Piecewise]) -> float:

@@ -14,7 +14,7 @@ _NO_DEATH = Surface(constant(0.0), constant(0.0))
 
 class UpwindSystem:
     def __init__(
-        self, laws: Sequence[StructuredLaws], cells: int, demands: Sequence[float], volume: float
+        self, laws: Sequence[StructuredLaws], cells: int, yields: Sequence[float], volume: float
     ) -> None:
         x = np.arange(1, cells + 1) / cells
         trios = [(each.growth, each.division, each.death or _NO_DEATH) for each in laws]
@@ -26,8 +26,8 @@ class UpwindSystem:
         self.growth = _stacked([each.growth.by_mass for each in laws], x)
         self.growth_slope = _stacked([each.growth.by_mass.derivative() for each in laws], x)
         self.division = _stacked([each.division.by_mass for each in laws], x)
-        self.demands = np.array([each.m_max for each in laws]) * demands
         self.biomass_units = np.array([each.m_max / volume for each in laws])
+        self.demands = self.biomass_units / yields
         # [strain, mother, daughter]: 2 Δx q(x_i / x_j) / x_j, and `share` is 2 q.
         self.kernels = np.zeros((len(laws), cells, cells))
         for kernel, each in zip(self.kernels, laws, strict=True):

@@ -1,5 +1,6 @@
-"""The tables of an individual-based run's founders and events."""
+"""The tables that a run keeps: its founders and events, or its regimes."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -53,3 +54,32 @@ class EventLog:
         for name, column in columns.items():
             events[name] = column
         return {"events": events, "founders": founders}
+
+
+class RegimeLog:
+    """When each strain of a hybrid run was a density. It starts as individuals."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names = np.array(names)
+        self._starts: list[list[float]] = [[0.0] for _ in names]  # of regimes, which alternate
+
+    def is_dense(self, strain: int) -> bool:
+        return len(self._starts[strain]) % 2 == 0
+
+    @property
+    def any_dense(self) -> bool:
+        return any(map(self.is_dense, range(len(self._names))))
+
+    def note(self, time: float, strain: int, *, dense: bool) -> None:
+        if dense != self.is_dense(strain):
+            self._starts[strain].append(time)
+
+    def table(self, time: float) -> NDArray[np.void]:
+        spells = [
+            (name, "density" if number % 2 else "individuals", start, end)
+            for name, starts in zip(self._names, self._starts, strict=True)
+            for number, (start, end) in enumerate(itertools.pairwise([*starts, time]))
+            if end > start or number == len(starts) - 1
+        ]
+        fields = [("strain", self._names.dtype), ("regime", "U11"), ("start", "f8"), ("end", "f8")]
+        return np.array(spells, dtype=fields)

@@ -47,13 +47,16 @@ class Readings:
 
     @property
     def escaped(self) -> Array:
-        """The share of a density's biomass that has reached the top of its mesh."""
+        """The share of a density's biomass that has reached m_max."""
         return self._field(3)
 
     @property
     def curves(self) -> Array:
         """The substrate, the biomasses and the counts, side by side."""
         return self.table[..., : 1 + 2 * self._strains]
+
+    def copy_strain(self, strain: int, source: "Readings") -> None:
+        self.table[1 + strain :: self._strains] = source.table[1 + strain :: self._strains]
 
     def _field(self, number: int) -> Array:
         start = 1 + number * self._strains

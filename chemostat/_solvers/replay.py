@@ -1,163 +1,151 @@
-"""What the IDE's two schemes share, between a simulation and the compiled steppers."""
+"""What the IDE's two schemes share: steppers that can be made again from their history."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._checks import Array
+from .._core.densities.continuum import Continuum
+from .._core.densities.upwind import UpwindStepper
 from .._core.recorder import Status
-from .._numerics.galerkin import Lumped
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws
 from .._numerics.piecewise import Piecewise
-from ..culture import Culture, Inoculum
+from ..culture import Culture
+from ..culture._parts import Dose, dose_of, timetable
+from ..results import DensitySnapshot
 from .failures import failure
+from .readings import Readings
+from .solver import Check, Solver, run
 
 _BATCH = 256  # outputs between two checks, so that an error is found before the run is over
 
-Check = Callable[[], None]
 
+class Setup:
+    """What all runs of one model share. ``laws`` are those of the strains with masses."""
 
-class _Change(NamedTuple):
-    method: str  # of the steppers
-    time: float
-    arguments: tuple[Any, ...]
-
-
-class Setup(ABC):
-    """What all runs of one model share. The first of ``laws`` are the culture's strains."""
-
-    def __init__(
-        self,
-        culture: Culture,
-        laws: Sequence[StructuredLaws | Lumped],
-        demands: Sequence[float],
-        rtol: float,
-    ) -> None:
-        self.culture, self.laws, self.demands, self.rtol = culture, laws, demands, rtol
-        self.masses = {
-            each: InitialMasses(each._law, own.m_max)
-            for each in culture.inocula
-            if isinstance(own := laws[culture._index(each)], StructuredLaws)
-            and each._law is not None
-            and not each._is_empty
+    def __init__(self, culture: Culture, laws: dict[int, StructuredLaws], rtol: float) -> None:
+        self.culture, self.laws, self.rtol = culture, laws, rtol
+        doses = [dose_of(culture, each) for each in timetable(culture)]
+        self.inocula = {
+            (dose.strain, dose.law): InitialMasses(dose.law, laws[dose.strain].m_max)
+            for dose in doses
+            if dose.strain in laws and dose.law is not None
         }
 
-    def masses_of(self, strain: int) -> list[InitialMasses]:
-        return [
-            masses for each, masses in self.masses.items() if self.culture._index(each) == strain
-        ]
-
-    @abstractmethod
-    def solver(self, time: float, substrate: float) -> "Solver": ...
+    def masses(self, dose: Dose) -> InitialMasses:
+        assert dose.law is not None
+        known = self.inocula.get((dose.strain, dose.law))
+        return known or InitialMasses(dose.law, self.laws[dose.strain].m_max)
 
 
-class Solver(ABC):
-    """Keeps every change that it was given, so that it can start again at any time.
+Core = TypeVar("Core", Continuum, UpwindStepper)
+Scheme = TypeVar("Scheme", bound=Setup)
 
-    It does so on a finer mesh, on wider tables, and after an interruption.
-    """
 
-    def __init__(self, setup: Any, time: float, substrate: float) -> None:
+class Change(NamedTuple, Generic[Core]):
+    time: float
+    apply: Callable[[Core], None]
+
+
+def _set_inputs(time: float, dilution: float, feed: float, core: Continuum | UpwindStepper) -> None:
+    core.set_inputs(time, dilution, feed)
+
+
+class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
+    """It starts again from its history on a finer mesh, on wider tables, or after Ctrl-C."""
+
+    has_masses = True
+
+    def __init__(self, setup: Scheme, time: float, substrate: float) -> None:
         self._setup, self._start = setup, (time, substrate)
-        self._strains = len(setup.laws)
-        self._history: list[_Change] = []
-        self._steppers: list[Any] = []  # the most accurate comes last
+        self._strains = len(setup.culture.strains)
+        self._history: list[Change[Core]] = []
+        self._steppers: Sequence[Core] = ()  # the most accurate comes last
         self._replayed = 0
 
     @abstractmethod
-    def _new_steppers(self) -> list[Any]: ...
+    def _new_steppers(self) -> Sequence[Core]: ...
 
     @abstractmethod
-    def _one_cell(self, stepper: int, strain: int, masses: Any) -> Array: ...
+    def _addition(self, time: float, dose: Dose) -> Callable[[Core], None]: ...
 
     @abstractmethod
-    def _trusted_rows(self, times: Array, check: Check) -> Array: ...
+    def _trusted_rows(self, times: Array, check: Check) -> Readings:
+        """For at least the first of these times."""
 
     @abstractmethod
     def _density(self, time: float, strain: int, check: Check) -> Piecewise: ...
 
-    def tell(self, method: str, time: float, *arguments: Any) -> None:
-        """Have the steppers call this method when they get to this time."""
-        self._history.append(_Change(method, time, arguments))
+    @property
+    def _most_escaped(self) -> float:
+        return self._setup.rtol
 
-    def add(self, time: float, strain: int, masses: Any, count: float, biomass: float) -> None:
-        self.tell("add", time, strain, masses, count)
+    def record(self, times: Array, rows: Readings, check: Check) -> None:
+        done = 0
+        while done < len(times):
+            found = self._trusted_rows(times[done : done + _BATCH], check)
+            outgrown = np.argwhere(found.escaped > self._most_escaped)
+            good = outgrown[0, 0] if len(outgrown) else len(found)
+            np.maximum(found.table[:good], 0, out=rows.table[done : done + good])
+            done += good
+            if len(outgrown):
+                name = self._setup.culture.strains[outgrown[0, 1]].name
+                raise failure(Status.CELLS_OUTGROWN, times[done], name)
 
-    def inoculate(self, time: float, inoculum: Inoculum) -> None:
-        culture = self._setup.culture
-        sizes = (
-            float(inoculum._count(culture.reactor.volume)),
-            inoculum._biomass(culture.reactor.volume),
+    def recover(self, time: float, now: Readings) -> float:
+        self._steppers = ()  # they may be ahead of the simulation
+        return time
+
+    def set_inputs(self, time: float, dilution: float, feed: float) -> None:
+        self._history.append(Change(time, partial(_set_inputs, time, dilution, feed)))
+
+    def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
+        self._history.append(Change(time, self._addition(time, dose)))
+        now.biomass[dose.strain] += dose.biomass
+        now.count[dose.strain] += dose.count
+        now.washout_time[dose.strain] = np.inf
+
+    def move_to(self, time: float, plan: Scheme, now: Readings) -> None:
+        self._setup, self._steppers = plan, ()
+
+    def snapshots(self, time: float, check: Check) -> tuple[DensitySnapshot, ...]:
+        return tuple(
+            DensitySnapshot([self._density(time, strain, check).stretched(laws.m_max)])
+            for strain, laws in self._setup.laws.items()
         )
-        self.add(time, culture._index(inoculum), self._setup.masses[inoculum], *sizes)
 
-    def move_to(self, setup: Setup) -> None:
-        self._setup, self._steppers = setup, []
-
-    def record(self, times: Array, rows: Array, washout_times: Array, check: Check) -> None:
-        curves = slice(1 + 2 * self._strains)
-        with self._restarting_if_interrupted():
-            done = 0
-            while done < len(times):
-                found = self._trusted_rows(times[done : done + _BATCH], check)
-                outgrown = np.argwhere(found[:, curves.stop :] > self._setup.rtol)
-                good = outgrown[0, 0] if len(outgrown) else len(found)
-                rows[done : done + good, curves] = np.maximum(found[:good, curves], 0)
-                rows[done : done + good, curves.stop :] = washout_times
-                done += good
-                if len(outgrown):
-                    name = self._setup.culture.strains[outgrown[0, 1]].name
-                    raise failure(Status.CELLS_OUTGROWN, times[done], name)
-
-    def density(self, time: float, strain: int, check: Check) -> Piecewise:
-        with self._restarting_if_interrupted():
-            return self._density(time, strain, check).stretched(self._setup.laws[strain].m_max)
-
-    @contextmanager
-    def _restarting_if_interrupted(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self._steppers = []  # they may be ahead of the simulation
-            raise
-
-    def _replay(self, check: Check) -> None:
+    def catch_up(self, check: Check) -> Sequence[Core]:
+        """The steppers, once they have had every change."""
         if not self._steppers:
-            self._steppers, self._replayed = self._new_steppers(), 0
-        for method, time, arguments in self._history[self._replayed :]:
-            for number, stepper in enumerate(self._steppers):
+            self._replayed = 0
+            self._steppers = self._new_steppers()
+        while self._replayed < len(self._history):
+            time, apply = self._history[self._replayed]
+            for stepper in self._steppers:
                 self._run(stepper, np.array([time]), check)
-                if method == "add":
-                    strain, masses, count = arguments
-                    stepper.add(
-                        time, strain, self._one_cell(number, strain, masses).ravel() * count
-                    )
-                else:
-                    getattr(stepper, method)(time, *arguments)
+            check()
+            steppers, self._steppers = self._steppers, ()  # lest Ctrl-C leave it half made
+            for stepper in steppers:
+                apply(stepper)
             self._replayed += 1
+            self._steppers = steppers
+        return self._steppers
 
-    def _rows(self, times: Array, check: Check) -> list[Array]:
+    def _rows(self, times: Array, check: Check) -> list[Readings]:
         """Each stepper's rows. They stop short of a failure, which is raised if it comes first."""
-        self._replay(check)
-        rows = [self._run(stepper, times, check) for stepper in self._steppers]
+        rows = [self._run(stepper, times, check) for stepper in self.catch_up(check)]
         return [each[: min(map(len, rows))] for each in rows]
 
-    def _run(self, stepper: Any, times: Array, check: Check) -> Array:
-        rows = np.empty((len(times), 1 + 3 * self._strains))
-        done = 0
-        while (status := stepper.record(times[done:], rows[done:])) != Status.DONE:
-            done += stepper.filled
-            if status == Status.UNFINISHED:
-                check()
-            elif done:
-                return rows[:done]
-            else:
-                raise self._failure(status, stepper)
-        return rows
+    def _run(self, stepper: Core, times: Array, check: Check) -> Readings:
+        rows = Readings.unfilled(self._strains, len(times))
+        status, done = run(stepper, times, rows.table, check)
+        if not done:
+            raise self._failure(status, stepper)
+        return rows[:done]
 
-    def _failure(self, status: int, stepper: Any) -> Exception:
+    def _failure(self, status: int, stepper: Core) -> Exception:
         return failure(status, stepper.time)

@@ -1,7 +1,7 @@
 """The paper's scheme for the IDE."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,48 +9,48 @@ from .._checks import Array
 from .._core.densities.upwind import UpwindStepper
 from .._core.recorder import Status
 from .._numerics.density import density_of_nodes
-from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws
 from .._numerics.piecewise import Piecewise
 from .._numerics.upwind import UpwindSystem
 from ..culture import Culture
+from ..culture._parts import Dose
 from ..errors import SimulationError
-from .replay import Check, Setup, Solver
+from .readings import Readings
+from .replay import ReplayingSolver, Setup
+from .solver import Check
 
 
 class UpwindSetup(Setup):
     def __init__(
-        self,
-        culture: Culture,
-        laws: Sequence[StructuredLaws],
-        demands: Sequence[float],
-        rtol: float,
-        cells: int,
-        dt: float,
+        self, culture: Culture, laws: dict[int, StructuredLaws], rtol: float, cells: int, dt: float
     ) -> None:
-        super().__init__(culture, laws, demands, rtol)
+        super().__init__(culture, laws, rtol)
         self.cells, self.dt = cells, dt
-        self.system = UpwindSystem(laws, cells, demands, culture.reactor.volume)
-
-    def solver(self, time: float, substrate: float) -> Solver:
-        return _UpwindSolver(self, time, substrate)
+        yields = [strain.biomass_yield for strain in culture.strains]
+        self.system = UpwindSystem(list(laws.values()), cells, yields, culture.reactor.volume)
 
 
-class _UpwindSolver(Solver):
-    def _new_steppers(self) -> list[Any]:
-        return [UpwindStepper(self._setup.system, self._setup.dt, self._start[1])]
+def _add(time: float, strain: int, density: Array, stepper: UpwindStepper) -> None:
+    stepper.add(time, strain, density)
 
-    def _one_cell(self, stepper: int, strain: int, masses: InitialMasses) -> Array:
-        return masses.on_grid(self._setup.cells)
 
-    def _trusted_rows(self, times: Array, check: Check) -> Array:
+class UpwindSolver(ReplayingSolver[UpwindSetup, UpwindStepper]):
+    def _new_steppers(self) -> list[UpwindStepper]:
+        _, substrate = self._start
+        return [UpwindStepper(self._setup.system, self._setup.dt, substrate)]
+
+    def _addition(self, time: float, dose: Dose) -> Callable[[UpwindStepper], None]:
+        density = dose.count * self._setup.masses(dose).on_grid(self._setup.cells)
+        return partial(_add, time, dose.strain, density)
+
+    def _trusted_rows(self, times: Array, check: Check) -> Readings:
         return self._rows(times, check)[0]
 
     def _density(self, time: float, strain: int, check: Check) -> Piecewise:
         self._rows(np.array([time]), check)
         return density_of_nodes(self._steppers[0].values(time, strain))
 
-    def _failure(self, status: int, stepper: Any) -> Exception:
+    def _failure(self, status: int, stepper: UpwindStepper) -> Exception:
         if status == Status.STEP_UNSTABLE:
             return SimulationError(
                 f"dt = {self._setup.dt:g} passes the Courant limit at time {stepper.time:g}; the "

@@ -88,8 +88,8 @@ class OnMesh:
 
     def __init__(self, laws: StructuredLaws, edges: Array, coarse: "OnMesh | None") -> None:
         self.laws, self.edges, self._coarse = laws, edges, coarse or self
-        self.operators = assemble(laws, edges, 1 / laws.m_max, daughter_matrix)
-        self.block = Block(self.operators, 0)
+        self.operators = assemble(laws, edges, daughter_matrix)
+        self.block = Block(self.operators)
         self._count = np.tile(np.eye(MODES)[0], len(edges) - 1)
         self._mass = np.zeros_like(self._count)
         self._mass[::MODES], self._mass[1::MODES] = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2

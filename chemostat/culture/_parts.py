@@ -257,6 +257,7 @@ class Dose:
     biomass: float
     law: Distribution | PointMasses | None  # of the masses
     cells: Array | None = None  # their masses, if these are to be used as they are
+    noise: float = 0.0  # relative, in cells that have been individuals
 
 
 def dose_of(culture: Culture, inoculum: Inoculum) -> Dose:

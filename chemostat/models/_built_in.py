@@ -9,10 +9,16 @@ import numpy as np
 
 from .._checks import Array
 from .._distributions import is_distribution
+from .._numerics.laws import (
+    StructuredLaws,
+    UnstructuredLaws,
+    tabulate_strain,
+    tabulate_unstructured,
+)
 from .._solvers.readings import Readings
 from .._solvers.solver import Plan, Snapshots, Solver, Tables
 from ..culture import Culture, Inoculum
-from ..culture._parts import dose_of
+from ..culture._parts import dose_of, mean_masses, needed_masses
 from ..culture._sampling import highest_substrate, with_frozen_strains
 from ._model import Model
 from ._simulation import Simulation, State
@@ -65,6 +71,17 @@ class BuiltInModel(Model, Generic[Plan]):
 
     @abstractmethod
     def _solver(self, plan: Plan, substrate: float, rng: np.random.Generator) -> Solver[Plan]: ...
+
+    def _unstructured_laws(self, culture: Culture, s_max: float) -> list[UnstructuredLaws]:
+        pairs = zip(culture.strains, mean_masses(culture), strict=True)
+        laws = [tabulate_unstructured(*each, s_max) for each in pairs]
+        if self._is_stochastic:
+            needed_masses(culture, type(self).__name__)
+        return laws
+
+    def _structured_laws(self, culture: Culture, s_max: float) -> list[StructuredLaws]:
+        pairs = zip(culture.strains, needed_masses(culture, type(self).__name__), strict=True)
+        return [tabulate_strain(*each, s_max) for each in pairs]
 
     def _culture_of_results(self) -> Culture:
         return self._tabulation.culture

@@ -1,21 +1,17 @@
 """The mass-structured integro-differential equation."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, instance, positive, store, tolerance, whole
+from .._checks import instance, positive, store, tolerance, whole
 from .._numerics.kernel import is_halving
-from .._solvers.galerkin import GalerkinSetup
-from .._solvers.readings import Readings
-from .._solvers.replay import Setup, Solver
-from .._solvers.upwind import UpwindSetup
-from ..culture import Culture, Inoculum, Strain
-from ..results import DensitySnapshot
-from ._simulation import Simulation, State
-from ._tabulated import TabulatedModel
+from .._solvers.galerkin import GalerkinSetup, GalerkinSolver
+from .._solvers.solver import Solver
+from .._solvers.upwind import UpwindSetup, UpwindSolver
+from ..culture import Culture
+from ._built_in import BuiltInModel
 
 _DEFAULT_RTOL = 1e-6
 _MOST_UPWIND_CELLS = 40_000  # its division matrix then takes 13 GB
@@ -47,7 +43,7 @@ class Upwind:
             )
 
 
-class IDE(TabulatedModel[Setup]):
+class IDE(BuiltInModel[Any]):
     """The density of cells over mass: the IBM's limit in a large population.
 
     Parameters
@@ -75,57 +71,20 @@ class IDE(TabulatedModel[Setup]):
         self.scheme = scheme
         super().__init__(culture)
 
-    def start(self, rng: Any = None) -> Simulation:
-        return _DensitySimulation(self, rng)
-
-    def _tabulate(self, strains: Sequence[Strain], s_max: float) -> Setup:
-        laws = self._structured_laws(strains, s_max)
-        shared = (self.culture, laws, self._demands(), self._rtol)
+    def _plan(self, culture: Culture, s_max: float) -> GalerkinSetup | UpwindSetup:
+        laws = self._structured_laws(culture, s_max)
         if self.scheme is None:
-            return GalerkinSetup(*shared)
-        if any(each.kernel is not None and is_halving(each.kernel) for each in strains):
+            return GalerkinSetup(culture, [*laws], self._rtol)
+        if any(each.kernel is not None and is_halving(each.kernel) for each in culture.strains):
             raise ValueError(
                 "Upwind needs a kernel with a density; for halving, use the default scheme"
             )
-        return UpwindSetup(*shared, self.scheme.cells, self.scheme.dt)
+        cells, dt = self.scheme.cells, self.scheme.dt
+        return UpwindSetup(culture, dict(enumerate(laws)), self._rtol, cells, dt)
 
-
-class _DensitySimulation(Simulation):
-    _has_masses = True
-
-    def __init__(self, model: IDE, rng: Any) -> None:
-        super().__init__(model.culture, rng)
-        self._model, self._s_max = model, model._s_max
-        self._solver: Solver = model._tables.solver(0.0, self.culture.substrate)
-        self._applied: tuple[float, float] | None = None
-
-    def evolve(self, until: float) -> State:
-        self._step(until)
-        return self.state
-
-    def inoculate(self, inoculum: Inoculum) -> State:
-        self._solver.inoculate(self._time, inoculum)
-        return super().inoculate(inoculum)
-
-    def _step(self, until: float) -> None:
-        self._sample(np.array([until]), Readings.unfilled(self._strains, 1))
-
-    def _sample(self, times: Array, readings: Readings) -> None:
-        rows = readings.table[:, : len(self._row)]
-        dilution, feed = inputs = self._dilution.value, self._feed.value
-        if inputs != self._applied:
-            if feed > self._s_max:
-                s_max, setup = self._model._wider_tables(feed)
-                self._solver.move_to(setup)
-                self._s_max = s_max
-            self._solver.tell("set_inputs", self._time, dilution, feed)
-            self._applied = inputs
-        # A deterministic strain is never washed out once it is in.
-        self._solver.record(times, rows, self._row[-self._strains :], self._check_cancelled)
-        self._row, self._time = rows[-1].copy(), float(times[-1])
-
-    def _snapshots(self) -> tuple[DensitySnapshot, ...]:
-        return tuple(
-            DensitySnapshot([self._solver.density(self._time, strain, self._check_cancelled)])
-            for strain in range(self._strains)
-        )
+    def _solver(
+        self, plan: GalerkinSetup | UpwindSetup, substrate: float, rng: np.random.Generator
+    ) -> Solver[Any]:
+        if isinstance(plan, UpwindSetup):
+            return UpwindSolver(plan, 0.0, substrate)
+        return GalerkinSolver(plan, 0.0, substrate)

@@ -3,11 +3,9 @@
 import numpy as np
 
 from .._checks import tolerance
-from .._numerics.laws import tabulate_unstructured
 from .._numerics.plans import ContinuumPlan, plan_biomass
 from .._solvers.biomasses import BiomassSolver
 from ..culture import Culture
-from ..culture._parts import mean_masses
 from ._built_in import BuiltInModel
 
 
@@ -29,11 +27,9 @@ class ODE(BuiltInModel[ContinuumPlan]):
         super().__init__(culture)
 
     def _plan(self, culture: Culture, s_max: float) -> ContinuumPlan:
+        pairs = zip(self._unstructured_laws(culture, s_max), culture.strains, strict=True)
         return ContinuumPlan(
-            [
-                plan_biomass(tabulate_unstructured(strain, mass, s_max), strain.biomass_yield)
-                for strain, mass in zip(culture.strains, mean_masses(culture), strict=True)
-            ]
+            [plan_biomass(laws, strain.biomass_yield) for laws, strain in pairs], {}
         )
 
     def _solver(

@@ -1,25 +1,19 @@
 """The diffusion approximation of the birth-death process."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._checks import positive
-from .._core.individuals.sde import DiffusionEngine
-from .._numerics.plans import BirthDeathPlan, VesselPlan
-from ..culture import Culture, Inoculum, Strain
-from ._bdp import birth_death_plan
-from ._simulation import Simulation
-from ._stochastic import EngineSimulation
-from ._tabulated import TabulatedModel
+from .._numerics.plans import VesselPlan, plan_biomass, plan_diffusion
+from .._solvers.individuals import IndividualSolver
+from ..culture import Culture
+from ._built_in import BuiltInModel
 
 _STEP, _LONGEST_STEP = 0.005, 0.2  # in units of the fastest rate of events
 
 
-class SDE(TabulatedModel[VesselPlan[BirthDeathPlan]]):
+class SDE(BuiltInModel[VesselPlan]):
     """dN = (μ(S) − D) N dt + √((μ(S) + D) N) dW, with the BDP's substrate.
 
     Counts are real numbers, and washout is absorbing. The cost does not depend on them.
@@ -39,31 +33,16 @@ class SDE(TabulatedModel[VesselPlan[BirthDeathPlan]]):
         self.dt = None if dt is None else positive("dt", dt)
         super().__init__(culture)
 
-    def start(self, rng: Any = None) -> Simulation:
-        return _DiffusionSimulation(self, rng)
+    def _plan(self, culture: Culture, s_max: float) -> VesselPlan:
+        steps = (_STEP, math.inf) if self.dt is None else (_LONGEST_STEP, self.dt)
+        pairs = list(zip(self._unstructured_laws(culture, s_max), culture.strains, strict=True))
+        return VesselPlan(
+            culture.strains,
+            [plan_diffusion(laws, *steps) for laws, _ in pairs],
+            [plan_biomass(laws, strain.biomass_yield) for laws, strain in pairs],
+        )
 
-    def _tabulate(self, strains: Sequence[Strain], s_max: float) -> VesselPlan[BirthDeathPlan]:
-        # There is no thinning, so one band of substrate serves.
-        plans = birth_death_plan(self, strains, s_max).strains
-        return VesselPlan([replace(each, bands=np.array([0, s_max])) for each in plans])
-
-
-class _DiffusionSimulation(EngineSimulation[DiffusionEngine]):
-    _counts_whole_cells = False
-
-    def __init__(self, model: SDE, rng: Any) -> None:
-        self._steps = (_STEP, math.inf) if model.dt is None else (_LONGEST_STEP, model.dt)
-        super().__init__(model, rng)
-
-    def _new_engine(self, plan: Any, earlier: DiffusionEngine | None) -> DiffusionEngine:
-        volume = self.culture.reactor.volume
-        engine = DiffusionEngine(plan, self.rng, volume, self._time, self._row[0], *self._steps)
-        for strain, count in enumerate(self.state.count if earlier else ()):
-            engine.add(self._time, strain, count)
-        return engine
-
-    def _cells_in(self, inoculum: Inoculum) -> float:
-        return inoculum._count(self.culture.reactor.volume)
-
-    def _add(self, inoculum: Inoculum, strain: int, count: float) -> None:
-        self._engine.add(self._time, strain, count)
+    def _solver(
+        self, plan: VesselPlan, substrate: float, rng: np.random.Generator
+    ) -> IndividualSolver:
+        return IndividualSolver(plan, substrate, rng)

@@ -175,14 +175,6 @@ class Simulation(ABC):
         self._need_masses()
         return pooled(self._snapshots())
 
-    @property
-    def _row(self) -> Array:
-        return self._now.table[: 1 + 3 * self._strains]
-
-    @_row.setter
-    def _row(self, row: Array) -> None:
-        self._row[:] = row
-
     def _need_masses(self) -> None:
         if not self._has_masses:
             raise ValueError("snapshots need a model with masses: use the IDE or the IBM")

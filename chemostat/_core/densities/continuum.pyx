@@ -1,46 +1,76 @@
-"""A vessel in which every strain is deterministic."""
+"""A vessel in which every strain is deterministic: a biomass, or a density.
+
+Mostly one stepper moves the whole of it. But a density's step is costly, and a stiff substrate
+needs a burst of short steps after each change, or as it runs out. Then time goes in windows. A
+quick stepper follows the substrate, with a biomass standing in for each density, and the densities
+cross the window in one step, driven by what it found. If their shapes turn out other than the
+stand-ins assumed, that is repeated. Under exponential growth they never do.
+"""
+
+import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, exp, fabs, log
+from libc.string cimport memcpy, memset
 
-from ..memory cimport Memory
-from ..recorder cimport Recorder, Row
-from ..status cimport BUSY, FINE, PAUSED, Outcome
-from ..vessel.balance cimport Inputs
-from ..vessel.biomass cimport ABSENT, ITSELF, Biomass, Biomasses, bind_biomass
-from ..vessel.rodas cimport Rodas
-from ..vessel.stepper cimport Stepper
+from ..recorder cimport Row
+from ..status cimport BUSY, FINE, NO_MEMORY, PAUSED, STALLED
+from ..vessel.balance cimport withdrawal_rate
+from ..vessel.biomass cimport (
+    ABSENT, FORECAST, ITSELF, SHAPE, STAND_IN, add_cells, bind_biomass, forecast, reshape,
+    shape_rows,
+)
+from ..vessel.rodas cimport Point, Rodas, step_factor
+from ..vessel.stepper cimport end_of
+from .cohorts cimport Amount
+from .density cimport cohorts_in
+from .galerkin cimport MODES
+
+cdef double QUICK_TOLERANCE = 1e-2  # relative to the whole's
+cdef double QUICK_STEP = QUICK_TOLERANCE ** 0.2
+cdef double STEPS_SAVED = 8         # by a window, or it is not worth taking
+cdef double FIRST_WINDOW = 0.1      # in units of the fastest rate; none is longer than 1
+cdef int MOST_PASSES = 3            # over a window, before it is shortened
+cdef double GONE = 1e-270           # a density's mass, when it is about to underflow
 
 
 @cython.final
 cdef class Continuum(Recorder):
-    cdef object plan
-    cdef Memory memory
-    cdef Inputs* inputs
-    cdef Biomass* biomasses
-    cdef double* cells_per_biomass
-    cdef Stepper whole
-    cdef double* now
+    """The state is S, the logarithm of each strain's biomass, and the densities' unknowns."""
 
     def __init__(self, plan, double tolerance, double time, double substrate, Memory memory=None):
-        self.plan, self.memory, self.strains = plan, memory or Memory(), len(plan.biomasses)
-        memory = self.memory
+        memory = memory or Memory()
+        self.plan, self.memory, self.strains = plan, memory, len(plan.biomasses)
+        cdef int strain, rows = 0, size = 1 + self.strains
         self.inputs = <Inputs*>memory.take("inputs", sizeof(Inputs))
+        self.pacing = <Pacing*>memory.take("pacing", sizeof(Pacing))
         self.biomasses = <Biomass*>memory.take("biomasses", self.strains * sizeof(Biomass))
-        self.cells_per_biomass = <double*>memory.take("cells", self.strains * sizeof(double))
-        self.now = <double*>memory.scratch((1 + self.strains) * sizeof(double))
-        for strain, each in enumerate(plan.biomasses):
-            bind_biomass(self.biomasses + <int>strain, each, memory.part(strain))
-        cdef Biomasses population = Biomasses(self.strains, memory)
-        population.all, population.moves[<int>ITSELF] = self.biomasses, True
-        self.whole = Stepper(Rodas((population,), plan.small_substrate), plan, memory.part("whole"))
-        self.whole.method.inputs = self.inputs
+        self.washout_times = <double*>memory.take("washout", self.strains * sizeof(double))
+        self.dense = <PyObject**>memory.scratch(self.strains * sizeof(PyObject*))
+        self.densities = [None] * self.strains
+        for strain in range(self.strains):
+            bind_biomass(self.biomasses + strain, plan.biomasses[strain], memory.part(strain))
+            rows = max(rows, shape_rows(self.biomasses + strain))
+            if strain in plan.densities:
+                self.densities[strain] = Density(plan.densities[strain], size, memory.part(strain))
+                self.dense[strain] = <PyObject*>self.densities[strain]
+                size += (<Density>self.dense[strain]).size
+        self.lumped = _biomasses(self, (ITSELF, FORECAST))
+        self.whole = _stepper(self, "whole", (self.lumped, *filter(None, self.densities)))
+        self.now = <double*>memory.scratch(self.whole.progress.capacity * sizeof(double))
+        if plan.densities:
+            self.quick = _stepper(self, "quick", (_biomasses(self, (ITSELF, FORECAST, STAND_IN)),))
+            self.quick.progress.tolerance = tolerance * QUICK_TOLERANCE
+            self.window = Window(1 + self.strains, memory.part("window"))
+            self.shapes = <double*>memory.scratch(SHAPE * rows * sizeof(double))
+        self.whole.progress.tolerance = tolerance
         if memory.is_new:
-            self.whole.progress.tolerance, self.whole.state[0] = tolerance, substrate
-            self.whole.progress.start = self.whole.progress.end = time
+            self.whole.state[0] = substrate
+            self.whole.progress.start = self.whole.progress.end = self.pacing.changed = time
+            self.pacing.length = min(FIRST_WINDOW / self.whole.growth_rate, 1e300)
 
     def __reduce__(self):
-        return Continuum, (self.plan, 0.0, 0.0, 0.0, self.memory)
+        return Continuum, (self.plan, self.whole.progress.tolerance, 0.0, 0.0, self.memory)
 
     @property
     def time(self):
@@ -51,38 +81,394 @@ cdef class Continuum(Recorder):
     def steps(self):
         return self.whole.progress.steps
 
+    def roughness(self, int strain):
+        cdef Density density = self.densities[strain]
+        return np.array(<double[:density.block.elements]>density.roughness)
+
+    def contents(self, double time, int strain):
+        """A density's modes, and its cohorts' masses and counts, at a time already run to."""
+        cdef Density density = self.densities[strain]
+        self.look(time)
+        values = np.array(<double[:density.size]>(self.now + density.first))
+        masses, totals = values[density.block.size:].reshape(-1, 2).T
+        return values[:density.block.size].reshape(-1, MODES), masses, totals / masses
+
     def set_inputs(self, double time, double dilution, double feed):
         self.interrupt(time)
         self.inputs[0] = Inputs(dilution, feed)
+        if time > self.pacing.changed:
+            self.pacing.expected = time + (1 + 1e-9) * (time - self.pacing.changed)
+            self.pacing.changed = time
 
     def add_biomass(self, double time, int strain, double biomass, double count):
         self.interrupt(time)
-        cdef double* amount = self.whole.state + 1 + strain
-        cdef double before = 0 if self.biomasses[strain].role == ABSENT else exp(amount[0])
-        biomass = max(biomass + before, 5e-324)
-        self.cells_per_biomass[strain] = (count + before * self.cells_per_biomass[strain]) / biomass
-        self.biomasses[strain].role, amount[0] = ITSELF, log(biomass)
+        if self.biomasses[strain].role == FORECAST:
+            self.empty(strain)
+        add_cells(self.biomasses + strain, self.whole.state + 1 + strain, biomass, count)
+        self.washout_times[strain] = INFINITY
 
-    cdef void interrupt(self, double time) noexcept nogil:
-        self.whole.settle(time)
-        self.whole.restart()
+    def add_density(self, double time, int strain, seeding, double tolerance):
+        """These cells need be followed no more closely than `tolerance`."""
+        cdef Density density = self.densities[strain]
+        cdef const double[::1] modes = seeding.modes.ravel(), masses = seeding.masses
+        cdef int i, known, added = masses.shape[0]
+        self.interrupt(time)
+        known = density.cohorts.roll.count
+        self.reserve(density, known + added)
+        cdef double* state = self.whole.state
+        cdef double before = density.amount(state).mass
+        self.whole.resize(density, density.size + 2 * added)
+        for i in range(density.block.size):
+            state[density.first + i] += modes[i]
+        for i, (count, heir) in enumerate(zip(seeding.counts.tolist(), seeding.heirs.tolist())):
+            cohorts_in(density, state)[2 * (known + i)] = masses[i]
+            cohorts_in(density, state)[2 * (known + i) + 1] = masses[i] * count
+            density.cohorts.all[known + i].heir = known + heir if heir >= 0 else -1
+        density.cohorts.roll.count = known + added
+        cdef double old = before / density.amount(state).mass
+        density.held.slack = old * density.held.slack + (1 - old) * max(
+            tolerance / self.whole.progress.tolerance, 1
+        )
+        density.held.present = True
+        density.held.has_modes |= not (added and density.cohorts.lineal)
+        self.biomasses[strain].role, self.washout_times[strain] = STAND_IN, INFINITY
 
-    cdef Outcome run_until(self, double until) noexcept nogil:
-        cdef Outcome outcome = FINE
-        while outcome == FINE and self.whole.progress.end < until:
-            self.budget -= 500
-            outcome = self.whole.begin() if self.budget > 0 else BUSY
-            if outcome == FINE:
-                outcome = self.whole.finish(INFINITY)
-        return PAUSED if outcome == FINE else outcome
+    def clear(self, double time, int strain):
+        self.interrupt(time)
+        self.empty(strain)
+
+    def correct(self, const double[::1] record):
+        """Take the state of a vessel that also has individuals: see `overwrite`."""
+        self.overwrite(&record[0])
+
+    cdef int reserve(self, Density density, int cohorts) except -1:
+        """Make room for this many, between steps."""
+        cdef int size = self.whole.size() + 2 * (cohorts - density.cohorts.roll.count)
+        density.cohorts.reserve(cohorts)
+        if size > self.whole.progress.capacity:
+            self.now = <double*>self.memory.scratch(size * sizeof(double))
+            self.whole.reserve(size)
+        return 0
+
+    cdef bint has_densities(self) noexcept nogil:
+        cdef int strain
+        for strain in range(self.strains):
+            if self.biomasses[strain].role == STAND_IN:
+                return True
+        return False
+
+    cdef void look(self, double time) noexcept nogil:
+        """Put the state at a time in the last step in `now`."""
+        self.whole.interpolate(time, self.now)
+        if self.pacing.in_window and time < self.whole.progress.end:
+            self.window.interpolate(time - self.whole.progress.start, self.now)
+
+    cdef bint can_escape(self, int strain) noexcept nogil:
+        return self.biomasses[strain].role == STAND_IN and (<Density>self.dense[strain]).can_escape
+
+    cdef double escaped(self, int strain, double time) noexcept nogil:
+        """The share of biomass that has reached m_max, by Simpson's rule."""
+        cdef double start = self.whole.progress.start, total = 0
+        cdef int node
+        for node in range(3):
+            self.look(start + 0.5 * node * (time - start) if node < 2 else time)
+            total += (4 if node == 1 else 1) * (<Density>self.dense[strain]).block.escape_rate(
+                self.now[0], self.now + (<Density>self.dense[strain]).first
+            )
+        total *= (time - start) / 6
+        total += (<Density>self.dense[strain]).cohorts.escaped(
+            cohorts_in(<Density>self.dense[strain], self.now)
+        )
+        return (<Density>self.dense[strain]).held.escaped + total / (
+            fabs((<Density>self.dense[strain]).amount(self.whole.state).mass) + GONE
+        )
 
     cdef void report(self, double time, Row row) noexcept nogil:
+        cdef const Biomass* biomass
+        cdef Amount amount
         cdef int strain
-        cdef bint present
-        self.whole.interpolate(time, 0, 1 + self.strains, self.now)
+        for strain in range(self.strains):
+            row.escaped[strain] = 0
+            if self.can_escape(strain):
+                row.escaped[strain] = self.escaped(strain, time)
+        self.look(time)
         row.substrate[0] = self.now[0]
         for strain in range(self.strains):
-            present = self.biomasses[strain].role != ABSENT
-            row.biomass[strain] = exp(self.now[1 + strain]) if present else 0
-            row.count[strain] = row.biomass[strain] * self.cells_per_biomass[strain]
-            row.washout_time[strain], row.escaped[strain] = INFINITY if present else 0, 0
+            biomass = self.biomasses + strain
+            row.biomass[strain] = 0 if biomass.role == ABSENT else exp(self.now[1 + strain])
+            row.count[strain] = row.biomass[strain] * biomass.cells_per_biomass
+            row.washout_time[strain] = self.washout_times[strain]
+            if biomass.role == STAND_IN:
+                amount = (<Density>self.dense[strain]).amount(self.now)
+                row.count[strain] = amount.count
+                if not self.pacing.in_window:
+                    row.biomass[strain] = amount.mass * (<Density>self.dense[strain]).biomass_unit
+
+    cdef void close(self, double time) noexcept nogil:
+        """End the last step at this time."""
+        cdef int strain
+        for strain in range(self.strains if self.whole.progress.span else 0):
+            if self.can_escape(strain):
+                (<Density>self.dense[strain]).held.escaped = self.escaped(strain, time)
+        self.whole.settle(time)
+        self.pacing.in_window = False
+
+    cdef void interrupt(self, double time) noexcept nogil:
+        """The road of every discontinuity. The change itself is then made in `whole.state`."""
+        cdef double spare = self.whole.progress.end - time
+        if self.pacing.in_window and spare > 1e-8 * self.whole.progress.span:
+            # Only at a window's end have its densities had just the growth that they should.
+            self.whole.rewind()
+            self.whole.restart()
+            self.pacing.in_window = False
+        self.pacing.failure = self.advance_to(time)
+        self.close(time)
+        self.whole.restart()
+        if self.quick is not None:
+            self.quick.restart()
+
+    cdef void empty(self, int strain) noexcept nogil:
+        if self.biomasses[strain].role == STAND_IN:
+            _empty(<Density>self.dense[strain], self.whole)
+        self.biomasses[strain].role, self.whole.state[1 + strain] = ABSENT, 0
+
+    cdef void overwrite(self, const double* record) noexcept nogil:
+        """A record is the time, S, each strain's biomass, and the growth rates of individuals.
+
+        A strain that is neither a biomass here nor a density is forecast from them.
+        """
+        cdef const double* amounts = record + 2
+        cdef Biomass* biomass
+        cdef int strain
+        if not self.has_densities():  # then nothing on the way matters
+            self.whole.settle(self.whole.progress.start)
+            self.whole.progress.start = self.whole.progress.end = record[0]
+        self.interrupt(record[0])
+        self.whole.state[0] = record[1]
+        for strain in range(self.strains):
+            biomass = self.biomasses + strain
+            if biomass.role == STAND_IN:
+                _set_biomass(<Density>self.dense[strain], self.whole.state, amounts[strain])
+            elif amounts[strain] == 0:
+                self.empty(strain)
+            else:
+                self.whole.state[1 + strain] = log(amounts[strain])
+                if biomass.role != ITSELF:
+                    forecast(biomass, record[1], amounts[self.strains + strain])
+
+    cdef Outcome run_until(self, double until) noexcept nogil:
+        cdef Outcome outcome = self.pacing.failure
+        while outcome == FINE and self.whole.progress.end < until:
+            outcome = self.advance(INFINITY) if self.budget > 0 else BUSY
+        return PAUSED if outcome == FINE else outcome
+
+    cdef Outcome advance_to(self, double time) noexcept nogil:
+        cdef Outcome outcome = self.pacing.failure
+        while outcome == FINE and self.whole.progress.end < time:
+            outcome = self.advance(time)
+        return outcome
+
+    cdef Outcome advance(self, double horizon) noexcept nogil:
+        """Take one step or one window, which ends by `horizon`."""
+        cdef Outcome outcome = FINE
+        cdef int strain
+        self.budget -= 1000
+        self.close(self.whole.progress.end)
+        for strain in range(self.strains):
+            if self.biomasses[strain].role == STAND_IN and outcome == FINE:
+                outcome = self.tidy(strain)
+        if outcome == FINE:
+            outcome = self.whole.begin()
+        if outcome != FINE:
+            return outcome
+        if not self.has_densities():
+            return self.whole.finish(horizon)
+        self.pacing.length = min(self.pacing.length, 1 / self.whole.fastest_rate())
+        if STEPS_SAVED * self.whole.progress.substrate_step < self.pacing.length:
+            outcome = self.take_window(horizon)
+        else:
+            outcome = self.whole.finish(horizon)
+            self.pacing.length = max(self.pacing.length, self.whole.progress.span)
+        for strain in range(self.strains if outcome == FINE else 0):
+            if self.biomasses[strain].role == STAND_IN:
+                (<Density>self.dense[strain]).note_roughness(
+                    end_of(self.whole), self.whole.progress.span
+                )
+        return outcome
+
+    cdef Outcome tidy(self, int strain) noexcept nogil:
+        if (<Density>self.dense[strain]).amount(self.whole.state).mass < GONE:
+            self.empty(strain)
+            return FINE
+        return _tidy(self, <Density>self.dense[strain])
+
+    cdef double describe(self, bint over_step) noexcept nogil:
+        """Give the stand-ins their densities' shapes: over the last step, or else as they are now.
+
+        Return how much that changed their rates, in tolerances.
+        """
+        cdef double span = self.whole.progress.span
+        cdef double worst = 0, rate = self.whole.fastest_rate(), change
+        cdef int strain, rows, node, nodes = SHAPE if over_step else 1
+        for strain in range(self.strains):
+            if self.biomasses[strain].role != STAND_IN:
+                continue
+            rows = shape_rows(self.biomasses + strain)
+            for node in range(nodes):
+                self.whole.interpolate_share(node / (SHAPE - 1.0), self.now)
+                (<Density>self.dense[strain]).write_shape(self.now, self.shapes + node * rows)
+            change = reshape(
+                self.biomasses + strain, self.shapes, span if over_step else 0,
+                withdrawal_rate(self.inputs),
+            )
+            # In a stiff vessel S feels the change at once, and the biomass over the span.
+            change *= max(span, 0.1 / rate) / (<Density>self.dense[strain]).held.slack
+            worst = worst if change <= worst else change
+        return worst / self.whole.progress.tolerance
+
+    cdef Outcome take_window(self, double horizon) noexcept nogil:
+        cdef Pacing* pacing = self.pacing
+        cdef double start = self.whole.progress.start, span, error
+        cdef Outcome outcome
+        cdef int passes = 0
+        if start < pacing.expected < horizon:
+            horizon = pacing.expected
+        self.describe(False)
+        span = horizon - start
+        while pacing.length > 1e-300:
+            outcome = self.follow_substrate(min(span, pacing.length))
+            if outcome != FINE:
+                return outcome
+            span = self.window.ends[self.window.count[0]]
+            error = self.attempt_driven(span)
+            if error > 1:
+                pacing.length, passes = span * step_factor(error), 0
+                continue
+            self.whole.accept(span, horizon)
+            if self.describe(True) <= 1:
+                pacing.length = max(pacing.length, span * min(step_factor(error), 2))
+                self.end_window()
+                return FINE
+            self.whole.rewind()
+            passes += 1
+            if passes == MOST_PASSES:
+                pacing.length, passes = 0.5 * span, 0
+        return STALLED
+
+    cdef Outcome follow_substrate(self, double span) noexcept nogil:
+        """Fill the window, up to this span or as far as polynomials can drive the densities."""
+        cdef Outcome outcome = FINE
+        cdef int strain, low = 1, high, middle
+        for strain in range(self.strains):
+            if self.biomasses[strain].role == STAND_IN:
+                self.whole.state[1 + strain] = _log_biomass(
+                    <Density>self.dense[strain], self.whole.state
+                )
+        self.quick.progress.start = self.window.count[0] = 0
+        self.quick.rewind()
+        memcpy(self.quick.state, self.whole.state, (1 + self.strains) * sizeof(double))
+        self.quick.progress.step = QUICK_STEP * self.whole.progress.substrate_step
+        while outcome == FINE and self.quick.progress.end < span:
+            outcome = self.quick.begin()
+            if outcome == FINE:
+                outcome = self.quick.finish(span)
+            if outcome == FINE and not self.window.append(self.quick):
+                break
+        high = self.window.count[0]
+        if high == 0:
+            return outcome
+        if self.drive_all(high) > 1:
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if self.drive_all(middle) <= 1 else (low, middle)
+            self.drive_all(low)
+            self.window.count[0] = low
+            self.quick.progress.step = self.window.ends[low] - self.window.ends[low - 1]
+        return FINE
+
+    cdef double drive_all(self, int steps) noexcept nogil:
+        cdef double error = 0
+        cdef int strain
+        for strain in range(self.strains):
+            if self.biomasses[strain].role == STAND_IN:
+                error += self.window.drive(
+                    <Density>self.dense[strain], steps, self.whole.progress.tolerance
+                )
+        return error
+
+    cdef double attempt_driven(self, double span) noexcept nogil:
+        _set_driven(self, True)
+        self.whole.method.prepare(0, self.whole.state)
+        cdef double error = self.whole.attempt(span)
+        _set_driven(self, False)
+        return error
+
+    cdef void end_window(self) noexcept nogil:
+        """S and the biomasses are the quick stepper's, so each density gains just what it took."""
+        cdef double* end = end_of(self.whole)
+        cdef int strain
+        self.window.interpolate(INFINITY, end)
+        for strain in range(self.strains):
+            if self.biomasses[strain].role == STAND_IN:
+                _set_biomass(<Density>self.dense[strain], end, exp(end[1 + strain]))
+        self.pacing.in_window = True
+        self.quick.progress.watch_start -= self.whole.progress.span
+        self.whole.progress.substrate_step = self.quick.progress.step / QUICK_STEP
+        self.whole.progress.step = min(self.whole.progress.substrate_step, self.pacing.length)
+
+
+cdef Biomasses _biomasses(Continuum continuum, roles):
+    cdef Biomasses population = Biomasses(1, continuum.strains, continuum.memory)
+    population.all = continuum.biomasses
+    for role in roles:
+        population.moves[<int>role] = True
+    return population
+
+
+cdef Stepper _stepper(Continuum continuum, key, tuple populations):
+    cdef Rodas method = Rodas(populations, continuum.plan)
+    method.inputs = continuum.inputs
+    return Stepper(method, continuum.plan, continuum.memory.part(key))
+
+
+cdef inline double _log_biomass(Density density, const double* state) noexcept nogil:
+    return log(density.amount(state).mass) + log(density.biomass_unit)
+
+
+cdef inline void _set_biomass(Density density, double* state, double biomass) noexcept nogil:
+    density.scale(state, biomass / density.biomass_unit / density.amount(state).mass)
+
+
+cdef inline void _empty(Density density, Stepper whole) noexcept nogil:
+    whole.resize(density, density.block.size)
+    memset(whole.state + density.first, 0, density.size * sizeof(double))
+    density.cohorts.roll.count = density.held.present = density.held.has_modes = False
+
+
+cdef Outcome _tidy(Continuum continuum, Density density) noexcept nogil:
+    cdef int room = density.cohorts.roll.count * density.cohorts.lineal
+    if 2 * room > density.cohorts.roll.capacity or (
+        continuum.whole.size() + 2 * room > continuum.whole.progress.capacity
+    ):
+        with gil:
+            try:
+                continuum.reserve(density, 3 * room)
+            except MemoryError:
+                return NO_MEMORY
+    cdef double* state = continuum.whole.state
+    cdef Point at = Point(0, state[0], continuum.inputs, state)
+    continuum.whole.resize(density, density.size + 2 * room)
+    continuum.whole.resize(density, density.tidy(&at, state, continuum.whole.progress.tolerance))
+    continuum.budget -= 600 * density.size + (
+        8.0 * density.block.size * density.block.size * density.held.has_modes
+    )
+    return FINE
+
+
+cdef inline void _set_driven(Continuum continuum, bint driven) noexcept nogil:
+    cdef int strain
+    continuum.whole.method.holds_substrate = driven
+    continuum.lumped.moves[<int>ITSELF] = continuum.lumped.moves[<int>FORECAST] = not driven
+    for strain in range(continuum.strains):
+        if continuum.biomasses[strain].role == STAND_IN:
+            (<Density>continuum.dense[strain]).driven = driven

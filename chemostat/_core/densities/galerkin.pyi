@@ -1,11 +1,10 @@
-from typing import Any
-
-from typing_extensions import disjoint_base
+from typing import final
 
 from ..._checks import Array
+from ..._numerics.galerkin import Operators
 
-@disjoint_base
+@final
 class Block:
-    def __init__(self, operators: Any, first: int) -> None: ...
-    def dense(self, s: float, dilution: float) -> tuple[Array, Array]: ...
+    def __init__(self, operators: Operators) -> None: ...
+    def dense(self, s: float, withdrawal: float) -> tuple[Array, Array]: ...
     def sensitivity(self, s: float, u: Array) -> tuple[Array, float]: ...

@@ -7,10 +7,11 @@ but for a narrow band. Matrices are stored by columns: [from, to].
 
 import numpy as np
 
+cimport cython
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from ..tables cimport MOST_RANK, bind_table, locate, slope_on, value_on
+from ..tables cimport bind_table, locate, slope_on, value_on
 
 cdef extern from "clones.h":
     """
@@ -51,12 +52,6 @@ cdef void add_columns "add_columns"(
     add_element(total, columns, stride, factors, size)
 
 
-cdef inline void factors_at(const Table* table, double s, bint slopes, double* out) noexcept nogil:
-    cdef int k, piece = locate(table, s) if table.rank else 0
-    for k in range(table.rank):
-        out[k] = slope_on(table, piece, k, s) if slopes else value_on(table, piece, k, s)
-
-
 cdef inline bint combine(
     const double* blocks, size_t stride, const double* factors, int rank, double* out
 ) noexcept nogil:
@@ -90,108 +85,124 @@ cdef inline double weighted(
     return total
 
 
+@cython.final
 cdef class Block:
-    def __init__(self, operators, int first):
-        self.operators, self.first = operators, first
+    def __init__(self, operators):
+        self.operators = operators
         self.edges = operators.edges
         self.elements = len(operators.edges) - 1
         self.size = self.elements * MODES
-        bind_table(&self.speeds, operators.speeds)
-        bind_table(&self.division_factors, operators.division_factors)
+        bind_table(&self.tables[<int>GROWTH], operators.speeds)
+        bind_table(&self.tables[<int>DIVISION], operators.division_factors)
         self.transport, self.outflow = operators.transport, operators.outflow
-        self.uptake, self.division = operators.uptake, operators.division
+        self.gain, self.division = operators.gain, operators.division
         self.daughters, self.withdrawal = operators.daughters, operators.withdrawal
         if operators.death is not None:
-            bind_table(&self.death_factors, operators.death_factors)
+            bind_table(&self.tables[<int>DEATH], operators.death_factors)
             self.death = operators.death
         self.matrix = np.empty((self.size, self.size))
         self.multipliers = np.empty((self.size, 2 * MODES))
         self.pivots = np.empty(self.size, dtype=np.intc)
-        self.uptake_row = np.empty(self.size)
+        self.gain_row = np.empty(self.size)
 
-    def dense(self, double s, double dilution):
-        """The operator as a matrix [to, from], and the uptake of each mode."""
+    def dense(self, double s, double withdrawal):
+        """The operator as a matrix [to, from], and the mass that each mode gains."""
+        cdef Factors factors
+        self.factors_at(s, False, &factors)
+        factors.withdrawal = withdrawal
         np.asarray(self.matrix).fill(0)
-        self.fill(s, dilution, 0)
-        return -np.asarray(self.matrix).T, np.array(self.uptake_row)
+        self.fill(&factors, 0)
+        return -np.asarray(self.matrix).T, np.array(self.gain_row)
 
     def sensitivity(self, double s, const double[::1] u):
-        """The derivatives in S of du/dt and of the uptake."""
+        """The derivatives in S of du/dt and of the gain."""
         cdef double[::1] out = np.empty(self.size)
+        cdef Factors factors
         if u.shape[0] != self.size:
             raise ValueError("the modes belong to another mesh")
-        used = self.apply(s, True, 0, &u[0], &out[0])
-        return np.asarray(out), used
+        self.factors_at(s, True, &factors)
+        gained = self.apply(&factors, &u[0], &out[0])
+        return np.asarray(out), gained
 
-    cdef void own_block(
-        self, int element, const double* f, const double* deaths, double dilution, double* out
-    ) noexcept nogil:
+    cdef void factors_at(self, double s, bint slopes, Factors* out) noexcept nogil:
+        """Their values or their derivatives in S, with no withdrawal."""
+        cdef const Table* table
+        cdef int law, k, piece
+        out.withdrawal = 0
+        for law in range(<int>LAWS):
+            table = self.tables + law
+            piece = locate(table, s) if table.rank else 0
+            for k in range(table.rank):
+                out.of[law][k] = (
+                    slope_on(table, piece, k, s) if slopes else value_on(table, piece, k, s)
+                )
+
+    cdef void own_block(self, int element, const Factors* factors, double* out) noexcept nogil:
         """Growth and losses within one element."""
-        cdef size_t stride = self.elements * MODES * MODES
-        cdef int k
-        combine(&self.transport[0, element, 0, 0], stride, f, self.speeds.rank, out)
-        add_scaled(out, &self.withdrawal[0, element, 0, 0], -dilution, MODES * MODES)
-        for k in range(self.death_factors.rank):
-            add_scaled(out, &self.death[k, element, 0, 0], -deaths[k], MODES * MODES)
+        cdef int k, rank = self.tables[<int>GROWTH].rank, size = MODES * MODES
+        combine(
+            &self.transport[0, element, 0, 0], self.elements * size, factors.of[<int>GROWTH], rank,
+            out,
+        )
+        add_scaled(out, &self.withdrawal[0, element, 0, 0], -factors.withdrawal, size)
+        for k in range(self.tables[<int>DEATH].rank):
+            add_scaled(out, &self.death[k, element, 0, 0], -factors.of[<int>DEATH][k], size)
 
-    cdef double apply(
-        self, double s, bint slopes, double dilution, const double* u, double* out
-    ) noexcept nogil:
-        """Write du/dt and return the uptake, or with `slopes` their derivatives in S."""
-        cdef double f[MOST_RANK]
-        cdef double rates[MOST_RANK]
-        cdef double deaths[MOST_RANK]
+    cdef double apply(self, const Factors* factors, const double* u, double* out) noexcept nogil:
+        """Write du/dt, and return the mass gained by growth."""
+        cdef const double* f = factors.of[<int>GROWTH]
+        cdef const double* rates = factors.of[<int>DIVISION]
         cdef double block[MODES * MODES]
         cdef double dividing[MODES]
-        cdef double used = 0, inflow = 0
+        cdef double gained = 0, inflow = 0
         cdef size_t stride = self.elements * MODES * MODES
-        cdef int element, mode, at, rank = self.speeds.rank
-        if self.idle:
-            memset(out, 0, self.size * sizeof(double))
-            return 0
-        factors_at(&self.speeds, s, slopes, f)
-        factors_at(&self.division_factors, s, slopes, rates)
-        factors_at(&self.death_factors, s, slopes, deaths)
+        cdef int element, mode, at, rank = self.tables[<int>GROWTH].rank
+        cdef int division_rank = self.tables[<int>DIVISION].rank
         for element in range(self.elements):
             at = element * MODES
             for mode in range(MODES):
                 out[at + mode] = -inflow if mode & 1 else inflow
-                used += u[at + mode] * weighted(&self.uptake[0, at + mode], self.size, f, rank)
+                gained += u[at + mode] * weighted(&self.gain[0, at + mode], self.size, f, rank)
             inflow = trace(u + at) * weighted(&self.outflow[0, element], self.elements, f, rank)
-            self.own_block(element, f, deaths, dilution, block)
+            self.own_block(element, factors, block)
             add_element(out + at, block, MODES, u + at, MODES)
             if combine(
-                &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank, block
+                &self.division[0, element, 0, 0], stride, rates, division_rank, block
             ) or element + 1 == self.elements:
                 for mode in range(MODES):
                     dividing[mode] = inflow if element + 1 == self.elements else 0
                 add_element(dividing, block, MODES, u + at, MODES)
                 add_columns(out, &self.daughters[at, 0], self.size, dividing, at + MODES)
-        return used
+        return gained
 
-    cdef void fill(self, double s, double dilution, double shift) noexcept nogil:
+    cdef void add_daughters(self, const double* dividing, double* out) noexcept nogil:
+        """Those of mothers from outside the density, which are given as modes."""
+        cdef int element, at
+        for element in range(self.elements):
+            at = element * MODES
+            if dividing[at] != 0 or dividing[at + 1] != 0:
+                add_columns(out, &self.daughters[at, 0], self.size, dividing + at, at + MODES)
+                add_scaled(out + at, dividing + at, 1, MODES)
+
+    cdef void fill(self, const Factors* factors, double shift) noexcept nogil:
         """Write `shift` less the operator, as far as it is not 0."""
-        cdef double f[MOST_RANK]
+        cdef const double* f = factors.of[<int>GROWTH]
         cdef double rates[MOST_RANK]
-        cdef double deaths[MOST_RANK]
         cdef double growth[MODES * MODES]
         cdef double division[MODES * MODES]
         cdef double* column
         cdef double leaving
         cdef size_t stride = self.elements * MODES * MODES
-        cdef int element, mode, row, at, rank = self.speeds.rank
+        cdef int element, mode, row, at, rank = self.tables[<int>GROWTH].rank
         cdef bint divides
-        factors_at(&self.speeds, s, False, f)
-        factors_at(&self.division_factors, s, False, rates)
-        factors_at(&self.death_factors, s, False, deaths)
-        for row in range(self.division_factors.rank):
-            rates[row] = -rates[row]
+        cdef int division_rank = self.tables[<int>DIVISION].rank
+        for row in range(division_rank):
+            rates[row] = -factors.of[<int>DIVISION][row]
         for element in range(self.elements):
             at = element * MODES
-            self.own_block(element, f, deaths, dilution, growth)
+            self.own_block(element, factors, growth)
             divides = combine(
-                &self.division[0, element, 0, 0], stride, rates, self.division_factors.rank,
-                division,
+                &self.division[0, element, 0, 0], stride, rates, division_rank, division
             )
             leaving = weighted(&self.outflow[0, element], self.elements, f, rank)
             if element + 1 == self.elements:
@@ -199,8 +210,8 @@ cdef class Block:
                 for row in range(MODES * MODES):
                     division[row] -= (2 * (row // MODES) + 1) * leaving
             for mode in range(MODES):
-                self.uptake_row[at + mode] = weighted(
-                    &self.uptake[0, at + mode], self.size, f, rank
+                self.gain_row[at + mode] = weighted(
+                    &self.gain[0, at + mode], self.size, f, rank
                 )
                 column = &self.matrix[at + mode, 0]
                 memset(column, 0, (at + MODES) * sizeof(double))
@@ -217,19 +228,15 @@ cdef class Block:
                             leaving if row & 1 else -leaving
                         )
 
-    cdef bint factor(self, double s, double dilution, double shift) noexcept nogil:
+    cdef bint factor(self, const Factors* factors, double shift) noexcept nogil:
         """False if the matrix is singular."""
-        if self.idle:
-            return True
-        self.fill(s, dilution, shift)
+        self.fill(factors, shift)
         return eliminate(&self.matrix[0, 0], self.size, &self.multipliers[0, 0], &self.pivots[0])
 
     cdef double solve(self, double* b) noexcept nogil:
-        """Solve in place with the factors, and return the uptake of the solution."""
+        """Solve in place with the factors, and return the gain of the solution."""
         cdef int row, column, low, size = self.size
-        cdef double total, used = 0
-        if self.idle:
-            return 0
+        cdef double total, gained = 0
         back_substitute(&self.matrix[0, 0], size, b)
         for row in range(size):
             low = band_start(row)
@@ -239,8 +246,8 @@ cdef class Block:
             b[row] = b[self.pivots[row]]
             b[self.pivots[row]] = total
         for row in range(size):
-            used += self.uptake_row[row] * b[row]
-        return used
+            gained += self.gain_row[row] * b[row]
+        return gained
 
     cdef double count(self, const double* u) noexcept nogil:
         cdef double total = 0
@@ -257,11 +264,8 @@ cdef class Block:
             total += (high + low) * u[element * MODES] + (high - low) * u[element * MODES + 1]
         return 0.5 * total
 
-    cdef double distance(self, const double* change, const double* u) noexcept nogil:
-        """The relative size of a change: in count, and in how far it moves cells in mass.
-
-        The curves respond to that, not to fine ripples of the density.
-        """
+    cdef double moved(self, const double* change) noexcept nogil:
+        """How far a change moves cells in mass. The curves respond to that, not to fine ripples."""
         cdef double below = 0, moved = 0, width
         cdef int element, at
         for element in range(self.elements - 1, -1, -1):
@@ -271,16 +275,15 @@ cdef class Block:
                 fabs(below + 0.5 * (change[at] + change[at + 1])) + 0.25 * fabs(change[at + 2])
             )
             below += change[at]
-        return max(
-            fabs(below) / (fabs(self.count(u)) + 1e-280), moved / (fabs(self.mass(u)) + 1e-280)
-        )
+        return moved
 
-    cdef double escape_rate(self, double s, const double* last) noexcept nogil:
-        """The mass that reaches the top in unit time, from the last element's modes."""
-        cdef double f[MOST_RANK]
-        factors_at(&self.speeds, s, False, f)
-        return self.edges[self.elements] * trace(last) * weighted(
-            &self.outflow[0, self.elements - 1], self.elements, f, self.speeds.rank
+    cdef double escape_rate(self, double s, const double* u) noexcept nogil:
+        """The mass that reaches the top in unit time."""
+        cdef Factors factors
+        self.factors_at(s, False, &factors)
+        return self.edges[self.elements] * trace(u + self.size - MODES) * weighted(
+            &self.outflow[0, self.elements - 1], self.elements, factors.of[<int>GROWTH],
+            self.tables[<int>GROWTH].rank,
         )
 
 

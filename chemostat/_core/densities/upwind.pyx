@@ -5,33 +5,33 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdlib cimport free, malloc
 
-from ..status cimport BUSY, DEPLETED, FINE, OVERFLOWED, UNSTABLE, Outcome
+from ..recorder cimport Recorder, Row
+from ..status cimport BUSY, DEPLETED, FINE, OVERFLOWED, PAUSED, UNSTABLE, Outcome
 from ..tables cimport Table, bind_table, locate, value_on
+from ..vessel.balance cimport Inputs, substrate_slope, withdrawal_rate
 
 cdef struct Progress:
     double origin  # steps fall at origin + n dt
     long long steps
     double substrate
     double substrate_slope
-    double dilution
-    double feed
+    Inputs inputs
     bint sloped    # the slopes belong to the present state
 
 
-cdef class UpwindStepper:
+cdef class UpwindStepper(Recorder):
     """The density is known at the masses i / cells, for i from 1, in units of m_max."""
 
-    cdef object system
+    cdef readonly object system
     cdef double dt
-    cdef int strains, cells
+    cdef int cells
     cdef Table* tables  # for each strain, the factors of growth, division and death
     cdef const double[:, :, ::1] growth, growth_slope, division, death, kernels
     cdef const double[:, ::1] withdrawal
     cdef const double[::1] demands, biomass_units
     cdef Progress progress
     cdef double[:, ::1] density, slope, rates
-    cdef double[::1] escaped, escaping
-    cdef readonly Py_ssize_t filled
+    cdef double[::1] escaped, escaping, inoculated
     cdef readonly double stable_dt
 
     def __init__(self, system, double dt, double substrate):
@@ -48,17 +48,18 @@ cdef class UpwindStepper:
             bind_table(self.tables + <int>number, table)
         self.density, self.slope = np.zeros((2, self.strains, self.cells))
         self.rates = np.zeros((4, self.cells))
-        self.escaped, self.escaping = np.zeros((2, self.strains))
+        self.escaped, self.escaping, self.inoculated = np.zeros((3, self.strains))
 
     def __dealloc__(self):
         free(self.tables)
 
     def __reduce__(self):
-        state = self.progress, np.array(self.density), np.array(self.escaped)
-        return UpwindStepper, (self.system, self.dt, 0.0), state
+        arrays = [np.array(self.density), np.array(self.escaped), np.array(self.inoculated)]
+        return UpwindStepper, (self.system, self.dt, 0.0), (self.progress, arrays)
 
     def __setstate__(self, state):
-        self.progress, self.density, self.escaped = state[0], state[1].copy(), state[2].copy()
+        self.progress = state[0]
+        self.density, self.escaped, self.inoculated = [each.copy() for each in state[1]]
         if self.progress.sloped:
             self.find_slopes()
 
@@ -72,33 +73,30 @@ cdef class UpwindStepper:
 
     def set_inputs(self, double time, double dilution, double feed):
         self.settle(time)
-        self.progress.dilution, self.progress.feed = dilution, feed
+        self.progress.inputs = Inputs(dilution, feed)
 
     def add(self, double time, int strain, const double[::1] density):
         cdef int i
         self.settle(time)
+        self.inoculated[strain] = True
         for i in range(self.cells):
             self.density[strain, i] += density[i]
 
-    def record(self, const double[::1] times, double[:, ::1] rows):
-        """As `GalerkinStepper.record`. A time between two steps is interpolated linearly."""
+    cdef Outcome run_until(self, double until) noexcept nogil:
         cdef Outcome outcome = FINE
-        cdef double work = 0, ahead
-        self.filled = 0
-        with nogil:
-            while outcome == FINE and self.filled < times.shape[0]:
-                ahead = times[self.filled] - self.now()
-                if ahead > 0 and not self.progress.sloped:
-                    outcome = BUSY if work > 1e8 else self.find_slopes()
-                    work += self.strains * self.cells * (self.cells + 100.0)
-                elif self.progress.substrate < -min(ahead, self.dt) * self.progress.substrate_slope:
-                    outcome = DEPLETED
-                elif ahead > self.dt:
-                    self.move(self.dt)
-                    self.progress.steps += 1
-                else:
-                    self.report(ahead, &rows[self.filled, 0])
-                    self.filled += 1
+        cdef double ahead
+        while outcome == FINE:
+            ahead = until - self.now()
+            if ahead > 0 and not self.progress.sloped:
+                outcome = self.find_slopes() if self.budget > 0 else BUSY
+                self.budget -= 0.2 * self.strains * self.cells * (self.cells + 100.0)
+            elif self.progress.substrate < -min(ahead, self.dt) * self.progress.substrate_slope:
+                outcome = DEPLETED
+            elif ahead > self.dt:
+                self.move(self.dt)
+                self.progress.steps += 1
+            else:
+                outcome = PAUSED
         return outcome
 
     cdef inline double now(self) noexcept nogil:
@@ -117,21 +115,21 @@ cdef class UpwindStepper:
                 self.density[strain, i] += span * self.slope[strain, i]
         self.progress.sloped = False
 
-    cdef void report(self, double ahead, double* row) noexcept nogil:
-        cdef double dx = 1.0 / self.cells, count, mass, p
+    cdef void report(self, double time, Row row) noexcept nogil:
+        """A time between two steps is interpolated linearly."""
+        cdef double ahead = time - self.now(), dx = 1.0 / self.cells, count, mass, p
         cdef int strain, i
-        row[0] = self.progress.substrate + ahead * self.progress.substrate_slope
+        row.substrate[0] = self.progress.substrate + ahead * self.progress.substrate_slope
         for strain in range(self.strains):
             count = mass = 0
             for i in range(self.cells):
                 p = self.density[strain, i] + ahead * self.slope[strain, i]
                 count += p
                 mass += (i + 1) * p
-            row[1 + strain] = mass * dx * dx * self.biomass_units[strain]
-            row[1 + self.strains + strain] = count * dx
-            row[1 + 2 * self.strains + strain] = (
-                self.escaped[strain] + ahead * self.escaping[strain]
-            )
+            row.biomass[strain] = mass * dx * dx * self.biomass_units[strain]
+            row.count[strain] = count * dx
+            row.washout_time[strain] = INFINITY if self.inoculated[strain] else 0
+            row.escaped[strain] = self.escaped[strain] + ahead * self.escaping[strain]
 
     cdef void evaluate(self, const Table* factors, const double* terms, double* out) noexcept nogil:
         cdef double s = self.progress.substrate, f
@@ -154,7 +152,7 @@ cdef class UpwindStepper:
         cdef double* out
         cdef double dx = 1.0 / self.cells, fastest = 0, used, mass, below, loss, dividing
         cdef int strain, i, parent
-        progress.substrate_slope = progress.dilution * (progress.feed - progress.substrate)
+        cdef double uptake = 0
         for strain in range(self.strains):
             self.evaluate(self.tables + 3 * strain, &self.growth[strain, 0, 0], rho)
             self.evaluate(self.tables + 3 * strain, &self.growth_slope[strain, 0, 0], rho_slope)
@@ -164,7 +162,7 @@ cdef class UpwindStepper:
             used = mass = below = 0
             for i in range(self.cells):
                 loss = rho[i] / dx + rho_slope[i] + division[i] + death[i]
-                loss += progress.dilution * self.withdrawal[strain, i]
+                loss += withdrawal_rate(&progress.inputs) * self.withdrawal[strain, i]
                 fastest = max(fastest, loss)
                 out[i] = rho[i] / dx * below - loss * p[i]
                 below = p[i]
@@ -178,8 +176,9 @@ cdef class UpwindStepper:
                     kernel = &self.kernels[strain, parent, 0]
                     for i in range(parent + 1):
                         out[i] += dividing * kernel[i]
-            progress.substrate_slope -= self.demands[strain] * dx * used
+            uptake += self.demands[strain] * dx * used
             self.escaping[strain] = rho[self.cells - 1] * below / (mass * dx * dx + 1e-280)
+        progress.substrate_slope = substrate_slope(&progress.inputs, progress.substrate, uptake)
         # Past this, a node loses more than it holds in one step.
         self.stable_dt = 1 / fastest if fastest > 0 else INFINITY
         progress.sloped = self.dt <= self.stable_dt

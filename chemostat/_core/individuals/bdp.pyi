@@ -1,8 +1,8 @@
-from typing_extensions import disjoint_base
+from typing import final
 
-from .engine import Engine
+from .source import Source
 
-@disjoint_base
-class BirthDeathEngine(Engine):
-    def add(self, time: float, strain: int, count: int) -> None: ...
-    def set_cell_mass(self, strain: int, ratio: float) -> None: ...
+@final
+class Counts(Source):
+    def add(self, time: float, strain: int, count: int, biomass: float) -> None: ...
+    def clear(self, time: float, strain: int) -> None: ...

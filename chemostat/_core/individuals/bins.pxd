@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, realloc
 
-from ..vessel.course cimport TERMS
+from ..vessel.consumers cimport TERMS
 
 cdef struct Bin:
     double* labels

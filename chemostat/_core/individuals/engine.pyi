@@ -1,25 +1,37 @@
-from typing import Any
+from typing import final
 
 import numpy as np
-from typing_extensions import disjoint_base
 
-from ..._checks import Array
+from ..._numerics.plans import VesselPlan
+from ..memory import Memory
+from ..recorder import Recorder
+from .bdp import Counts
+from .ibm import Cells
+from .sde import Diffusion
 
-@disjoint_base
-class Engine:
+@final
+class Engine(Recorder):
     def __init__(
-        self, plan: Any, rng: np.random.Generator, volume: float, time: float, substrate: float
+        self,
+        plan: VesselPlan,
+        rng: np.random.Generator,
+        time: float,
+        substrate: float,
+        memory: Memory | None = None,
     ) -> None: ...
+    # Each of these is None unless the plan has strains of its kind.
     @property
-    def filled(self) -> int: ...
+    def cells(self) -> Cells: ...
+    @property
+    def counts(self) -> Counts: ...
+    @property
+    def diffusion(self) -> Diffusion: ...
     @property
     def time(self) -> float: ...
     @property
     def events(self) -> int: ...
     @property
     def culprit(self) -> int: ...
+    def set_threshold(self, count: int) -> None: ...
     def set_washout_time(self, strain: int, time: float) -> None: ...
     def set_inputs(self, time: float, dilution: float, feed: float) -> None: ...
-    def follow(self, time: float, dilution: float, substrate: float, slope: float) -> None: ...
-    def view(self, time: float, row: Array) -> None: ...
-    def record(self, times: Array, rows: Array) -> int: ...

@@ -1,88 +1,100 @@
-"""What the two event loops share: memory, outputs, inputs and pickling."""
+"""A vessel with individuals: the IBM's, the BDP's, or both, or the SDE's noise."""
 
-import numpy as np
+cimport cython
+from libc.math cimport INFINITY, exp
+from libc.stdint cimport INT64_MAX, int64_t
 
-from libc.math cimport INFINITY
-from libc.string cimport memcpy
-
-from .random cimport bit_generator
-from ..status cimport FINE, PAUSED
+from ..recorder cimport Row
+from ..status cimport ARRIVED, BUSY, FINE, SWITCHING
 from ..tables cimport bind_table, doubles
-from ..vessel.course cimport WORK, Consumer, choose_bands, dot, look_ahead, mass_at, reach, survey
+from ..vessel.balance cimport Inputs
+from ..vessel.biomass cimport ABSENT, ITSELF, STAND_IN, Biomass, Biomasses, bind_biomass
+from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, total_mass
+from ..vessel.course cimport WORK, look_ahead, reach, survey
+from ..vessel.limits cimport choose_bands
+from ..vessel.rodas cimport Rodas
+from .random cimport bit_generator
+from .source cimport Turn, interrupt
 
-from ..._version import __version__
+from .bdp import Counts
+from .ibm import Cells
+from .sde import Diffusion
 
-cdef int64_t BUDGET = 200000  # proposals between two returns to Python
+cdef double PROPOSAL_COST = 100  # in the units of `budget`
+cdef double SWITCH_DELAY = 1e-9  # relative to the time
 
 
-cdef class Engine:
-    """A vessel with no cells. A subclass adds them, and their events.
+@cython.final
+cdef class Engine(Recorder):
+    """It starts with no cells. Its sources, `cells`, `counts` and `diffusion`, take them in."""
 
-    All state lies in `blocks`, as bytes, and `wire` points the structs into them. So a
-    pickle is the blocks, and loading it is wiring again.
-    """
-
-    def __init__(self, plan, rng, double volume, double time, double substrate):
-        self.plan, self.rng, self.volume, self.blocks = plan, rng, volume, {}
-        self.wire()
+    def __init__(self, plan, rng, double time, double substrate, Memory memory=None):
+        self.plan, self.rng, self.memory = plan, rng, memory or Memory()
+        self.strains = len(plan.strains)
+        self.run = <Run*>self.memory.take("run", sizeof(Run))
+        self.census = <Census*>self.memory.take("census", self.strains * sizeof(Census))
+        self.wire_vessel()
         cdef Vessel* vessel = &self.run.vessel
         cdef Consumer* consumer
-        vessel.time = vessel.watch_start = time
-        vessel.state[0] = substrate
-        vessel.size = 1 + vessel.strains
-        vessel.cap = INFINITY
-        vessel.small_substrate = plan.small_substrate
-        vessel.can_deplete, vessel.has_jumps = plan.can_deplete, plan.has_jumps
-        for strain, each in enumerate(plan.strains):
-            consumer = vessel.consumers + <int>strain
-            consumer.demand, consumer.rate, consumer.clock_unit = each.demand, each.rate, 1
-            consumer.clock_soft = consumer.clock_hard = INFINITY
-            self.census[strain].demand = each.demand
-            self.census[strain].biomass_unit = each.mass_unit / volume
-        self.run.stale = True
+        if self.memory.is_new:
+            vessel.time = vessel.watch_start = time
+            vessel.state[0], vessel.cap = substrate, INFINITY
+            vessel.size = 1 + vessel.strains + vessel.biomass_count
+            vessel.small_substrate = plan.small_substrate
+            vessel.can_deplete, vessel.has_jumps = plan.can_deplete, plan.jumps.size > 0
+            for strain, each in enumerate(plan.strains):
+                consumer = vessel.consumers + <int>strain
+                consumer.demand = each.demand * each.biomass_unit
+                consumer.rate, consumer.clock_unit = each.rate, 1
+                consumer.clock_soft = consumer.clock_hard = INFINITY
+                self.census[strain].biomass_unit = each.biomass_unit
+            self.run.stale, self.run.threshold, self.run.switch_time = True, INT64_MAX, INFINITY
+        self.cells = self.enlist(Cells(), "cells") if plan.weighed else None
+        self.counts = self.enlist(Counts(), "counts") if plan.counted else None
+        self.diffusion = self.enlist(Diffusion(), "diffusion") if plan.diffusing else None
 
-    cdef void* take(self, key, size_t size) except NULL:
-        if key not in self.blocks:
-            self.blocks[key] = np.zeros(size // 8 + 1)
-        cdef double[::1] block = self.blocks[key]
-        if <size_t>block.shape[0] != size // 8 + 1:
-            raise ValueError("this simulation was pickled by another build of chemostat")
-        return &block[0]
-
-    cdef int state_size(self) except -1:
-        return 1 + len(self.plan.strains)
-
-    cdef int wire(self) except -1:
-        cdef int strain, strains = len(self.plan.strains), size = self.state_size()
-        self.generator = bit_generator(self.rng)
-        self.run = <Run*>self.take("run", sizeof(Run))
-        self.census = <Census*>self.take("census", strains * sizeof(Census))
+    cdef int wire_vessel(self) except -1:
+        cdef Memory memory = self.memory
         cdef Vessel* vessel = &self.run.vessel
-        vessel.strains, vessel.stride = strains, size
-        vessel.state = <double*>self.take("state", size * sizeof(double))
-        vessel.work = <double*>self.take("work", WORK * size * sizeof(double))
-        vessel.consumers = <Consumer*>self.take("consumers", strains * sizeof(Consumer))
+        cdef int strain, strains = self.strains, biomasses = len(self.plan.biomasses)
+        cdef int size = 1 + strains + biomasses + INTEGRALS * len(self.plan.weighed)
+        vessel.strains, vessel.biomass_count, vessel.stride = strains, biomasses, size
+        vessel.state = <double*>memory.take("state", size * sizeof(double))
+        vessel.work = <double*>memory.scratch(<int>WORK * size * sizeof(double))
+        vessel.consumers = <Consumer*>memory.take("consumers", strains * sizeof(Consumer))
+        vessel.biomasses = <Biomass*>memory.take("biomasses", biomasses * sizeof(Biomass))
         vessel.fences, vessel.fence_count = doubles(self.plan.fences), len(self.plan.fences)
         for strain in range(strains):
             each = self.plan.strains[strain]
             bind_table(&vessel.consumers[strain].speeds, each.speeds)
             vessel.consumers[strain].bands = doubles(each.bands)
             vessel.consumers[strain].band_count = len(each.bands) - 1
+        for strain in range(biomasses):
+            bind_biomass(vessel.biomasses + strain, self.plan.biomasses[strain], memory.part(strain))
+        cdef Clocks clocks = Clocks(size, memory)
+        cdef Biomasses others = Biomasses(1 + strains, biomasses, memory)
+        clocks.vessel, others.all = vessel, vessel.biomasses
+        others.moves[<int>ITSELF] = others.moves[<int>STAND_IN] = True
+        cdef Rodas method = Rodas((clocks, others) if biomasses else (clocks,), self.plan)
+        method.reserve(size)
+        method.inputs, vessel.method, self.method = &vessel.inputs, <PyObject*>method, method
         return 0
 
-    def __getstate__(self):
-        blocks = {key: block.tobytes() for key, block in self.blocks.items()}
-        return __version__, self.plan, self.rng, self.volume, blocks
-
-    def __setstate__(self, state):
-        version, self.plan, self.rng, self.volume, blocks = state
-        if version != __version__:
-            raise ValueError(f"this simulation was pickled by chemostat {version}; load it there")
-        self.blocks = {key: np.frombuffer(block).copy() for key, block in blocks.items()}
-        self.wire()
+    cdef Source enlist(self, Source source, key):
+        cdef Memory memory = self.memory.part(key)
+        source.run, source.census, source.generator = self.run, self.census, bit_generator(self.rng)
+        source.turn = <Turn*>memory.take("turn", sizeof(Turn))
+        source.wire(self.plan, memory)
+        self.sources[self.source_count] = <PyObject*>source
+        self.source_count += 1
+        return source
 
     def __reduce__(self):
-        return _blank, (type(self),), self.__getstate__()
+        cells = None if self.cells is None else self.cells.dump()
+        return Engine, (self.plan, self.rng, 0.0, 0.0, self.memory), cells
+
+    def __setstate__(self, cells):
+        self.cells.load(cells)
 
     @property
     def time(self):
@@ -97,94 +109,98 @@ cdef class Engine:
     def culprit(self):
         return self.run.culprit
 
+    def set_threshold(self, int64_t count):
+        """Stop, with REGIME_ENDED, as soon as a strain has this many individuals."""
+        self.run.threshold = count
+
     def set_washout_time(self, int strain, double time):
         self.census[strain].washout_time = time
 
     def set_inputs(self, double time, double dilution, double feed):
-        cdef Vessel* vessel = &self.run.vessel
-        cdef int strain
-        self.settle(time)
-        vessel.dilution, vessel.inflow, vessel.outflow = dilution, dilution * feed, dilution
-        for strain in range(vessel.strains):
-            vessel.consumers[strain].demand = self.census[strain].demand
-        self.retune()
+        interrupt(self.run, time)
+        self.run.vessel.inputs = Inputs(dilution, feed)
 
-    def follow(self, double time, double dilution, double substrate, double slope):
-        """From now on the substrate is this straight line, whatever the cells take up."""
-        cdef Vessel* vessel = &self.run.vessel
+    cdef bint must_switch(self) noexcept nogil:
+        """A switch comes just after the event that calls for it, so the curves hold across it."""
+        cdef Run* run = self.run
         cdef int strain
-        if not any([self.census[strain].count for strain in range(vessel.strains)]):
-            vessel.time = time  # with no cells, it need not have been run
-        self.settle(time)
-        vessel.state[0] = substrate
-        vessel.dilution, vessel.inflow, vessel.outflow = dilution, slope, 0
-        for strain in range(vessel.strains):
-            vessel.consumers[strain].demand = 0
-        self.retune()
+        for strain in range(self.strains):
+            if self.census[strain].count >= run.threshold:
+                run.switch_time = min(run.switch_time, run.vessel.time * (1 + SWITCH_DELAY))
+                return run.vessel.time >= run.switch_time
+        run.switch_time = INFINITY
+        return False
 
-    cdef void retune(self) noexcept nogil:
+    cdef Outcome renew(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
+        cdef Outcome outcome
+        cdef int i
+        if self.must_switch():
+            return SWITCHING
         choose_bands(vessel)
+        vessel.proposal_rate = 0
+        for i in range(self.source_count):
+            outcome = (<Source>self.sources[i]).renew()
+            if outcome != FINE:
+                return outcome
+            (<Source>self.sources[i]).turn.pending = False
         survey(vessel)
-        if vessel.pace > 0 and not 0 < vessel.step * vessel.pace < 0.1:
-            vessel.step = 0.1 / vessel.pace
-        elif vessel.step == 0:
-            vessel.step = 1e300
+        self.run.stale = vessel.due = False
+        return FINE
 
-    cdef void settle(self, double time) noexcept nogil:
-        """Fix the path up to a time already run to, since what follows is about to change."""
-        cdef Vessel* vessel = &self.run.vessel
-        if time > vessel.time:
-            memcpy(vessel.state, look_ahead(vessel, time), vessel.size * sizeof(double))
-            vessel.time = time
-        self.run.stale = True
-
-    cdef Outcome run_until(self, double until) noexcept nogil:
-        cdef Outcome outcome = FINE
-        while outcome == FINE:
-            outcome = reach(&self.run.vessel, INFINITY, until, True)
+    cdef Outcome take_turn(self, double deadline, double until) noexcept nogil:
+        """Go toward the earliest proposal of any source, or else to the deadline."""
+        cdef Turn* turn
+        cdef int i, first = -1
+        for i in range(self.source_count):
+            turn = (<Source>self.sources[i]).turn
+            if not turn.pending:
+                turn[0] = Turn(True, (<Source>self.sources[i]).propose())
+            if turn.time < deadline:
+                deadline, first = turn.time, i
+        self.run.budget -= 5
+        cdef Outcome outcome = reach(&self.run.vessel, deadline, until, True)
+        if outcome == ARRIVED and first >= 0:
+            return (<Source>self.sources[first]).decide()
         return outcome
 
-    cdef double total_mass(self, int strain, const double* state) noexcept nogil:
-        cdef const Consumer* consumer = self.run.vessel.consumers + strain
-        return mass_at(consumer.mass, state[1 + strain]) + dot(
-            consumer.weights, state + consumer.first, consumer.integrals
-        )
+    cdef Outcome run_toward(self, double deadline, double until) noexcept nogil:
+        """ARRIVED means that the path is fixed up to the deadline, which unlike `until` is on it."""
+        cdef Run* run = self.run
+        cdef Outcome outcome = FINE
+        run.budget = <int64_t>(self.budget / PROPOSAL_COST)
+        while outcome == FINE and run.budget > 0:
+            if run.stale or run.vessel.due:
+                outcome = self.renew()
+            elif run.switch_time < deadline:
+                outcome = self.take_turn(run.switch_time, until)
+                if outcome == ARRIVED:
+                    run.stale, outcome = True, FINE
+            elif self.source_count == 1 and deadline == INFINITY:
+                outcome = (<Source>self.sources[0]).run_alone(until)
+            else:
+                outcome = self.take_turn(deadline, until)
+        self.budget = run.budget * PROPOSAL_COST
+        return BUSY if outcome == FINE else outcome
 
-    cdef void report(self, double time, double* row) noexcept nogil:
-        cdef const double* state = look_ahead(&self.run.vessel, time)
-        cdef int strain, strains = self.run.vessel.strains
+    cdef Outcome run_until(self, double until) noexcept nogil:
+        return self.run_toward(INFINITY, until)
+
+    cdef void report(self, double time, Row row) noexcept nogil:
+        cdef Vessel* vessel = &self.run.vessel
+        cdef const double* state = look_ahead(vessel, time)
         cdef const Census* census
-        row[0] = state[0]
-        for strain in range(strains):
+        cdef double mass
+        cdef int strain
+        row.substrate[0] = state[0]
+        for strain in range(self.strains):
             census = self.census + strain
-            row[1 + strain] = (
-                max(self.total_mass(strain, state), 0) * census.biomass_unit if census.count else 0
-            )
-            row[1 + strains + strain] = census.count
-            row[1 + 2 * strains + strain] = census.washout_time
-
-    def view(self, double time, double[::1] row):
-        """Fill a row for a time already run to."""
-        self.report(time, &row[0])
-
-    def record(self, const double[::1] times, double[:, :] rows):
-        """Run through the times, and fill a row at each. `filled` says how many were.
-
-        A row is S, then the biomass of each strain, the counts, and the washout times.
-        """
-        cdef Outcome outcome = PAUSED
-        self.filled = 0
-        self.budget = BUDGET
-        with nogil:
-            while self.filled < times.shape[0]:
-                outcome = self.run_until(times[self.filled])
-                if outcome != PAUSED:
-                    break
-                self.report(times[self.filled], &rows[self.filled, 0])
-                self.filled += 1
-        return FINE if outcome == PAUSED else outcome
-
-
-def _blank(kind):
-    return kind.__new__(kind)
+            mass = census.count
+            if census.count and not census.uniform:
+                mass = max(total_mass(vessel, strain, state), 0)
+            row.biomass[strain], row.count[strain] = mass * census.biomass_unit, census.count
+            row.washout_time[strain], row.escaped[strain] = census.washout_time, 0
+            if vessel.biomass_count and vessel.biomasses[strain].role != ABSENT:
+                row.biomass[strain] = exp(state[1 + self.strains + strain])
+                row.count[strain] = row.biomass[strain] * vessel.biomasses[strain].cells_per_biomass
+                row.washout_time[strain] = INFINITY

@@ -4,13 +4,15 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from .bins cimport Bin, id_of
-from .engine cimport Census, Run
 from .population cimport Population, draw_share, insert, mass_of, remove
 from .proposals cimport Proposal, Proposals, current, propose
 from .random cimport bitgen_t
+from .source cimport Census, Run, Turn
 from ..status cimport ARRIVED, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
 from ..tables cimport lookup, rate_at
-from ..vessel.course cimport Vessel, reach
+from ..vessel.balance cimport withdrawal_rate
+from ..vessel.consumers cimport Vessel
+from ..vessel.course cimport reach
 
 cdef enum:
     LOG_SIZE = 16384
@@ -34,6 +36,7 @@ cdef struct Ledger:
 
 cdef struct Loop:
     Run* run
+    Turn* turn
     Census* census
     Population* populations
     Proposals* proposals
@@ -49,12 +52,9 @@ cdef inline Outcome run_events(Loop* loop, double until) noexcept nogil:
     cdef Outcome outcome = FINE
     while outcome == FINE and loop.budget > 0 and not (run.stale | run.vessel.due):
         loop.budget -= 1
-        if not run.pending:
-            run.proposal_time = INFINITY if loop.proposals.size == 0 else (
-                run.vessel.time + propose(loop.proposals, loop.populations, loop.generator)
-            )
-            run.pending = True
-        outcome = reach(&run.vessel, run.proposal_time, until, True)
+        if not loop.turn.pending:
+            loop.turn.time, loop.turn.pending = next_proposal(loop), True
+        outcome = reach(&run.vessel, loop.turn.time, until, True)
         if outcome == ARRIVED:
             outcome = decide(loop, current(loop.proposals))
         elif outcome == FINE:
@@ -62,12 +62,19 @@ cdef inline Outcome run_events(Loop* loop, double until) noexcept nogil:
     return outcome
 
 
+cdef inline double next_proposal(Loop* loop) noexcept nogil:
+    if loop.proposals.size == 0:
+        return INFINITY
+    return loop.run.vessel.time + propose(loop.proposals, loop.populations, loop.generator)
+
+
 cdef inline Outcome decide(Loop* loop, const Proposal* proposal) noexcept nogil:
     """Lose the cell that was picked, divide it, or leave it, by the proposal's level."""
     cdef Vessel* vessel = &loop.run.vessel
-    cdef Population* cells = loop.populations + proposal.address.strain
+    cdef Population* cells = loop.populations + proposal.address.number
     cdef const Bin* bin = cells.bins.all + proposal.address.index
-    cdef double s = vessel.state[0], mass, rate, withdrawal = vessel.dilution, loss = withdrawal
+    cdef double s = vessel.state[0], mass, rate
+    cdef double withdrawal = withdrawal_rate(&vessel.inputs), loss = withdrawal
     if proposal.slot >= bin.count:
         loop.run.stale = True
     elif proposal.level < withdrawal and not cells.weighs_losses:
@@ -80,15 +87,14 @@ cdef inline Outcome decide(Loop* loop, const Proposal* proposal) noexcept nogil:
             if cells.death.by_mass.pieces:
                 loss += rate_at(&cells.death, s, mass)
         rate = loss + rate_at(&cells.division, s, mass)
-        if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + vessel.dilution):
+        if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + withdrawal_rate(&vessel.inputs)):
             loop.run.culprit = cells.strain
             return UNBOUNDED
         if proposal.level < loss:
-            cells.lost_mass += mass
             lose(loop, cells, proposal, WITHDRAWN if proposal.level < withdrawal else DEAD)
         elif proposal.level < rate:
             return divide(loop, cells, proposal, mass)
-    loop.run.pending = False
+    loop.turn.pending = False
     return FINE
 
 
@@ -122,7 +128,9 @@ cdef inline Outcome divide(
         return NO_MEMORY
     ledger.next_id += 2
     count_event(loop, cells.strain, 1)
-    loop.run.pending = False
+    if loop.census[cells.strain].count >= loop.run.threshold:
+        loop.run.stale = True
+    loop.turn.pending = False
     return FINE
 
 

@@ -1,34 +1,26 @@
-from typing import Any
+from typing import final
 
 import numpy as np
 from numpy.typing import NDArray
-from typing_extensions import disjoint_base
 
 from ..._checks import Array
-from .engine import Engine
+from .source import Source
 
 EVENT: np.dtype[np.void]
 
-@disjoint_base
-class IndividualEngine(Engine):
-    def __init__(
-        self,
-        plan: Any,
-        rng: np.random.Generator,
-        volume: float,
-        time: float,
-        substrate: float,
-        most_cells: int,
-        logs: bool,
-        next_id: int = 0,
-    ) -> None: ...
+@final
+class Cells(Source):
+    def keep_ledger(self, most_cells: int, logs: bool, next_id: int) -> None: ...
     @property
     def next_id(self) -> int: ...
+    @property
+    def count(self) -> int: ...
     def add(
         self, time: float, strain: int, masses: Array, ids: NDArray[np.int64] | None = None
     ) -> None: ...
-    def cells(self, time: float, strain: int) -> tuple[Array, NDArray[np.int64] | None]: ...
+    def masses(self, time: float, strain: int) -> tuple[Array, NDArray[np.int64] | None]: ...
     def clear(self, time: float, strain: int) -> None: ...
-    def lost_mass(self, strain: int) -> float: ...
     def drain_log(self) -> NDArray[np.void]: ...
     def on_lattice(self, strain: int) -> bool: ...
+    def dump(self) -> list[object]: ...
+    def load(self, dumped: list[object]) -> None: ...

@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memmove, memset
 from .bins cimport Bin, Bins, narrow, pull, push, trim
 from ..pairs cimport Pair, add_scaled, pair
 from ..tables cimport Table, lookup
-from ..vessel.course cimport TERMS, Consumer, mass_at
+from ..vessel.consumers cimport TERMS, Consumer, mass_at
 
 cdef struct Lattice:
     Bins bins

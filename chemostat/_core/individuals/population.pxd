@@ -15,13 +15,14 @@ from .remap cimport (
 )
 from ..status cimport FINE, NO_MEMORY, Outcome
 from ..tables cimport Surface, Table, lookup, walk
-from ..vessel.course cimport Consumer, Vessel
+from ..vessel.consumers cimport Consumer, Vessel
 
 cdef enum:
     SHARES = 32  # drawn at once
 
 cdef struct Population:
     int strain
+    int number              # among the strains that have masses
     bint on_lattice
     Bins* bins              # the lattice's or the remap's
     Consumer* consumer
@@ -29,7 +30,6 @@ cdef struct Population:
     Surface death           # unless it has no pieces
     Table withdrawal        # likewise
     bint weighs_losses      # whether the mass of a cell that is lost must be known
-    double lost_mass        # in all, while it is
     Table quantile          # of the smaller daughter's share
     double shares[SHARES]   # negative where that daughter is the second
     int shares_left

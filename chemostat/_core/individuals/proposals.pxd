@@ -27,7 +27,7 @@ cdef enum:
     SIGNPOSTS = 4  # for each column
 
 cdef struct Address:
-    int strain
+    int number  # of the population
     int index
 
 cdef struct Column:  # a bin's share of the total rate
@@ -70,7 +70,7 @@ cdef inline void aim(Proposals* proposals, const Population* populations) noexce
         slot = <int64_t>place
         proposals.batch[i].address, proposals.batch[i].slot = column.address, slot
         proposals.batch[i].level = (place - slot) * column.ceiling
-        bin = populations[column.address.strain].bins.all + column.address.index
+        bin = populations[column.address.number].bins.all + column.address.index
         prefetch(<uintptr_t>bin.labels + slot * sizeof(double))
 
 
@@ -99,7 +99,7 @@ cdef inline double propose(
         proposals.left -= 1
         picked = current(proposals)
         gap += proposals.gaps[proposals.left]
-        if picked.slot < populations[picked.address.strain].bins.all[picked.address.index].count:
+        if picked.slot < populations[picked.address.number].bins.all[picked.address.index].count:
             break
         proposals.patience -= 1
         if proposals.patience < 0:
@@ -149,7 +149,7 @@ cdef inline void set_places(
         bin.places, bin.earlier = bin.count + spare, bin.count
         column = proposals.columns + size
         column.start, column.ceiling, column.inverse_ceiling = total, bin.ceiling, inverse
-        column.address.strain, column.address.index = cells.strain, index
+        column.address.number, column.address.index = cells.number, index
         size += bin.places > 0
         total += bin.places * bin.ceiling
     proposals.total, proposals.size = total, size

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from .bins cimport Bins
 from ..status cimport Outcome
 from ..tables cimport MOST_RANK
-from ..vessel.course cimport Consumer, Vessel
+from ..vessel.consumers cimport Consumer, Vessel
 
 cdef struct Expansion:
     int64_t window   # in which the bin's series was worked out

@@ -22,9 +22,8 @@ from libc.string cimport memcpy, memset
 from .bins cimport Bin, id_of, narrow, pull, push, trim
 from ..status cimport FINE, NO_MEMORY, OUTGROWN
 from ..tables cimport ORDER, Table, expand_at, polynomial, polynomial_slope, walk
-from ..vessel.course cimport (
-    CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, TERMS, at_barrier, clock_speed, window_is_over,
-)
+from ..vessel.consumers cimport CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, TERMS, clock_speed
+from ..vessel.limits cimport at_barrier, window_is_over
 
 cdef double SERIES_TOLERANCE = 1e-7  # on the last term kept, which is far above the first dropped
 cdef double CUBIC_TOLERANCE = 2e-8

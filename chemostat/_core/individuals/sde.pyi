@@ -1,20 +1,7 @@
-from typing import Any
+from typing import final
 
-import numpy as np
-from typing_extensions import disjoint_base
+from .source import Source
 
-from .engine import Engine
-
-@disjoint_base
-class DiffusionEngine(Engine):
-    def __init__(
-        self,
-        plan: Any,
-        rng: np.random.Generator,
-        volume: float,
-        time: float,
-        substrate: float,
-        step: float,
-        longest: float,
-    ) -> None: ...
-    def add(self, time: float, strain: int, count: float) -> None: ...
+@final
+class Diffusion(Source):
+    def add(self, time: float, strain: int, count: float, biomass: float) -> None: ...

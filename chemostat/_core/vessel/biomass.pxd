@@ -6,27 +6,30 @@
 # they are means over its cells, as polynomials in time.
 
 cimport cython
-from libc.math cimport exp
+from libc.math cimport exp, log
 
 from ..memory cimport Memory
-from ..tables cimport Table, bind_table, locate, slope_on, value_on
+from ..tables cimport Table, bind_table, doubles, locate, slope_on, value_on
 from .balance cimport withdrawal_rate
-from .rodas cimport Derivatives, Point, Population
+from .rodas cimport BY_SUBSTRATE, BY_TIME, VALUE, Derivative, Derivatives, Point, Population
 
 cdef enum:
     SHAPE = 5  # coefficients of a shape factor
 
-cdef enum Derivative:
-    VALUE, BY_SUBSTRATE, BY_TIME
-
 cdef enum Role:
-    ABSENT, ITSELF, STAND_IN
+    ABSENT
+    ITSELF
+    STAND_IN  # for the strain's density
+    FORECAST  # of its individuals
 
 cdef struct Biomass:
     Role role
     Table growth
     Table death      # of rank 0 if there is none
+    double cells_per_biomass
     double demand    # substrate for each unit of biomass
+    const double* usual  # the shape factors of typical cells
+    const double* peaks  # the largest size of each factor of the substrate
     double* shape    # [factor, power of the share of the span]: growth's, death's, and w
     bint varies      # if not, only the constant terms count
     double start
@@ -46,14 +49,24 @@ cdef inline int bind_biomass(Biomass* biomass, plan, Memory memory) except -1:
     if plan.death is not None:
         bind_table(&biomass.death, plan.death)
     biomass.demand = plan.demand
+    biomass.usual, biomass.peaks = doubles(plan.shape), doubles(plan.peaks)
     biomass.shape = <double*>memory.take("shape", len(plan.shape) * SHAPE * sizeof(double))
     for row in range(len(plan.shape) if memory.is_new else 0):
-        biomass.shape[<int>row * SHAPE] = plan.shape[row]
+        biomass.shape[<int>row * SHAPE] = biomass.usual[<int>row]
     return 0
 
 
-cdef inline double amount_of(double log) noexcept nogil:
-    return exp(min(log, 700))  # a stage of a bad step may go further
+cdef inline double amount_of(double logarithm) noexcept nogil:
+    return exp(min(logarithm, 700))  # a stage of a bad step may go further
+
+
+cdef inline void add_cells(
+    Biomass* biomass, double* logarithm, double amount, double count
+) noexcept nogil:
+    cdef double before = 0 if biomass.role == ABSENT else exp(logarithm[0])
+    amount = max(amount + before, 5e-324)
+    biomass.cells_per_biomass = (count + before * biomass.cells_per_biomass) / amount
+    biomass.role, logarithm[0] = ITSELF, log(amount)
 
 
 cdef inline double shape_at(
@@ -81,7 +94,9 @@ cdef inline double mean_rate(
     return total
 
 
-cdef inline Rates rates_of(const Biomass* biomass, const Point* at, Derivative which) noexcept nogil:
+cdef inline Rates rates_of(
+    const Biomass* biomass, const Point* at, Derivative which
+) noexcept nogil:
     cdef Rates rates
     rates.net = rates.growth = mean_rate(biomass, &biomass.growth, 0, at, which)
     if biomass.death.rank:
@@ -117,9 +132,16 @@ cdef inline double differentiate_biomass(
     return demand * mean_rate(biomass, &biomass.growth, 0, at, VALUE)
 
 
+cdef void forecast(Biomass* biomass, double s, double growth) noexcept nogil
+cdef double reshape(
+    Biomass* biomass, const double* samples, double span, double withdrawal
+) noexcept nogil
+cdef void copy_biomass(Biomass* target, const Biomass* source, double start) noexcept nogil
+
+
 @cython.final
 cdef class Biomasses(Population):
     cdef Biomass* all
-    cdef bint moves[3]  # by role
+    cdef bint moves[4]  # by role
     cdef double* uptakes
     cdef double inverse_shift

@@ -1,37 +1,97 @@
 """The biomasses of all strains, as a population of the stepper. See biomass.pxd."""
 
+import numpy as np
+
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
 from ..status cimport FINE, OVERFLOWED, Outcome
 
 # A run ends with the first step that passes the one. None may pass the other.
 cdef double LARGEST_LOG = 620, UNSAFE_LOG = 650
+cdef double STEADY = 1e-13  # a shape factor that changes less over a step is a constant
+
+cdef double FIT[SHAPE][SHAPE]  # from evenly spaced values to powers
+FIT = np.linalg.inv(np.vander(np.linspace(0, 1, SHAPE), increasing=True)).tolist()
+
+
+cdef void forecast(Biomass* biomass, double s, double growth) noexcept nogil:
+    """Make it typical cells that grow at this rate, if any do."""
+    cdef Point at = Point(0, s, NULL, NULL)
+    cdef int row
+    biomass.role, biomass.varies, biomass.cells_per_biomass = FORECAST, False, 0
+    for row in range(shape_rows(biomass)):
+        biomass.shape[row * SHAPE] = biomass.usual[row]
+    cdef double ratio = growth / mean_rate(biomass, &biomass.growth, 0, &at, VALUE)
+    for row in range(biomass.growth.rank if 0 <= ratio < INFINITY else 0):
+        biomass.shape[row * SHAPE] *= ratio
+
+
+cdef double reshape(
+    Biomass* biomass, const double* samples, double span, double withdrawal
+) noexcept nogil:
+    """Fit the shape factors to `samples`, [node, factor], spaced evenly from time 0 to `span`.
+
+    With a span of 0 there is one node. Return about the most by which that changes a rate.
+    """
+    cdef int row, node, power, rows = shape_rows(biomass), nodes = SHAPE if span else 1
+    cdef double rise, change = 0, worst
+    cdef double* c
+    cdef bint varies = False
+    for row in range(rows):
+        worst = 0
+        for node in range(nodes):
+            rise = samples[node * rows + row] - shape_at(
+                biomass, row, span * node / (SHAPE - 1), VALUE
+            )
+            worst = worst if fabs(rise) <= worst else fabs(rise)
+        change += worst * (biomass.peaks[row] if row + 1 < rows else withdrawal)
+    for row in range(rows):
+        c = biomass.shape + row * SHAPE
+        for power in range(SHAPE):
+            c[power] = 0 if power else samples[row]
+        for node in range(1, nodes):
+            rise = samples[node * rows + row] - samples[row]
+            varies |= fabs(rise) > STEADY * fabs(samples[row])
+            for power in range(1, SHAPE):
+                c[power] += FIT[power][node] * rise
+    biomass.varies, biomass.start, biomass.inverse_span = varies, 0, 1 / span if span else 0
+    return change
+
+
+cdef void copy_biomass(Biomass* target, const Biomass* source, double start) noexcept nogil:
+    """For one of the same strain, in a vessel where the source's time 0 is `start`."""
+    memcpy(target.shape, source.shape, shape_rows(source) * SHAPE * sizeof(double))
+    target.role, target.varies = source.role, source.varies
+    target.start, target.inverse_span = start, source.inverse_span
+    target.cells_per_biomass = source.cells_per_biomass
 
 
 @cython.final
 cdef class Biomasses(Population):
     """Its owner sets `all` and `moves`. Those that do not move keep their values."""
 
-    def __init__(self, int strains, Memory memory):
-        self.first, self.size = 1, strains
+    def __init__(self, int first, int strains, Memory memory):
+        self.first, self.size = first, strains
         self.uptakes = <double*>memory.scratch(strains * sizeof(double))
 
     cdef double slope(self, const Point* at, double* out) noexcept nogil:
         cdef double uptake = 0
         cdef int i
         for i in range(self.size):
-            out[1 + i] = 0
+            out[self.first + i] = 0
             if self.moves[<int>self.all[i].role]:
-                uptake += biomass_slope(self.all + i, at, 1 + i, out)
+                uptake += biomass_slope(self.all + i, at, self.first + i, out)
         return uptake
 
     cdef void differentiate(self, const Point* at, Derivatives* out) noexcept nogil:
         cdef int i
         for i in range(self.size):
-            out.by_substrate[1 + i] = out.by_time[1 + i] = self.uptakes[i] = 0
+            out.by_substrate[self.first + i] = out.by_time[self.first + i] = 0
+            self.uptakes[i] = 0
             if self.moves[<int>self.all[i].role]:
-                self.uptakes[i] = differentiate_biomass(self.all + i, at, 1 + i, out)
+                self.uptakes[i] = differentiate_biomass(self.all + i, at, self.first + i, out)
 
     cdef bint factor(self, double shift) noexcept nogil:
         self.inverse_shift = 1 / shift
@@ -41,8 +101,8 @@ cdef class Biomasses(Population):
         cdef double uptake = 0
         cdef int i
         for i in range(self.size):
-            b[1 + i] *= self.inverse_shift
-            uptake += self.uptakes[i] * b[1 + i]
+            b[self.first + i] *= self.inverse_shift
+            uptake += self.uptakes[i] * b[self.first + i]
         return uptake
 
     cdef double error(
@@ -50,7 +110,7 @@ cdef class Biomasses(Population):
     ) noexcept nogil:
         cdef double worst = 0
         cdef int i
-        for i in range(1, 1 + self.size):
+        for i in range(self.first, self.first + self.size):
             # The logarithm of a strain that is long gone has few digits left.
             worst = max(worst, fabs(error[i]) / max(-1e-3 * end[i], 1))
             if not end[i] < UNSAFE_LOG:
@@ -59,7 +119,7 @@ cdef class Biomasses(Population):
 
     cdef Outcome check(self, const double* state) noexcept nogil:
         cdef int i
-        for i in range(1, 1 + self.size):
+        for i in range(self.first, self.first + self.size):
             if state[i] > LARGEST_LOG:
                 return OVERFLOWED
         return FINE

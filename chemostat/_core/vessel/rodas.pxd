@@ -12,6 +12,9 @@ from .balance cimport Inputs
 cdef enum:
     CORRECTIONS = 3  # vectors that the interpolant needs beside both ends of the step
 
+cdef enum Derivative:
+    VALUE, BY_SUBSTRATE, BY_TIME
+
 cdef struct Point:
     double time
     double s             # never below 0
@@ -54,6 +57,7 @@ cdef class Rodas:
     cdef int member_count
     cdef const Inputs* inputs
     cdef double small_substrate
+    cdef const double[::1] jumps  # concentrations at which a law does
     cdef bint holds_substrate    # S stays as it is, since its path is known from elsewhere
     cdef int size
     cdef Point start
@@ -62,13 +66,14 @@ cdef class Rodas:
     cdef double* stages          # [unknown, stage]
     cdef double* column
     cdef double* work
-    cdef double substrate_error  # the part of the last attempt's error that lay in S
+    cdef double substrate_error  # that of the last attempt in S alone, in tolerances
 
     cdef int reserve(self, int capacity) except -1
-    cdef void slope(self, double time, const double* state, double* out) noexcept nogil
+    cdef void slope(self, double time, double s, const double* state, double* out) noexcept nogil
     cdef void prepare(self, double time, const double* state) noexcept nogil
     cdef double transient_step(self, double tolerance) noexcept nogil
-    cdef double attempt(self, double h, double* end) noexcept nogil
+    cdef bint meets_jump(self, double change) noexcept nogil
+    cdef double attempt(self, double h, double tolerance, double* end) noexcept nogil
     cdef void write_corrections(self, double* out, int stride) noexcept nogil
 
 

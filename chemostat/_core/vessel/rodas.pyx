@@ -9,6 +9,7 @@ from .balance cimport substrate_jacobian, substrate_slope
 cdef enum:
     STAGES = 8
 
+cdef double SHORTEST_HOP = 1e-11   # relative to S, and above the doubt in a jump's place
 cdef double ERROR_CONSTANT = 4e-4  # the estimate, over z⁵ and the size of a transient e^z
 
 # Rodas5P: G. Steinebach, BIT Numerical Mathematics 63, 27 (2023). Order 5, with an embedded
@@ -115,9 +116,10 @@ cdef inline double solve_all(Rodas method, double* b) noexcept nogil:
 cdef class Rodas:
     """Its owner sets `inputs`, and calls `reserve`. It keeps nothing from step to step."""
 
-    def __init__(self, tuple populations, double small_substrate):
+    def __init__(self, tuple populations, scales):
         self.populations, self.member_count = populations, len(populations)
-        self.small_substrate, self.memory = small_substrate, Memory()
+        self.small_substrate, self.jumps = scales.small_substrate, scales.jumps
+        self.memory = Memory()
         self.members = <PyObject**>self.memory.scratch(self.member_count * sizeof(PyObject*))
         for member in range(self.member_count):
             self.members[member] = <PyObject*>self.populations[member]
@@ -132,8 +134,9 @@ cdef class Rodas:
         self.work, self.stages = vectors + 4 * capacity, vectors + 5 * capacity
         return 0
 
-    cdef void slope(self, double time, const double* state, double* out) noexcept nogil:
-        cdef Point at = Point(time, max(state[0], 0), self.inputs, state)
+    cdef void slope(self, double time, double s, const double* state, double* out) noexcept nogil:
+        """The laws are taken at `s`."""
+        cdef Point at = Point(time, max(s, 0), self.inputs, state)
         cdef double uptake = 0
         cdef int member
         for member in range(self.member_count):
@@ -150,7 +153,7 @@ cdef class Rodas:
             (<Population>self.members[member]).differentiate(&self.start, &self.derivatives)
             self.size += (<Population>self.members[member]).size
         self.derivatives.by_time[0] = -self.derivatives.uptake_by_time
-        self.slope(time, state, self.first_slope)
+        self.slope(time, state[0], state, self.first_slope)
 
     cdef double transient_step(self, double tolerance) noexcept nogil:
         """The step that follows S as it relaxes, or infinity if it has all but done so.
@@ -166,8 +169,16 @@ cdef class Rodas:
             return INFINITY
         return 0.85 * pow(felt / (ERROR_CONSTANT * slope), 0.2) / rate
 
-    cdef double attempt(self, double h, double* end) noexcept nogil:
-        """Write the step's end, and return its relative error."""
+    cdef bint meets_jump(self, double change) noexcept nogil:
+        cdef double s = self.start.s
+        cdef int i
+        for i in range(self.jumps.shape[0] if change else 0):
+            if min(s, s + change) <= self.jumps[i] <= max(s, s + change):
+                return True
+        return False
+
+    cdef double attempt(self, double h, double tolerance, double* end) noexcept nogil:
+        """Write the step's end, and return its error in tolerances."""
         cdef const double* start = self.start.state
         cdef const double* by_time = self.derivatives.by_time
         cdef double* b = self.work
@@ -175,6 +186,11 @@ cdef class Rodas:
         cdef double* stages = self.stages
         cdef double inverse_h = 1 / h, shift = inverse_h * (1 / GAMMA), rise = 0, error, part
         cdef int member, stage, i, size = self.size
+        # Stages on both sides of a jump could send S anywhere. So steps close in on it, and the
+        # one that hops over keeps to the laws on the near side.
+        cdef bint hops = self.meets_jump(h * self.first_slope[0])
+        if hops and fabs(h * self.first_slope[0]) > max(tolerance, SHORTEST_HOP) * start[0]:
+            return INFINITY
         for member in range(self.member_count):
             if not (<Population>self.members[member]).factor(shift):
                 return INFINITY
@@ -190,7 +206,9 @@ cdef class Rodas:
                 end[i] = start[i] + weigh(ARGUMENTS[stage], stages + i * STAGES, stage)
                 b[i] = self.first_slope[i]
             if stage:
-                self.slope(self.start.time + h * TIME_NODES[stage], end, b)
+                self.slope(
+                    self.start.time + h * TIME_NODES[stage], start[0] if hops else end[0], end, b
+                )
             for i in range(size):
                 b[i] += h * TIME_STAGES[stage] * by_time[i] + inverse_h * weigh(
                     COUPLINGS[stage], stages + i * STAGES, stage
@@ -202,11 +220,12 @@ cdef class Rodas:
         for i in range(size):
             b[i] = stages[i * STAGES + STAGES - 1]
             end[i] += b[i]
-        error = self.substrate_error = fabs(rise) / (self.start.s + self.small_substrate)
+        error = fabs(rise) / (self.start.s + self.small_substrate)
+        self.substrate_error = error / tolerance
         for member in range(self.member_count):
             part = (<Population>self.members[member]).error(b, start, end)
             error = error if part <= error or error != error else part
-        return error if error < INFINITY else INFINITY
+        return error / tolerance if error < INFINITY else INFINITY
 
     cdef void write_corrections(self, double* out, int stride) noexcept nogil:
         """Those of the last attempt, for `interpolant`."""

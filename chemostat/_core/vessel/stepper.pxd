@@ -29,13 +29,13 @@ cdef class Stepper:
     cdef Progress* progress
     cdef double* state  # at the last step's start; its end and its corrections follow
     cdef const double[::1] fences
-    cdef const double[::1] jumps
     cdef double growth_rate
 
     cdef int reserve(self, int capacity) except -1
     cdef int size(self) noexcept nogil
     cdef double fastest_rate(self) noexcept nogil
-    cdef void interpolate(self, double time, int first, int stop, double* out) noexcept nogil
+    cdef void interpolate(self, double time, double* out) noexcept nogil
+    cdef void interpolate_share(self, double share, double* out) noexcept nogil
     cdef void settle(self, double time) noexcept nogil
     cdef void rewind(self) noexcept nogil
     cdef void restart(self) noexcept nogil

@@ -30,7 +30,7 @@ cdef class Stepper:
 
     def __init__(self, Rodas method, scales, Memory memory):
         self.method, self.memory = method, memory
-        self.fences, self.jumps, self.growth_rate = scales.fences, scales.jumps, scales.rate
+        self.fences, self.growth_rate = scales.fences, scales.rate
         self.progress = <Progress*>memory.take("progress", sizeof(Progress))
         if memory.is_new:
             self.progress.capacity, self.progress.step = self.size(), LONGEST
@@ -58,26 +58,25 @@ cdef class Stepper:
     cdef double fastest_rate(self) noexcept nogil:
         return max(self.growth_rate, withdrawal_rate(self.method.inputs))
 
-    cdef void interpolate(self, double time, int first, int stop, double* out) noexcept nogil:
-        """Write these unknowns to their places in `out`, for a time in the last step."""
+    cdef void interpolate(self, double time, double* out) noexcept nogil:
+        """Write the state at a time in the last step."""
         cdef Progress* progress = self.progress
-        cdef double t
-        cdef int i
-        if time >= progress.end or progress.span == 0:
-            memmove(
-                out + first, (end_of(self) if progress.span else self.state) + first,
-                (stop - first) * sizeof(double),
-            )
+        self.interpolate_share(
+            1 if time >= progress.end else (time - progress.start) / progress.span, out
+        )
+
+    cdef void interpolate_share(self, double share, double* out) noexcept nogil:
+        cdef int i, size = self.size()
+        if share == 1 or self.progress.span == 0:
+            memmove(out, end_of(self) if self.progress.span else self.state, size * sizeof(double))
             return
-        t = (time - progress.start) / progress.span
-        for i in range(first, stop):
-            out[i] = interpolant(self.state + i, progress.capacity, t)
-        if first == 0:
-            out[0] = max(out[0], 0)
+        for i in range(size):
+            out[i] = interpolant(self.state + i, self.progress.capacity, share)
+        out[0] = max(out[0], 0)
 
     cdef void settle(self, double time) noexcept nogil:
         """Close the last step at this time. `state` is then the state there."""
-        self.interpolate(time, 0, self.size(), self.state)
+        self.interpolate(time, self.state)
         self.progress.start = time
         self.rewind()
 
@@ -109,7 +108,7 @@ cdef class Stepper:
                 return outcome
         if s <= NO_SUBSTRATE * progress.tolerance * self.method.small_substrate:
             self.state[0] = 0
-            self.method.slope(progress.start, self.state, end_of(self))
+            self.method.slope(progress.start, 0, self.state, end_of(self))
             self.state[0] = s
             if end_of(self)[0] < 0:
                 return DEPLETED
@@ -135,16 +134,14 @@ cdef class Stepper:
             if h == progress.step:
                 progress.step = min(h * min(step_factor(error), MOST_GROWTH), LONGEST)
             if self.method.member_count > 1:
-                progress.substrate_step = h * step_factor(
-                    self.method.substrate_error / progress.tolerance
-                )
+                progress.substrate_step = h * step_factor(self.method.substrate_error)
             self.accept(h, horizon)
             return STALLED if self.is_stalled() else FINE
         return STALLED
 
     cdef double attempt(self, double h) noexcept nogil:
         """Return the error, in tolerances."""
-        return self.method.attempt(h, end_of(self)) / self.progress.tolerance
+        return self.method.attempt(h, self.progress.tolerance, end_of(self))
 
     cdef void accept(self, double h, double horizon) noexcept nogil:
         cdef Progress* progress = self.progress
@@ -174,11 +171,8 @@ cdef class Stepper:
     cdef bint is_stalled(self) noexcept nogil:
         """Whether S is caught at a jump of a law, with short steps from side to side."""
         cdef Progress* progress = self.progress
-        cdef double s = self.state[0], end = end_of(self)[0], near = 100 * progress.tolerance
-        cdef int i
-        for i in range(self.jumps.shape[0]):
-            if min(s, end) * (1 - near - 1e-9) <= self.jumps[i] <= max(s, end) * (1 + near + 1e-9):
-                if (progress.end - progress.watch_start) * self.fastest_rate() > 1:
-                    progress.touches, progress.watch_start = 0, progress.end
-                progress.touches += 1
+        if self.method.meets_jump(end_of(self)[0] - self.state[0]):
+            if (progress.end - progress.watch_start) * self.fastest_rate() > 1:
+                progress.touches, progress.watch_start = 0, progress.end
+            progress.touches += 1
         return progress.touches > MOST_TOUCHES

@@ -1,0 +1,248 @@
+"""Individuals and densities in one vessel.
+
+Time goes in legs, which ignore the times asked for. In a leg the densities go first, by one step,
+with a forecast of the individuals. That gives the shapes of their stand-ins, which then share the
+engine's vessel with the real individuals. So one balance moves the substrate, and events stay
+exact. At the leg's end each density is scaled to its stand-in: it has gained just what it took.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, log, sqrt
+
+from .densities.continuum cimport Continuum
+from .individuals.engine cimport Engine
+from .individuals.source cimport interrupt
+from .memory cimport Memory
+from .recorder cimport FIELDS, Recorder, Row, row_at
+from .status cimport ARRIVED, BUSY, FINE, INACCURATE, PAUSED, SWITCHING, Outcome
+from .vessel.biomass cimport ABSENT, FORECAST, ITSELF, STAND_IN, copy_biomass
+from .vessel.consumers cimport Vessel, mass_gain
+
+cdef int LOG_SIZE = 256
+cdef double SHORTEST_LEG = 0.1  # in units of the fastest rate
+
+cdef struct Leg:
+    double start
+    double end
+    bint open
+    bint shared     # with individuals
+    bint told       # the densities have the forecast for the next one
+    bint in_doubt   # the meshes differed at the end of the last
+    int logged      # records
+
+
+@cython.final
+cdef class Coupling(Recorder):
+    """`coarse` follows `fine`, to check it against `limits`, whose peaks are kept up to date.
+
+    Before anything else touches the three, `close` must be called, and the log drained.
+    """
+
+    cdef Engine engine
+    cdef Continuum coarse, fine
+    cdef object limits
+    cdef double[::1] peaks
+    cdef double least, allowed, most_escaped
+    cdef Memory memory
+    cdef Leg* leg
+    cdef double* records
+    cdef double* rows
+    cdef double* work
+
+    def __init__(
+        self, Engine engine, Continuum coarse, Continuum fine, limits, double least, double time,
+        Memory memory=None,
+    ):
+        """A density of fewer than `least` cells must become individuals."""
+        self.engine, self.coarse, self.fine, self.strains = engine, coarse, fine, engine.strains
+        self.limits, self.least, self.memory = limits, least, memory or Memory()
+        self.peaks, self.allowed, self.most_escaped = limits.peaks, limits.allowed, limits.escaped
+        self.leg = <Leg*>self.memory.take("leg", sizeof(Leg))
+        self.records = <double*>self.memory.take("log", LOG_SIZE * self.record_size() * sizeof(double))
+        self.rows = <double*>self.memory.scratch(2 * self.row_size() * sizeof(double))
+        self.work = <double*>self.memory.scratch(engine.run.vessel.stride * sizeof(double))
+        if self.memory.is_new:
+            self.leg.start = self.leg.end = time
+
+    def __reduce__(self):
+        parts = self.engine, self.coarse, self.fine, self.limits
+        return Coupling, (*parts, self.least, 0.0, self.memory)
+
+    @property
+    def time(self):
+        """The time up to which the path is fixed."""
+        return max(self.leg.start, self.engine.run.vessel.time)
+
+    @property
+    def in_doubt(self):
+        return self.leg.in_doubt
+
+    def close(self, double time):
+        """End the leg at a time already run to."""
+        if self.leg.open:
+            self.end_leg(time)
+        self.leg.told = False
+
+    def drain_log(self):
+        """The records that both meshes have been corrected by, since the last call."""
+        raw = (<char*>self.records)[:self.leg.logged * self.record_size() * sizeof(double)]
+        self.leg.logged = 0
+        return np.frombuffer(raw).reshape(-1, self.record_size())
+
+    cdef inline int row_size(self) noexcept nogil:
+        return 1 + FIELDS * self.strains
+
+    cdef inline int record_size(self) noexcept nogil:
+        return 2 + 2 * self.strains
+
+    cdef inline bint is_dense(self, int strain) noexcept nogil:
+        return self.fine.biomasses[strain].role in (ITSELF, STAND_IN)
+
+    cdef Outcome run_until(self, double until) noexcept nogil:
+        cdef Outcome outcome = FINE
+        while outcome == FINE:
+            if not self.leg.open:
+                outcome = self.begin_leg() if self.budget > 0 else BUSY
+            elif self.leg.shared:
+                self.engine.budget = self.budget
+                outcome = self.engine.run_toward(self.leg.end, until)
+                self.budget = self.engine.budget
+                if outcome == ARRIVED:
+                    outcome = self.end_leg(self.leg.end)
+            else:
+                outcome = PAUSED if until <= self.leg.end else self.end_leg(self.leg.end)
+        return outcome
+
+    cdef void report(self, double time, Row row) noexcept nogil:
+        cdef Row dense = row_at(self.rows, self.strains)
+        cdef bint shared = self.leg.open and self.leg.shared
+        cdef int strain
+        self.engine.report(time if shared else self.engine.run.vessel.time, row)
+        if shared and not self.fine.has_densities():
+            return
+        self.fine.report(time, dense)
+        if not shared:
+            row.substrate[0] = dense.substrate[0]
+        for strain in range(self.strains):
+            if not shared and self.is_dense(strain):
+                row.biomass[strain] = dense.biomass[strain]
+            if self.is_dense(strain) and dense.biomass[strain] > 0:
+                row.count[strain] = dense.count[strain] * (
+                    row.biomass[strain] / dense.biomass[strain]
+                )
+            row.washout_time[strain] = max(
+                row.washout_time[strain], dense.washout_time[strain] if self.is_dense(strain) else 0
+            )
+
+    cdef Outcome begin_leg(self) noexcept nogil:
+        cdef Leg* leg = self.leg
+        cdef Row now = row_at(self.rows + self.row_size(), self.strains)
+        cdef double individuals = 0, everyone = 0, fewest = INFINITY, horizon = INFINITY
+        cdef double rate = self.fine.whole.fastest_rate()
+        cdef bint forecast = False
+        cdef Outcome outcome = FINE
+        cdef int strain
+        if leg.in_doubt or leg.logged + 2 > LOG_SIZE:
+            return INACCURATE if leg.in_doubt else BUSY
+        self.report(leg.start, now)
+        leg.shared = False
+        for strain in range(self.strains):
+            everyone += now.biomass[strain]
+            forecast |= self.fine.biomasses[strain].role == FORECAST
+            if self.is_dense(strain):
+                fewest = min(fewest, now.count[strain])
+            elif now.count[strain]:
+                leg.shared, individuals = True, individuals + now.biomass[strain]
+        if fewest < self.least:
+            return SWITCHING
+        if (leg.shared or forecast) and not leg.told:
+            self.correct(leg.start, now)
+        # Far from the threshold, no density can pass it by much in a longer leg.
+        cdef double longest = max(SHORTEST_LEG, 0.5 * log(fewest / self.least))
+        if leg.shared:  # the forecast's errors reach the densities' shapes by this share
+            horizon = leg.start + min(longest, SHORTEST_LEG * sqrt(everyone / individuals), 1) / rate
+        self.fine.budget, leg.end = self.budget - 2000, horizon
+        if self.fine.has_densities() or not leg.shared:
+            if self.fine.whole.progress.end <= leg.start:
+                outcome = self.fine.advance(horizon)
+            if outcome != FINE:
+                return outcome
+            leg.end = self.fine.whole.progress.end
+        self.budget = self.fine.budget
+        if leg.shared:
+            self.lend_biomasses(now)
+        elif self.has_too_few(leg.end):
+            leg.end = min(leg.end, leg.start + longest / rate)
+        leg.open, leg.told = True, False
+        return FINE
+
+    cdef bint has_too_few(self, double time) noexcept nogil:
+        cdef Row row = row_at(self.rows, self.strains)
+        cdef int strain
+        self.fine.report(time, row)
+        for strain in range(self.strains):
+            if self.is_dense(strain) and row.count[strain] < self.least:
+                return True
+        return False
+
+    cdef void lend_biomasses(self, Row now) noexcept nogil:
+        cdef Vessel* vessel = &self.engine.run.vessel
+        cdef int strain
+        if not self.fine.pacing.in_window:
+            self.fine.describe(True)
+        interrupt(self.engine.run, self.leg.start)
+        for strain in range(self.strains):
+            if self.is_dense(strain):
+                copy_biomass(vessel.biomasses + strain, self.fine.biomasses + strain, vessel.time)
+                vessel.state[1 + self.strains + strain] = log(now.biomass[strain])
+
+    cdef Outcome end_leg(self, double time) noexcept nogil:
+        cdef Vessel* vessel = &self.engine.run.vessel
+        cdef Row fine = row_at(self.rows + self.row_size(), self.strains)
+        cdef int strain
+        self.coarse.budget = self.budget
+        if self.leg.shared:
+            interrupt(self.engine.run, time)
+            self.engine.report(time, fine)
+            self.correct(time, fine)
+            for strain in range(self.strains):
+                vessel.biomasses[strain].role, vessel.state[1 + self.strains + strain] = ABSENT, 0
+        self.coarse.pacing.failure = self.coarse.advance_to(time)
+        self.fine.report(time, fine)
+        if not self.leg.shared:
+            vessel.time, vessel.state[0] = time, fine.substrate[0]
+            interrupt(self.engine.run, time)
+        self.leg.open, self.leg.start, self.budget = False, time, self.coarse.budget
+        self.leg.in_doubt = self.coarse.pacing.failure != FINE or self.meshes_differ(time, fine)
+        return FINE
+
+    cdef void correct(self, double time, Row now) noexcept nogil:
+        """Log a record of this state, as `Continuum.overwrite` takes it, and give it to both."""
+        cdef Vessel* vessel = &self.engine.run.vessel
+        cdef double* record = self.records + self.leg.logged * self.record_size()
+        cdef double* growth = record + 2 + self.strains
+        cdef int strain
+        record[0], record[1] = time, now.substrate[0]
+        for strain in range(self.strains):
+            record[2 + strain], growth[strain] = now.biomass[strain], 0
+            if self.engine.census[strain].count:
+                growth[strain] = self.engine.census[strain].biomass_unit * mass_gain(
+                    vessel.consumers + strain, 1 + strain, record[1], vessel.state, self.work
+                ) / now.biomass[strain]
+        self.coarse.overwrite(record)
+        self.fine.overwrite(record)
+        self.leg.logged, self.leg.told = self.leg.logged + 1, True
+
+    cdef bint meshes_differ(self, double time, Row fine) noexcept nogil:
+        cdef Row coarse = row_at(self.rows, self.strains)
+        cdef bint differ = False
+        cdef int i
+        self.coarse.report(time, coarse)
+        for i in range(self.peaks.shape[0]):  # the curves lie side by side, from S on
+            self.peaks[i] = max(self.peaks[i], fine.substrate[i])
+            differ |= fabs(fine.substrate[i] - coarse.substrate[i]) > self.allowed * self.peaks[i]
+        for i in range(self.strains):
+            differ |= fine.escaped[i] > self.most_escaped
+        return differ

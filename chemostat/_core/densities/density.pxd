@@ -1,0 +1,48 @@
+cimport cython
+
+from ..memory cimport Memory
+from ..vessel.rodas cimport Derivative, Point, Population
+from .cohorts cimport Amount, Cohorts
+from .galerkin cimport Block, Factors
+
+cdef enum:
+    DRIVE = 4  # Legendre coefficients of a factor over a window
+
+cdef struct Holding:
+    bint present
+    bint has_modes    # if not, they are all 0 and stay so
+    double escaped    # the share of biomass that has reached m_max
+    double slack      # how many times the stepper's tolerance its errors may be
+
+
+# Its unknowns are the modes, then the cohorts'. Masses are in units of m_max.
+@cython.final
+cdef class Density(Population):
+    cdef Block block
+    cdef Cohorts cohorts
+    cdef Holding* held
+    cdef bint can_escape            # cells may reach m_max, and still grow there
+    cdef double biomass_unit
+    cdef double demand              # substrate for each unit of mass
+    cdef const double[:, ::1] mass_rates
+    cdef double* roughness          # for each element
+    cdef double* dividing
+    cdef Factors linearised
+    # In a window, the factors are polynomials in time, and the density does not see S.
+    cdef bint driven
+    cdef Factors drive[DRIVE]
+    cdef double inverse_span        # the window starts at time 0
+    cdef double weights[3]          # by law: the e-folds in a unit of a factor's integral
+    cdef double finest              # the width of its narrowest features, in e-folds of mass
+
+    cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil
+    cdef double apply(self, const Factors* factors, const double* state, double* out) noexcept nogil
+    cdef Amount amount(self, const double* state) noexcept nogil
+    cdef void scale(self, double* state, double factor) noexcept nogil
+    cdef void write_shape(self, const double* state, double* out) noexcept nogil
+    cdef int tidy(self, const Point* at, double* state, double tolerance) noexcept nogil
+    cdef void note_roughness(self, const double* state, double span) noexcept nogil
+
+
+cdef inline double* cohorts_in(Density density, const double* state) noexcept nogil:
+    return <double*>state + density.first + density.block.size

@@ -1,0 +1,165 @@
+"""A strain's density over mass, with any point masses, as a population of the stepper."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
+
+from ..status cimport FINE, OVERFLOWED, Outcome
+from ..vessel.balance cimport withdrawal_rate
+from ..vessel.rodas cimport BY_SUBSTRATE, BY_TIME, VALUE, Derivatives
+from .galerkin cimport LAWS, MODES, legendre
+
+cdef double TINY = 1e-280, HUGE = 1e280
+cdef double SUBNORMAL = 1e-290  # smaller numbers are slow on many processors
+cdef double NEGLIGIBLE = 0.03   # the share of a cohort that may be retired, in tolerances
+
+
+@cython.final
+cdef class Density(Population):
+    def __init__(self, plan, int first, Memory memory):
+        self.block = Block(plan.operators)
+        self.cohorts = Cohorts(plan, self.block, memory.part("cohorts"))
+        self.first, self.size = first, self.block.size + 2 * self.cohorts.roll.count
+        self.held = <Holding*>memory.take("held", sizeof(Holding))
+        self.roughness = <double*>memory.take("roughness", self.block.elements * sizeof(double))
+        self.dividing = <double*>memory.scratch(self.block.size * sizeof(double))
+        self.biomass_unit, self.demand = plan.biomass_unit, plan.demand * plan.biomass_unit
+        self.can_escape = self.cohorts.top == 1 and plan.laws.can_outgrow
+        self.mass_rates, self.weights, self.finest = plan.mass_rates, plan.weights, plan.finest
+
+    cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil:
+        """A driven density is asked for VALUE or BY_TIME, and another for VALUE or BY_SUBSTRATE."""
+        cdef double p[MODES]
+        cdef int law, k, degree
+        if self.driven:
+            legendre(2 * at.time * self.inverse_span - 1, p)
+            if which == BY_TIME:
+                p[0], p[1], p[2], p[3] = 0, 1, 3 * p[1], 5 * p[2] + 1
+            for law in range(<int>LAWS):
+                for k in range(self.block.tables[law].rank):
+                    out.of[law][k] = 0
+                    for degree in range(DRIVE):
+                        out.of[law][k] += self.drive[degree].of[law][k] * p[degree]
+                    out.of[law][k] *= 2 * self.inverse_span if which == BY_TIME else 1
+        else:
+            self.block.factors_at(at.s, which == BY_SUBSTRATE, out)
+        out.withdrawal = withdrawal_rate(at.inputs) if which == VALUE else 0
+
+    cdef double apply(self, const Factors* factors, const double* state, double* out) noexcept nogil:
+        """Write the slopes, and return the uptake."""
+        cdef double gained = 0
+        if self.held.has_modes:
+            gained = self.block.apply(factors, state + self.first, out + self.first)
+        else:
+            memset(out + self.first, 0, self.block.size * sizeof(double))
+        if self.cohorts.roll.count:
+            memset(self.dividing, 0, self.block.size * sizeof(double))
+            gained += self.cohorts.slope(
+                factors, cohorts_in(self, state), cohorts_in(self, out), self.dividing
+            )
+            self.block.add_daughters(self.dividing, out + self.first)
+        return self.demand * gained
+
+    cdef double slope(self, const Point* at, double* out) noexcept nogil:
+        cdef Factors factors
+        self.factors_at(at, VALUE, &factors)
+        return self.apply(&factors, at.state, out)
+
+    cdef void differentiate(self, const Point* at, Derivatives* out) noexcept nogil:
+        cdef Factors factors
+        self.factors_at(at, VALUE, &self.linearised)
+        self.cohorts.linearise(&self.linearised, cohorts_in(self, at.state))
+        self.factors_at(at, BY_TIME if self.driven else BY_SUBSTRATE, &factors)
+        if self.driven:
+            memset(out.by_substrate + self.first, 0, self.size * sizeof(double))
+            self.apply(&factors, at.state, out.by_time)
+        else:
+            memset(out.by_time + self.first, 0, self.size * sizeof(double))
+            out.uptake_by_substrate += self.apply(&factors, at.state, out.by_substrate)
+
+    cdef bint factor(self, double shift) noexcept nogil:
+        self.cohorts.shift = shift
+        return not self.held.has_modes or self.block.factor(&self.linearised, shift)
+
+    cdef double solve(self, double* b) noexcept nogil:
+        cdef double gained = 0
+        if self.cohorts.roll.count:
+            memset(self.dividing, 0, self.block.size * sizeof(double))
+            gained = self.cohorts.solve(cohorts_in(self, b), self.dividing)
+            self.block.add_daughters(self.dividing, b + self.first)
+        if self.held.has_modes:
+            gained += self.block.solve(b + self.first)
+        return self.demand * gained
+
+    cdef double error(
+        self, const double* error, const double* start, const double* end
+    ) noexcept nogil:
+        """In count, and in how far it moves cells in mass."""
+        if not self.held.present:
+            return 0
+        cdef Amount whole = self.amount(start)
+        cdef Amount wrong = self.cohorts.error(cohorts_in(self, error), cohorts_in(self, end))
+        wrong.count += fabs(self.block.count(error + self.first))
+        wrong.mass += self.block.moved(error + self.first)
+        if not wrong.count + wrong.mass < INFINITY:
+            return INFINITY
+        return max(
+            wrong.count / (fabs(whole.count) + TINY), wrong.mass / (fabs(whole.mass) + TINY)
+        ) / self.held.slack
+
+    cdef Outcome check(self, const double* state) noexcept nogil:
+        return FINE if self.amount(state).count < HUGE else OVERFLOWED
+
+    cdef Amount amount(self, const double* state) noexcept nogil:
+        cdef Amount amount = self.cohorts.amount(cohorts_in(self, state))
+        amount.count += self.block.count(state + self.first)
+        amount.mass += self.block.mass(state + self.first)
+        return amount
+
+    cdef void scale(self, double* state, double factor) noexcept nogil:
+        """Multiply the number of cells."""
+        cdef int i
+        for i in range(self.block.size):
+            state[self.first + i] *= factor
+        for i in range(self.cohorts.roll.count):
+            cohorts_in(self, state)[2 * i + 1] *= factor
+
+    cdef void write_shape(self, const double* state, double* out) noexcept nogil:
+        """The shape factors of the biomass that stands in for it: see vessel/biomass.pxd."""
+        cdef double mass = self.amount(state).mass
+        cdef int row, i
+        for row in range(self.mass_rates.shape[0]):
+            out[row] = 0
+            for i in range(self.block.size):
+                out[row] += self.mass_rates[row, i] * state[self.first + i]
+        self.cohorts.add_mass_rates(cohorts_in(self, state), out)
+        for row in range(self.mass_rates.shape[0]):
+            out[row] /= mass
+
+    cdef int tidy(self, const Point* at, double* state, double tolerance) noexcept nogil:
+        """Between steps, with room for twice the cohorts. Return the number of unknowns."""
+        cdef Amount whole = self.amount(state)
+        cdef double share = NEGLIGIBLE * tolerance * self.held.slack
+        cdef Amount negligible = Amount(share * whole.count, share * whole.mass)
+        cdef double* cohorts = cohorts_in(self, state)
+        cdef Factors factors
+        cdef int i
+        for i in range(self.first, self.first + self.block.size):
+            state[i] = state[i] if fabs(state[i]) > SUBNORMAL else 0
+        if self.cohorts.roll.count:
+            self.block.factors_at(at.s, False, &factors)
+            self.cohorts.retire(cohorts, state + self.first, negligible)
+            self.cohorts.name_heirs(&factors, cohorts, negligible)
+        return self.block.size + 2 * self.cohorts.roll.count
+
+    cdef void note_roughness(self, const double* state, double span) noexcept nogil:
+        """Add up each element's highest modes over time, relative to the strain."""
+        cdef Amount whole = self.amount(state)
+        cdef const double* highest
+        cdef int element
+        for element in range(self.block.elements):
+            highest = state + self.first + (element + 1) * MODES - 2
+            self.roughness[element] += span * (fabs(highest[0]) + fabs(highest[1])) * (
+                1 / (fabs(whole.count) + TINY)
+                + self.block.edges[element + 1] / (fabs(whole.mass) + TINY)
+            )

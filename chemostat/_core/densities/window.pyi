@@ -1,0 +1,7 @@
+from typing import final
+
+from ..memory import Memory
+
+@final
+class Window:
+    def __init__(self, size: int, memory: Memory) -> None: ...

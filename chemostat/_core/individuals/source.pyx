@@ -1,0 +1,29 @@
+"""A kind of random event in a vessel."""
+
+from libc.math cimport INFINITY
+
+from ..status cimport ARRIVED, FINE
+from ..vessel.course cimport reach
+
+
+cdef class Source:
+    """One that never proposes. The .pxd says what a subclass writes."""
+
+    cdef int wire(self, plan, Memory memory) except -1:
+        return 0
+
+    cdef Outcome renew(self) noexcept nogil:
+        return FINE
+
+    cdef double propose(self) noexcept nogil:
+        return INFINITY
+
+    cdef Outcome decide(self) noexcept nogil:
+        return FINE
+
+    cdef Outcome run_alone(self, double until) noexcept nogil:
+        if not self.turn.pending:
+            self.turn[0] = Turn(True, self.propose())
+        self.run.budget -= 5
+        cdef Outcome outcome = reach(&self.run.vessel, self.turn.time, until, True)
+        return self.decide() if outcome == ARRIVED else outcome

@@ -1,0 +1,163 @@
+# Individuals as the substrate sees them, and the vessel that holds them.
+#
+# The state is S, one clock for each strain, the logarithms of any biomasses, and the integrals
+# that remapped strains need.
+
+cimport cython
+from cpython.ref cimport PyObject
+
+from ..tables cimport Table, value_on, walk
+from .balance cimport Inputs
+from .biomass cimport Biomass
+from .rodas cimport Population
+
+cdef enum:
+    TERMS = 6  # coefficients of a total mass
+
+cdef enum:  # where the integrals of remap.pyx start, for each power of σ
+    LINEAR = TERMS
+    SQUARE = LINEAR + 4
+    CUBE = SQUARE + 3
+    DRIFT = CUBE + 1
+    INTEGRALS = DRIFT + 2
+
+cdef struct Consumer:
+    Table speeds            # the factors f(s) of growth
+    int piece               # where S lies in them
+    double cubic[4]         # the first of them, near the vessel's `centre`
+    double demand           # the fall in S for each unit of mass gained
+    double rate             # a typical rate, which is the clock's if there are several factors
+    double clock_unit       # the relative growth in one unit of the clock
+    double clock_soft       # the strain must be renewed between these two readings
+    double clock_hard
+    const double* bands     # ranges of S on which the strain's bounds hold
+    int band_count
+    int band
+    double mass[TERMS]      # the total mass, as a polynomial in the clock
+    # The rest is for remapped strains, and is explained in remap.pyx.
+    int first               # the place of the integrals in the state
+    int integrals           # their number, or 0
+    double weights[INTEGRALS]  # total mass = mass[0] + weights . integrals
+    double level            # S at the window's start
+    double inverse_reach    # σ = (S - level) * inverse_reach, which stays in [-1, 1]
+    double sensitivity[2]   # the relative change of mass for a unit of ∫ σ, and of ∫ σ²
+    int barriers
+    double* leaders         # for each barrier, the weights of the nearest cell
+    double* room            # and how much that cell may grow
+
+cdef struct Vessel:
+    double time
+    Inputs inputs
+    double* state
+    double* work
+    int size
+    int stride              # between the vectors of `work`
+    Consumer* consumers
+    int strains
+    Biomass* biomasses      # deterministic strains beside the individuals
+    int biomass_count       # one for each strain, or 0
+    PyObject* method        # the stiff one, a Rodas
+    bint plain              # S and the clocks are all that moves
+    bint stiff              # it is plain, and S relaxes far faster than cells grow
+    bint due                # a soft limit has been passed
+    double step             # the next step, as far as accuracy goes; 0 after a discontinuity
+    double cap              # and as far as the limits go
+    double small_substrate
+    const double* fences
+    int fence_count
+    int fence
+    double soft_low         # the range of S that all strains' bands allow
+    double soft_high
+    double hard_low
+    double hard_high
+    double quick_low        # a range of S with no kink and no soft limit in it
+    double quick_high
+    double centre           # within that range, each f(s) is a cubic in s - centre
+    double reach            # how far from the centre the cubics hold
+    double proposal_rate    # about how many steps events ask for in unit time
+    double growth           # the fastest relative growth
+    double pace             # the inverse of the state's shortest time scale
+    bint can_deplete        # whether any cell grows at S = 0
+    bint has_jumps
+    int steps_watched
+    double watch_start
+
+
+@cython.final
+cdef class Clocks(Population):
+    cdef Vessel* vessel
+    cdef double* gradient   # of the uptake
+    cdef double* by_clock   # the derivatives of the integrands in their strain's clock
+    cdef double inverse_shift
+
+
+cdef inline double mass_slope(const double* m, double a) noexcept nogil:
+    cdef double a2 = a * a
+    return (m[1] + 2 * m[2] * a) + a2 * ((3 * m[3] + 4 * m[4] * a) + 5 * m[5] * a2)
+
+
+cdef inline double mass_bend(const double* m, double a) noexcept nogil:
+    return (2 * m[2] + 6 * m[3] * a) + a * a * (12 * m[4] + 20 * m[5] * a)
+
+
+cdef inline double mass_at(const double* m, double a) noexcept nogil:
+    cdef double a2 = a * a
+    return (m[0] + m[1] * a) + a2 * ((m[2] + m[3] * a) + a2 * (m[4] + m[5] * a))
+
+
+cdef inline double dot(const double* a, const double* b, int size) noexcept nogil:
+    # Two sums halve the latency. The size is even.
+    cdef double even = 0, odd = 0
+    cdef int i
+    for i in range(0, size, 2):
+        even += a[i] * b[i]
+        odd += a[i + 1] * b[i + 1]
+    return even + odd
+
+
+cdef inline double clock_speed(const Consumer* consumer, double s) noexcept nogil:
+    cdef const Table* table = &consumer.speeds
+    if table.rank > 1:
+        return consumer.rate
+    return value_on(table, walk(table.edges, table.pieces, consumer.piece, s), 0, s)
+
+
+cdef inline double nearby_speed(const Consumer* consumer, double sigma) noexcept nogil:
+    cdef const double* c = &consumer.cubic[0]
+    return (c[0] + c[1] * sigma) + (sigma * sigma) * (c[2] + c[3] * sigma)
+
+
+cdef inline void integrands(
+    const Consumer* consumer, double s, double f, double clock, const double* integrals, double* out
+) noexcept nogil:
+    cdef double sigma = (s - consumer.level) * consumer.inverse_reach
+    cdef int power
+    out[0] = f
+    for power in range(1, TERMS):
+        out[power] = out[power - 1] * clock
+    if consumer.integrals == INTEGRALS:
+        for power in range(SQUARE - LINEAR):
+            out[LINEAR + power] = sigma * out[power]
+        for power in range(CUBE - SQUARE):
+            out[SQUARE + power] = sigma * out[LINEAR + power]
+        out[CUBE] = sigma * out[SQUARE]
+        out[DRIFT], out[DRIFT + 1] = f * integrals[LINEAR], f * integrals[SQUARE]
+
+
+cdef inline double mass_gain(
+    const Consumer* consumer, int place, double s, const double* state, double* out
+) noexcept nogil:
+    """Write the slopes of the clock at this place and of the integrals. Return that of the mass."""
+    cdef double f = clock_speed(consumer, s)
+    out[place] = f
+    if consumer.integrals == 0:
+        return f * mass_slope(consumer.mass, state[place])
+    integrands(consumer, s, f, state[place], state + consumer.first, out + consumer.first)
+    return dot(consumer.weights, out + consumer.first, consumer.integrals)
+
+
+cdef inline double total_mass(const Vessel* vessel, int strain, const double* state) noexcept nogil:
+    cdef const Consumer* consumer = vessel.consumers + strain
+    return mass_at(consumer.mass, state[1 + strain]) + dot(
+        consumer.weights, state + consumer.first, consumer.integrals
+    )

@@ -1,0 +1,120 @@
+# The step between events in a plain, stiff vessel, where every event starts a small transient.
+#
+# To second order, the change δ of the substrate obeys
+#
+#     dδ/dt = F0 + F1 δ + F2 δ² + P t + Q (t δ + ∫δ) + R t²,
+#
+# where P, Q and R come from the cells' growth. With τ = 1 / F1 and E = exp(t / τ), its linear
+# part has the solution A (1 − E) + B t. The rest, taken along that, gives a polynomial plus
+# terms in E, t E, t² E and E².
+
+from libc.math cimport exp, fabs
+
+from .balance cimport substrate_jacobian, substrate_slope
+from .consumers cimport Consumer, Vessel
+from .series cimport Uptake, uptake_of, uptake_twist
+
+cdef extern from *:
+    """
+    #define CHEMOSTAT_RELAXATION_TOLERANCE 5e-7
+    """
+    # On a bound for the error in S. Errors decay with the transient, so they do not add up.
+    const double RELAXATION_TOLERANCE "CHEMOSTAT_RELAXATION_TOLERANCE"
+
+cdef struct Expansion:
+    double F0, F1, F2, F3, P, Q, R
+
+
+cdef inline Expansion expand_balance(const Vessel* vessel, int strains, bint grows) noexcept nogil:
+    cdef double sigma = vessel.state[0] - vessel.centre, uptake = 0, rise = 0, a
+    cdef Expansion e = Expansion(0, 0, 0, 0, 0, 0, 0)
+    cdef const Consumer* consumer
+    cdef Uptake u
+    cdef int strain
+    for strain in range(strains):
+        consumer, a = vessel.consumers + strain, vessel.state[1 + strain]
+        u = uptake_of(consumer, sigma, a, grows)
+        uptake += u.speed * u.g0
+        rise += u.rise * u.g0
+        e.F2 -= (consumer.cubic[2] + 3 * consumer.cubic[3] * sigma) * u.g0
+        e.F3 -= consumer.cubic[3] * u.g0
+        if grows:
+            e.P -= u.speed * u.speed * u.g1
+            e.Q -= u.speed * u.rise * u.g1
+            e.R -= 0.5 * u.speed * u.speed * u.speed * uptake_twist(consumer, a)
+    e.F0 = substrate_slope(&vessel.inputs, vessel.state[0], uptake)
+    e.F1 = substrate_jacobian(&vessel.inputs, rise)
+    return e
+
+
+cdef inline double decay_less_one(double z) noexcept nogil:
+    """exp(z) − 1, for z up to 0."""
+    cdef double z2 = z * z
+    if z < -0.1:
+        return exp(z) - 1 if z > -37 else -1
+    return z + z2 * (
+        (1.0 / 2 + z * (1.0 / 6)) + z2 * (1.0 / 24 + z * (1.0 / 120))
+        + (z2 * z2) * (1.0 / 720 + z * (1.0 / 5040) + z2 * (1.0 / 40320))
+    )
+
+
+cdef inline bint is_small(
+    const Vessel* vessel, const Expansion* e, double h, double tau, double drift, bint grows
+) noexcept nogil:
+    """Whether the terms of third order are within the tolerance."""
+    cdef double felt = min(h, -tau), first = fabs(e.F0) * felt, coupling = 0, rest = 0
+    if grows:
+        first += fabs(drift * e.F1) * h * felt
+        coupling = 2 * fabs(e.Q) * h
+        rest = fabs(e.P) * h * (vessel.growth * h) * (vessel.growth * h)
+    cdef double bend = fabs(e.F2) * first
+    cdef double second = felt * ((bend + coupling) * first + fabs(e.R) * h * h if grows else (
+        bend * first
+    ))
+    cdef double third = fabs(e.F3) * first * first * first + (2 * bend + coupling) * second + rest
+    cdef double s = vessel.state[0]
+    return (
+        (first <= vessel.reach) & (fabs(e.F0) < -10 * s * e.F1)  # past that, A loses digits
+        & (third <= -RELAXATION_TOLERANCE * (s + vessel.small_substrate) * e.F1)
+    )
+
+
+cdef inline bint relax(
+    const Vessel* vessel, int strains, double h, bint grows, double* end
+) noexcept nogil:
+    """Write S and the clocks after a time h. False if the closed form would be too far off."""
+    cdef Expansion e = expand_balance(vessel, strains, grows)
+    cdef double tau = 1 / e.F1, B = -e.P * tau, A = (B - e.F0 if grows else -e.F0) * tau
+    if not is_small(vessel, &e, h, tau, B, grows):
+        return False
+    cdef double fall = decay_less_one(h * e.F1), E = 1 + fall, square = e.F2 * A * A
+    if not grows:
+        end[0] = vessel.state[0] - A * fall + square * (tau * fall * (1 + E) - 2 * h * E)
+        return True
+    cdef double lag = e.Q * A * tau, cross = 2 * e.F2 * A * B + e.Q * A
+    cdef double p2 = -(e.F2 * B * B + 1.5 * e.Q * B + e.R) * tau
+    cdef double p1 = (2 * p2 - cross - e.Q * A) * tau, p0 = (p1 - square - lag) * tau
+    cdef double second = (
+        h * (p1 + h * p2) + fall * (square * tau * E - p0)
+        - h * E * (2 * square + lag + 0.5 * h * cross)
+    )
+    end[0] = vessel.state[0] + (B * h - A * fall) + second
+
+    # The clocks need the integrals of δ and δ². That of the second order follows from its equation.
+    cdef double area = h * (A + 0.5 * B * h) - A * tau * fall
+    cdef double area2 = h * (A * A + B * h * (A + (1.0 / 3) * B * h)) + A * tau * (
+        fall * (0.5 * A * (1 + E) - 2 * (A - B * tau)) - 2 * B * h * E
+    )
+    area += tau * (second - e.F2 * area2 - h * (e.Q * area + (1.0 / 3) * e.R * h * h))
+    cdef double sigma = vessel.state[0] - vessel.centre
+    cdef const Consumer* consumer
+    cdef Uptake u
+    cdef int strain
+    for strain in range(strains):
+        consumer = vessel.consumers + strain
+        u = uptake_of(consumer, sigma, 0, False)
+        end[1 + strain] = vessel.state[1 + strain] + (
+            h * u.speed + area * u.rise
+            + area2 * (consumer.cubic[2] + 3 * consumer.cubic[3] * sigma)
+        )
+    return True

@@ -1,0 +1,214 @@
+"""The solver of `Hybrid`, which moves strains between individuals and densities.
+
+With no density the engine runs alone, and is exact. Otherwise a `Coupling` runs both.
+"""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._core.coupling import Coupling
+from .._core.recorder import Status
+from .._distributions import PointMasses
+from .._numerics.density import draw_masses
+from .._numerics.plans import VesselPlan
+from ..culture._parts import Dose
+from ..results import DensitySnapshot, MassSnapshot
+from .event_log import RegimeLog
+from .failures import failure
+from .galerkin import GalerkinSetup, GalerkinSolver
+from .individuals import NO_LIMIT, IndividualSolver
+from .readings import Readings
+from .solver import Check, Snapshots, Solver, Tables, run
+
+_ENGINE_FAILURES = (
+    Status.TOO_MANY_CELLS,
+    Status.BOUND_EXCEEDED,
+    Status.CELLS_OUTGROWN,
+    Status.OUT_OF_MEMORY,
+)
+
+
+class HybridPlan(NamedTuple):
+    individuals: VesselPlan
+    densities: GalerkinSetup
+
+
+def _never_cancelled() -> None:
+    """For work that is short, and must not stop half-way."""
+
+
+def _uninterrupted(work: Callable[[], None]) -> None:
+    """Only the main thread sees Ctrl-C, and leaving the pool waits for the work."""
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work).result()
+
+
+class HybridSolver(Solver[HybridPlan]):
+    def __init__(
+        self,
+        plan: HybridPlan,
+        substrate: float,
+        rng: np.random.Generator,
+        threshold: float,
+        max_cells: int,
+    ) -> None:
+        self._plan, self._rng, self._threshold = plan, rng, threshold
+        self._individuals = IndividualSolver(plan.individuals, substrate, rng, max_cells)
+        self._individuals.stop_at(max(math.ceil(min(threshold, NO_LIMIT)), 1))
+        self.has_masses = self._individuals.has_masses
+        self._densities: GalerkinSolver | None = None
+        self._coupling: Coupling | None = None  # None whenever the densities are being changed
+        self._regimes = RegimeLog(plan.individuals.names)
+        self._inputs, self._strains = (0.0, 0.0), len(plan.individuals.names)
+        self._time, self._last = 0.0, Readings.zeros(self._strains)  # where a coupling starts
+        self._doubted = False  # whether the meshes must be compared before going on
+
+    def record(self, times: Array, rows: Readings, check: Check) -> None:
+        done = 0
+        while done < len(times):
+            core = self._coupled(check) or self._individuals.engine
+            status, filled = run(core, times[done:], rows.table[done:], partial(self._drain, check))
+            done += filled
+            if status == Status.REGIME_ENDED:
+                _uninterrupted(partial(self._switch, core.time))
+            elif status == Status.MESHES_DIFFER:
+                self._uncouple(core.time)
+            elif status in _ENGINE_FAILURES:
+                raise self._individuals.failure(status)
+            elif status:
+                raise failure(status, core.time)
+
+    def recover(self, time: float, now: Readings) -> float:
+        if self._densities is None:
+            return self._individuals.recover(time, now)
+        if self._coupling is None:
+            now.table[:] = self._last.table
+            return self._time
+        time = max(time, self._coupling.time)
+        self._coupling.view(time, now.table)
+        return time
+
+    def set_inputs(self, time: float, dilution: float, feed: float) -> None:
+        self._uncouple(time)
+        self._individuals.set_inputs(time, dilution, feed)
+        if self._densities is not None:
+            self._densities.set_inputs(time, dilution, feed)
+        self._inputs = dilution, feed
+
+    def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
+        self._uncouple(time)
+        strain = dose.strain
+        if self._regimes.is_dense(strain) or now.count[strain] + dose.count >= self._threshold:
+            _uninterrupted(partial(self._add_density, time, dose, now))
+        else:
+            own = Readings(now.table.copy())
+            self._individuals.add(time, dose, own, check)
+            now.copy_strain(strain, own)
+        self._time, self._last = time, Readings(now.table.copy())
+
+    def move_to(self, time: float, plan: HybridPlan, now: Readings) -> None:
+        self._uncouple(time)
+        self._individuals.move_to(time, plan.individuals, now)
+        if self._densities is not None:
+            self._densities.move_to(time, plan.densities, now)
+        self._plan = plan
+
+    def snapshots(self, time: float, check: Check) -> Snapshots:
+        parts: list[MassSnapshot | DensitySnapshot] = []
+        coupling, now = self._coupled(check), Readings.zeros(self._strains)
+        for strain, laws in self._plan.densities.laws.items():
+            if coupling and self._densities and self._regimes.is_dense(strain):
+                fine = self._densities.catch_up(check)[-1]
+                density = self._densities.density_on(fine, time, strain)
+                coupling.view(time, now.table)
+                share = now.count[strain] / (density.antiderivative()(density.edges[-1])[0] or 1)
+                parts.append(DensitySnapshot([density.scaled(share).stretched(laws.m_max)]))
+            else:
+                parts.append(self._individuals.snapshot(time, strain))
+        return tuple(parts)
+
+    def tables(self, time: float) -> Tables:
+        return {"regimes": self._regimes.table(time)}
+
+    def _coupled(self, check: Check) -> Coupling | None:
+        if self._densities is not None and self._coupling is None:
+            try:
+                if self._doubted:
+                    row = Readings.unfilled(self._strains, 1)
+                    self._densities.record(np.array([self._time]), row, check)
+                    self._doubted = False
+                coarse, fine = self._densities.reach(self._time, check)
+            except BaseException:
+                self._densities.recover(self._time, self._last)
+                raise
+            parts = self._individuals.engine, coarse, fine, self._densities.limits
+            self._coupling = Coupling(*parts, self._threshold / 2, self._time)
+        return self._coupling
+
+    def _drain(self, check: Check) -> None:
+        if self._coupling is not None and self._densities is not None:
+            self._densities.note_corrections(self._coupling.drain_log())
+        check()
+
+    def _uncouple(self, time: float) -> None:
+        """Leave the engine and the densities at this time, free to be changed."""
+        if self._coupling is not None:
+            self._coupling.close(time)
+            self._drain(_never_cancelled)
+            self._coupling.view(time, self._last.table)
+            self._time = time
+            self._doubted, self._coupling = self._coupling.in_doubt, None
+
+    def _switch(self, time: float) -> None:
+        self._uncouple(time)
+        if self._densities is None:
+            self._time = self._individuals.recover(time, self._last)
+        for strain, count in enumerate(self._last.count.tolist()):
+            if not self._regimes.is_dense(strain) and count and count >= self._threshold:
+                self._make_dense(time, strain, self._last)
+        for strain, count in enumerate(self._last.count.tolist()):
+            if self._regimes.is_dense(strain) and count < self._threshold / 2:
+                self._make_individual(time, strain, self._last)
+
+    def _add_density(self, time: float, dose: Dose, now: Readings) -> None:
+        self._make_dense(time, dose.strain, now).add(time, dose, now, _never_cancelled)
+
+    def _make_dense(self, time: float, strain: int, now: Readings) -> GalerkinSolver:
+        if self._densities is None:
+            self._individuals.set_inputs(time, *self._inputs)  # which fixes its path up to now
+            self._densities = GalerkinSolver(self._plan.densities, time, float(now.substrate))
+            self._densities.set_inputs(time, *self._inputs)
+        if now.count[strain] and not self._regimes.is_dense(strain):
+            count, biomass = float(now.count[strain]), float(now.biomass[strain])
+            masses = self._individuals.take_out(time, strain)
+            law = None if masses is None else PointMasses(masses)
+            now.count[strain] = now.biomass[strain] = 0
+            dose = Dose(strain, count, biomass, law, noise=count**-0.5)
+            self._densities.add(time, dose, now, _never_cancelled)
+        self._regimes.note(time, strain, dense=True)
+        return self._densities
+
+    def _make_individual(self, time: float, strain: int, now: Readings) -> None:
+        assert self._densities is not None
+        count = max(int(now.count[strain] + self._rng.random()), 1)
+        dose = Dose(strain, count, float(now.biomass[strain]), None)
+        if laws := self._plan.densities.laws.get(strain):
+            total = dose.biomass * self._plan.densities.culture.reactor.volume / laws.m_max
+            contents = self._densities.contents(time, strain, _never_cancelled)
+            masses = laws.m_max * draw_masses(*contents, count, total, self._rng)
+            dose = Dose(strain, count, dose.biomass, PointMasses(masses), masses)
+        self._individuals.add(time, dose, Readings(now.table.copy()), _never_cancelled)
+        now.count[strain] = count
+        self._densities.clear(time, strain)
+        self._regimes.note(time, strain, dense=False)
+        if not self._regimes.any_dense:
+            self._densities, self._doubted = None, False

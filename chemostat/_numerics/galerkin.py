@@ -16,7 +16,7 @@ from .laws import StructuredLaws
 from .piecewise import Piecewise, constant, gauss
 
 MODES = 5  # in an element, as in _core/densities/galerkin.pxd
-_FINEST = 0.1
+_FINEST = 0.1  # the most that is assumed for the width of a feature, in e-folds of mass
 _NORMS = 2 * np.arange(MODES) + 1.0
 _DERIVATIVE = legendre.legder(np.eye(MODES))
 
@@ -136,7 +136,7 @@ def plan_density(
         withdrawal=laws.withdrawal or constant(1.0),
         mass_rates=np.concatenate([operators.gain, *lost]),
         weights=[*(laws.event_rate / peak for peak in peaks), 0.0][:3],
-        finest=_FINEST,
+        finest=min(3 * float(np.median(2 * halves / middles)), _FINEST),
         biomass_unit=laws.m_max / volume,
         demand=demand,
     )

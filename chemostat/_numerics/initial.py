@@ -14,7 +14,8 @@ from .laws import StructuredLaws
 from .piecewise import Piecewise, gauss
 from .tabulate import from_zero, initial_edges, tabulate
 
-_MOST_POINTS = 2000  # that are carried as they are
+# Many points are spread on a ladder of masses. That is far less true across a jump or a kink.
+_MOST_POINTS, _ROUGH_RUNGS = 2000, 4
 _SAME = 1e-8  # masses this close are one
 _STENCIL = 6  # nodes of a ladder that share a mass
 _OCTAVES = 24
@@ -63,13 +64,13 @@ class InitialMasses:
         """
         modes, rungs = np.zeros((len(edges) - 1, MODES)), rungs_per_octave(edges)
         smooth = not any(each.by_mass.breaks.size for each in laws.surfaces)
-        laddered = laws.is_lineal and smooth
         if self._cumulative is None:
             masses, shares = self._distinct_points
-            if len(masses) <= (rungs if laddered else _MOST_POINTS):
+            rungs *= 1 if smooth else _ROUGH_RUNGS
+            ladder = self._ladder(rungs)
+            if len(masses) <= max(len(ladder), 0 if smooth else _MOST_POINTS):
                 return Seeding(modes, masses, count * shares, np.full(len(masses), -1))
-            ladder = self._ladder(rungs := rungs if laddered else 4 * rungs)
-        elif laddered:
+        elif laws.is_lineal and smooth:
             ladder = self._ladder(rungs)
             masses, weights = gauss(np.union1d(ladder, self._cumulative.edges))
             shares = (weights * self._cumulative.derivative()(masses)[..., 0]).ravel()

@@ -65,7 +65,7 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
         self._strains = len(setup.culture.strains)
         self._history: list[Change[Core]] = []
         self._steppers: Sequence[Core] = ()  # the most accurate comes last
-        self._replayed = 0
+        self._replayed, self._reached = 0, time  # of the history, and in time
 
     @abstractmethod
     def _new_steppers(self) -> Sequence[Core]: ...
@@ -88,12 +88,12 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
         done = 0
         while done < len(times):
             found = self._trusted_rows(times[done : done + _BATCH], check)
-            outgrown = np.argwhere(found.escaped > self._most_escaped)
-            good = outgrown[0, 0] if len(outgrown) else len(found)
+            escaped = found.escaped > self._most_escaped
+            good = int(escaped.any(axis=1).argmax()) if escaped.any() else len(found)
             np.maximum(found.table[:good], 0, out=rows.table[done : done + good])
             done += good
-            if len(outgrown):
-                name = self._setup.culture.strains[outgrown[0, 1]].name
+            if good < len(found):
+                name = self._setup.culture.strains[escaped[good].argmax()].name
                 raise failure(Status.CELLS_OUTGROWN, times[done], name)
 
     def recover(self, time: float, now: Readings) -> float:
@@ -121,13 +121,14 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
     def catch_up(self, check: Check) -> Sequence[Core]:
         """The steppers, once they have had every change."""
         if not self._steppers:
-            self._replayed = 0
+            self._replayed, self._reached = 0, -np.inf
             self._steppers = self._new_steppers()
         while self._replayed < len(self._history):
             time, apply = self._history[self._replayed]
-            for stepper in self._steppers:
-                self._run(stepper, np.array([time]), check)
-            check()
+            if time > self._reached:
+                for stepper in self._steppers:
+                    self._run(stepper, np.array([time]), check)
+                check()
             steppers, self._steppers = self._steppers, ()  # lest Ctrl-C leave it half made
             for stepper in steppers:
                 apply(stepper)
@@ -138,7 +139,9 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
     def _rows(self, times: Array, check: Check) -> list[Readings]:
         """Each stepper's rows. They stop short of a failure, which is raised if it comes first."""
         rows = [self._run(stepper, times, check) for stepper in self.catch_up(check)]
-        return [each[: min(map(len, rows))] for each in rows]
+        done = min(map(len, rows))
+        self._reached = times[done - 1]
+        return [each[:done] for each in rows]
 
     def _run(self, stepper: Core, times: Array, check: Check) -> Readings:
         rows = Readings.unfilled(self._strains, len(times))

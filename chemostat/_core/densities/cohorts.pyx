@@ -18,6 +18,7 @@ from ..tables cimport bind_table, locate, slope_on, value_on, walk
 from .galerkin cimport DEATH, DIVISION, GROWTH, MODES, legendre
 
 cdef double UNIT = 1
+cdef double UNCANCELLED = 0.03  # the share of errors that counts, however they cancel
 cdef double GAMMA = 0.2  # a step is about 1 / (GAMMA shift) long
 
 
@@ -27,6 +28,8 @@ cdef inline double rate_of(
     """A law at the mass x, or its derivative in x."""
     if table.rank == 0 or (slope and x > 1):
         return 0
+    if table.pieces == 1:  # a constant
+        return 0 if slope else factors[0] * table.coefficients[0]
     x = min(x, 1)
     cdef int k, piece = locate(table, x)
     cdef double total = 0
@@ -168,19 +171,21 @@ cdef class Cohorts:
         return gained
 
     cdef Amount error(self, const double* error, const double* end) noexcept nogil:
-        """In count, and in mass moved."""
-        cdef Amount total = Amount(0, 0)
-        cdef double x, shifted, waiting
+        """In count, and in mass moved. The curves feel the sum of the cohorts' errors."""
+        cdef Amount net = Amount(0, 0), gross = Amount(0, 0)
+        cdef double x, shifted, count
         cdef int i
         for i in range(self.roll.count):
             x = fabs(end[2 * i])
             shifted = error[2 * i] * end[2 * i + 1] / x
-            total.count += fabs(error[2 * i + 1] - shifted) / x
-            total.mass += fabs(error[2 * i + 1]) + fabs(shifted)
+            count = (error[2 * i + 1] - shifted) / x
+            net.count += count
+            net.mass += error[2 * i + 1]
+            gross.count += UNCANCELLED * fabs(count)
+            gross.mass += UNCANCELLED * fabs(error[2 * i + 1]) + fabs(shifted)
             if self.lineal and self.all[i].heir < 0:  # its cells cannot divide in this step
-                waiting = self.all[i].division * fabs(end[2 * i + 1])
-                total.count += waiting / (x * self.shift * GAMMA)
-        return total
+                gross.count += self.all[i].division * fabs(end[2 * i + 1]) / (x * self.shift * GAMMA)
+        return Amount(fabs(net.count) + gross.count, fabs(net.mass) + gross.mass)
 
     cdef void retire(self, double* y, double* modes, Amount negligible) noexcept nogil:
         """Hand on what is left of those that are nearly gone, or have passed the top."""

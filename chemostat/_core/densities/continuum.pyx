@@ -26,11 +26,12 @@ from .cohorts cimport Amount
 from .density cimport cohorts_in
 from .galerkin cimport MODES
 
-cdef double QUICK_TOLERANCE = 1e-2  # relative to the whole's
-cdef double QUICK_STEP = QUICK_TOLERANCE ** 0.2
-cdef double STEPS_SAVED = 8         # by a window, or it is not worth taking
+cdef double QUICK_STRICTNESS = 100  # on stand-ins, which the total of mass is only as true as
+cdef double WORTH = 2               # the steps that each pass over a window must save
 cdef double FIRST_WINDOW = 0.1      # in units of the fastest rate; none is longer than 1
+cdef double LENGTHENING = 1.5       # at most, from one window to the next
 cdef int MOST_PASSES = 3            # over a window, before it is shortened
+cdef double RHYTHM = 1e-9           # how far apart two intervals may be, and be the same
 cdef double GONE = 1e-270           # a density's mass, when it is about to underflow
 
 
@@ -59,14 +60,17 @@ cdef class Continuum(Recorder):
         self.whole = _stepper(self, "whole", (self.lumped, *filter(None, self.densities)))
         self.now = <double*>memory.scratch(self.whole.progress.capacity * sizeof(double))
         if plan.densities:
-            self.quick = _stepper(self, "quick", (_biomasses(self, (ITSELF, FORECAST, STAND_IN)),))
-            self.quick.progress.tolerance = tolerance * QUICK_TOLERANCE
+            stand_ins = _biomasses(self, (ITSELF, FORECAST, STAND_IN))
+            stand_ins.strictness = QUICK_STRICTNESS
+            self.quick = _stepper(self, "quick", (stand_ins,))
+            self.quick.progress.tolerance = tolerance
             self.window = Window(1 + self.strains, memory.part("window"))
             self.shapes = <double*>memory.scratch(SHAPE * rows * sizeof(double))
         self.whole.progress.tolerance = tolerance
         if memory.is_new:
             self.whole.state[0] = substrate
             self.whole.progress.start = self.whole.progress.end = self.pacing.changed = time
+            self.pacing.passes = MOST_PASSES + 1
             self.pacing.length = min(FIRST_WINDOW / self.whole.growth_rate, 1e300)
 
     def __reduce__(self):
@@ -97,7 +101,7 @@ cdef class Continuum(Recorder):
         self.interrupt(time)
         self.inputs[0] = Inputs(dilution, feed)
         if time > self.pacing.changed:
-            self.pacing.expected = time + (1 + 1e-9) * (time - self.pacing.changed)
+            self.pacing.expected = time + (1 + RHYTHM) * (time - self.pacing.changed)
             self.pacing.changed = time
 
     def add_biomass(self, double time, int strain, double biomass, double count):
@@ -157,11 +161,22 @@ cdef class Continuum(Recorder):
                 return True
         return False
 
-    cdef void look(self, double time) noexcept nogil:
-        """Put the state at a time in the last step in `now`."""
+    cdef void glance(self, double time) noexcept nogil:
+        """Put the interpolant at a time in the last step in `now`."""
         self.whole.interpolate(time, self.now)
         if self.pacing.in_window and time < self.whole.progress.end:
             self.window.interpolate(time - self.whole.progress.start, self.now)
+
+    cdef void look(self, double time) noexcept nogil:
+        """The same, but true to the tolerance. It leaves the path as it is."""
+        cdef double span = time - self.whole.progress.start
+        self.glance(time)
+        if self.pacing.in_window and span > 0:
+            if not self.pacing.smooth and span < (1 - 2 * RHYTHM) * self.whole.progress.span:
+                self.drive_all(span)
+                self.attempt_driven(span, self.now)
+            if time < self.whole.progress.end:
+                self.reconcile(span, self.now)
 
     cdef bint can_escape(self, int strain) noexcept nogil:
         return self.biomasses[strain].role == STAND_IN and (<Density>self.dense[strain]).can_escape
@@ -171,7 +186,7 @@ cdef class Continuum(Recorder):
         cdef double start = self.whole.progress.start, total = 0
         cdef int node
         for node in range(3):
-            self.look(start + 0.5 * node * (time - start) if node < 2 else time)
+            self.glance(start + 0.5 * node * (time - start) if node < 2 else time)
             total += (4 if node == 1 else 1) * (<Density>self.dense[strain]).block.escape_rate(
                 self.now[0], self.now + (<Density>self.dense[strain]).first
             )
@@ -201,8 +216,7 @@ cdef class Continuum(Recorder):
             if biomass.role == STAND_IN:
                 amount = (<Density>self.dense[strain]).amount(self.now)
                 row.count[strain] = amount.count
-                if not self.pacing.in_window:
-                    row.biomass[strain] = amount.mass * (<Density>self.dense[strain]).biomass_unit
+                row.biomass[strain] = amount.mass * (<Density>self.dense[strain]).biomass_unit
 
     cdef void close(self, double time) noexcept nogil:
         """End the last step at this time."""
@@ -210,17 +224,15 @@ cdef class Continuum(Recorder):
         for strain in range(self.strains if self.whole.progress.span else 0):
             if self.can_escape(strain):
                 (<Density>self.dense[strain]).held.escaped = self.escaped(strain, time)
+        if self.pacing.in_window:
+            self.look(time)
         self.whole.settle(time)
+        if self.pacing.in_window:
+            memcpy(self.whole.state, self.now, self.whole.size() * sizeof(double))
         self.pacing.in_window = False
 
     cdef void interrupt(self, double time) noexcept nogil:
         """The road of every discontinuity. The change itself is then made in `whole.state`."""
-        cdef double spare = self.whole.progress.end - time
-        if self.pacing.in_window and spare > 1e-8 * self.whole.progress.span:
-            # Only at a window's end have its densities had just the growth that they should.
-            self.whole.rewind()
-            self.whole.restart()
-            self.pacing.in_window = False
         self.pacing.failure = self.advance_to(time)
         self.close(time)
         self.whole.restart()
@@ -277,14 +289,12 @@ cdef class Continuum(Recorder):
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN and outcome == FINE:
                 outcome = self.tidy(strain)
-        if outcome == FINE:
-            outcome = self.whole.begin()
+        self.pacing.length = min(self.pacing.length, 1 / self.whole.fastest_rate())
+        if outcome == FINE and not self.wants_window():
+            outcome = self.whole.begin()  # which may find that S needs shorter steps
         if outcome != FINE:
             return outcome
-        if not self.has_densities():
-            return self.whole.finish(horizon)
-        self.pacing.length = min(self.pacing.length, 1 / self.whole.fastest_rate())
-        if STEPS_SAVED * self.whole.progress.substrate_step < self.pacing.length:
+        if self.wants_window():
             outcome = self.take_window(horizon)
         else:
             outcome = self.whole.finish(horizon)
@@ -295,6 +305,10 @@ cdef class Continuum(Recorder):
                     end_of(self.whole), self.whole.progress.span
                 )
         return outcome
+
+    cdef bint wants_window(self) noexcept nogil:
+        cdef double worth = WORTH * self.pacing.passes * self.whole.progress.substrate_step
+        return worth < self.pacing.length and self.has_densities()
 
     cdef Outcome tidy(self, int strain) noexcept nogil:
         if (<Density>self.dense[strain]).amount(self.whole.state).mass < GONE:
@@ -330,33 +344,37 @@ cdef class Continuum(Recorder):
         cdef Pacing* pacing = self.pacing
         cdef double start = self.whole.progress.start, span, error
         cdef Outcome outcome
+        cdef Misfit misfit
         cdef int passes = 0
         if start < pacing.expected < horizon:
             horizon = pacing.expected
         self.describe(False)
-        span = horizon - start
-        while pacing.length > 1e-300:
-            outcome = self.follow_substrate(min(span, pacing.length))
+        span = min(horizon - start, pacing.length)
+        while span > 1e-300:
+            outcome = self.follow_substrate(span)
             if outcome != FINE:
                 return outcome
             span = self.window.ends[self.window.count[0]]
-            error = self.attempt_driven(span)
-            if error > 1:
-                pacing.length, passes = span * step_factor(error), 0
-                continue
-            self.whole.accept(span, horizon)
-            if self.describe(True) <= 1:
-                pacing.length = max(pacing.length, span * min(step_factor(error), 2))
-                self.end_window()
-                return FINE
-            self.whole.rewind()
-            passes += 1
-            if passes == MOST_PASSES:
-                pacing.length, passes = 0.5 * span, 0
+            misfit, error = self.drive_all(span), INFINITY
+            if misfit.at_end <= 1:
+                error = self.attempt_driven(span, end_of(self.whole)) / (1 + misfit.apparent)
+            if error <= 1:
+                self.whole.accept(span, horizon)
+                if self.describe(True) <= 1:
+                    pacing.length *= min(max(step_factor(error), 1), LENGTHENING)
+                    pacing.passes, pacing.smooth = passes + 1, misfit.within <= 1
+                    self.end_window()
+                    return FINE
+                self.whole.rewind()
+                passes += 1
+            if error > 1 or passes == MOST_PASSES:
+                span, passes = span * (step_factor(error) if error > 1 else 0.5), 0
+                # The fault may lie with a turn of the path, which the next window will not have.
+                pacing.length = max(span, pacing.length / LENGTHENING ** 2)
         return STALLED
 
     cdef Outcome follow_substrate(self, double span) noexcept nogil:
-        """Fill the window, up to this span or as far as polynomials can drive the densities."""
+        """Fill the window, up to this span or as far as parabolas can drive the densities."""
         cdef Outcome outcome = FINE
         cdef int strain, low = 1, high, middle
         for strain in range(self.strains):
@@ -367,7 +385,7 @@ cdef class Continuum(Recorder):
         self.quick.progress.start = self.window.count[0] = 0
         self.quick.rewind()
         memcpy(self.quick.state, self.whole.state, (1 + self.strains) * sizeof(double))
-        self.quick.progress.step = QUICK_STEP * self.whole.progress.substrate_step
+        self.quick.progress.step = self.whole.progress.substrate_step
         while outcome == FINE and self.quick.progress.end < span:
             outcome = self.quick.begin()
             if outcome == FINE:
@@ -377,43 +395,51 @@ cdef class Continuum(Recorder):
         high = self.window.count[0]
         if high == 0:
             return outcome
-        if self.drive_all(high) > 1:
+        if self.drive_all(self.window.ends[high]).at_end > 1:
             while high - low > 1:
                 middle = (low + high) // 2
-                low, high = (middle, high) if self.drive_all(middle) <= 1 else (low, middle)
-            self.drive_all(low)
+                if self.drive_all(self.window.ends[middle]).at_end <= 1:
+                    low = middle
+                else:
+                    high = middle
             self.window.count[0] = low
             self.quick.progress.step = self.window.ends[low] - self.window.ends[low - 1]
         return FINE
 
-    cdef double drive_all(self, int steps) noexcept nogil:
-        cdef double error = 0
+    cdef Misfit drive_all(self, double span) noexcept nogil:
+        """Return the worst misfit, in tolerances."""
+        cdef Misfit misfit, worst = Misfit(0, 0, 0)
+        cdef double unit = 1 / self.whole.progress.tolerance
         cdef int strain
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
-                error += self.window.drive(
-                    <Density>self.dense[strain], steps, self.whole.progress.tolerance
-                )
-        return error
+                misfit = self.window.drive(<Density>self.dense[strain], span)
+                worst.at_end = max(worst.at_end, unit * misfit.at_end)
+                worst.within = max(worst.within, unit * misfit.within)
+                worst.apparent = max(worst.apparent, unit * misfit.apparent)
+        return worst
 
-    cdef double attempt_driven(self, double span) noexcept nogil:
+    cdef double attempt_driven(self, double span, double* end) noexcept nogil:
+        """Return the error, in tolerances."""
         _set_driven(self, True)
         self.whole.method.prepare(0, self.whole.state)
-        cdef double error = self.whole.attempt(span)
+        cdef double error = self.whole.method.attempt(span, self.whole.progress.tolerance, end)
         _set_driven(self, False)
         return error
 
-    cdef void end_window(self) noexcept nogil:
+    cdef void reconcile(self, double time, double* state) noexcept nogil:
         """S and the biomasses are the quick stepper's, so each density gains just what it took."""
-        cdef double* end = end_of(self.whole)
         cdef int strain
-        self.window.interpolate(INFINITY, end)
+        self.window.interpolate(time, state)
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
-                _set_biomass(<Density>self.dense[strain], end, exp(end[1 + strain]))
+                _set_biomass(<Density>self.dense[strain], state, exp(state[1 + strain]))
+
+    cdef void end_window(self) noexcept nogil:
+        self.reconcile(INFINITY, end_of(self.whole))
         self.pacing.in_window = True
         self.quick.progress.watch_start -= self.whole.progress.span
-        self.whole.progress.substrate_step = self.quick.progress.step / QUICK_STEP
+        self.whole.progress.substrate_step = self.quick.progress.step
         self.whole.progress.step = min(self.whole.progress.substrate_step, self.pacing.length)
 
 

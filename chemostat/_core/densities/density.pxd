@@ -5,9 +5,6 @@ from ..vessel.rodas cimport Derivative, Point, Population
 from .cohorts cimport Amount, Cohorts
 from .galerkin cimport Block, Factors
 
-cdef enum:
-    DRIVE = 4  # Legendre coefficients of a factor over a window
-
 cdef struct Holding:
     bint present
     bint has_modes    # if not, they are all 0 and stay so
@@ -28,10 +25,9 @@ cdef class Density(Population):
     cdef double* roughness          # for each element
     cdef double* dividing
     cdef Factors linearised
-    # In a window, the factors are polynomials in time, and the density does not see S.
+    # In a window, the factors are parabolas in time, and the density does not see S.
     cdef bint driven
-    cdef Factors drive[DRIVE]
-    cdef double inverse_span        # the window starts at time 0
+    cdef Factors drive[3]           # by power of the time since the window opened
     cdef double weights[3]          # by law: the e-folds in a unit of a factor's integral
     cdef double finest              # the width of its narrowest features, in e-folds of mass
 

@@ -7,7 +7,7 @@ from libc.string cimport memset
 from ..status cimport FINE, OVERFLOWED, Outcome
 from ..vessel.balance cimport withdrawal_rate
 from ..vessel.rodas cimport BY_SUBSTRATE, BY_TIME, VALUE, Derivatives
-from .galerkin cimport LAWS, MODES, legendre
+from .galerkin cimport LAWS, MODES
 
 cdef double TINY = 1e-280, HUGE = 1e280
 cdef double SUBNORMAL = 1e-290  # smaller numbers are slow on many processors
@@ -29,18 +29,17 @@ cdef class Density(Population):
 
     cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil:
         """A driven density is asked for VALUE or BY_TIME, and another for VALUE or BY_SUBSTRATE."""
-        cdef double p[MODES]
-        cdef int law, k, degree
+        cdef double c[3]
+        cdef double t = at.time
+        cdef int law, k, power
         if self.driven:
-            legendre(2 * at.time * self.inverse_span - 1, p)
-            if which == BY_TIME:
-                p[0], p[1], p[2], p[3] = 0, 1, 3 * p[1], 5 * p[2] + 1
             for law in range(<int>LAWS):
                 for k in range(self.block.tables[law].rank):
-                    out.of[law][k] = 0
-                    for degree in range(DRIVE):
-                        out.of[law][k] += self.drive[degree].of[law][k] * p[degree]
-                    out.of[law][k] *= 2 * self.inverse_span if which == BY_TIME else 1
+                    for power in range(3):
+                        c[power] = self.drive[power].of[law][k]
+                    out.of[law][k] = (
+                        c[0] + t * (c[1] + t * c[2]) if which == VALUE else c[1] + 2 * t * c[2]
+                    )
         else:
             self.block.factors_at(at.s, which == BY_SUBSTRATE, out)
         out.withdrawal = withdrawal_rate(at.inputs) if which == VALUE else 0

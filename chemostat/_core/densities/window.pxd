@@ -4,6 +4,15 @@ from ..tables cimport Table
 from ..vessel.stepper cimport Stepper
 from .density cimport Density
 
+cdef struct Parabola:
+    double powers[3]
+    double stray  # the most by which its integral strays from the factor's
+
+cdef struct Misfit:  # the relative error that a drive makes in a density's curves
+    double at_end
+    double within
+    double apparent  # what the step's own estimate will make of the drive's curvature
+
 
 # Times count from the window's start.
 @cython.final
@@ -12,10 +21,9 @@ cdef class Window:
     cdef int* count        # of steps
     cdef double* ends      # 0, and the end of each step
     cdef double* vectors   # [step, vector of the interpolant, unknown]
-    cdef double* levels    # [step, node]: S
     cdef double* integrals
 
     cdef bint append(self, Stepper quick) noexcept nogil
     cdef void interpolate(self, double time, double* out) noexcept nogil
-    cdef double project(self, const Table* table, int k, int steps, double* out) noexcept nogil
-    cdef double drive(self, Density density, int steps, double tolerance) noexcept nogil
+    cdef Parabola fit(self, const Table* table, int k, double span) noexcept nogil
+    cdef Misfit drive(self, Density density, double span) noexcept nogil

@@ -1,7 +1,7 @@
 """The path of the substrate over a stretch in which it moves too fast for a density's steps.
 
 A density need not follow every turn of that path. It feels the integrals of its laws' factors, so
-polynomials with the same first moments serve, as long as their integrals keep close.
+parabolas with the same first three moments serve, as long as their integrals keep close.
 """
 
 import numpy as np
@@ -13,12 +13,14 @@ from ..memory cimport Memory
 from ..tables cimport locate, value_on, walk
 from ..vessel.rodas cimport interpolant
 from ..vessel.stepper cimport VECTORS
-from .density cimport DRIVE
-from .galerkin cimport GROWTH, LAWS, MODES, legendre
+from .galerkin cimport DEATH, DIVISION, GROWTH, LAWS
 
 cdef enum:
     MOST_STEPS = 512
-    POINTS = 4
+    POINTS = 3
+
+cdef double CURVE_ERROR = 0.012  # a step's estimate, over the square of its drive's curvature
+cdef double TRUE_SHARE = 0.15    # of that, which reaches the curves
 
 cdef double NODES[POINTS]
 cdef double WEIGHTS[POINTS]
@@ -32,7 +34,6 @@ cdef class Window:
         self.size, self.count = size, <int*>memory.take("count", sizeof(int))
         self.ends = <double*>memory.take("ends", (MOST_STEPS + 1) * sizeof(double))
         self.vectors = <double*>memory.take("vectors", MOST_STEPS * VECTORS * size * sizeof(double))
-        self.levels = <double*>memory.scratch(MOST_STEPS * POINTS * sizeof(double))
         self.integrals = <double*>memory.scratch(MOST_STEPS * sizeof(double))
 
     cdef bint append(self, Stepper quick) noexcept nogil:
@@ -41,8 +42,6 @@ cdef class Window:
         cdef double* vectors = self.vectors + step * VECTORS * self.size
         for i in range(VECTORS * self.size):
             vectors[i] = quick.state[i]
-        for i in range(POINTS):
-            self.levels[step * POINTS + i] = max(interpolant(vectors, self.size, NODES[i]), 0)
         self.ends[step + 1], self.count[0] = quick.progress.end, step + 1
         return step + 1 < MOST_STEPS
 
@@ -54,54 +53,59 @@ cdef class Window:
             out[i] = interpolant(self.vectors + step * VECTORS * self.size + i, self.size, t)
         out[0] = max(out[0], 0)
 
-    cdef double project(self, const Table* table, int k, int steps, double* out) noexcept nogil:
-        """Write a factor's Legendre coefficients over the first steps.
-
-        Return the most by which the polynomial's integral strays from the factor's.
-        """
-        cdef double p[MODES]
-        cdef double span = self.ends[steps], scale = 2 / span, h, s, part, stray = 0
-        cdef int step, node, degree
-        for degree in range(DRIVE):
-            out[degree] = 0
-        for step in range(steps):
-            h = self.ends[step + 1] - self.ends[step]
+    cdef Parabola fit(self, const Table* table, int k, double span) noexcept nogil:
+        """To one factor, up to this time."""
+        cdef const double* vectors
+        cdef double[3] m = [0, 0, 0]  # moments, in shares of the span
+        cdef Parabola found
+        cdef double* c = found.powers
+        cdef double h, share, s, part, t
+        cdef int step, node, steps = 0
+        c[0], c[1], c[2], found.stray = table.coefficients[0], 0, 0, 0
+        if table.pieces == 1:  # a constant
+            return found
+        while steps < self.count[0] and self.ends[steps] < span:
+            vectors = self.vectors + steps * VECTORS * self.size
+            h = min(self.ends[steps + 1], span) - self.ends[steps]
+            share = h / (self.ends[steps + 1] - self.ends[steps]) if h else 0
             for node in range(POINTS):
-                s = self.levels[step * POINTS + node]
+                s = max(interpolant(vectors, self.size, share * NODES[node]), 0)
                 part = h * WEIGHTS[node] * value_on(table, locate(table, s), k, s)
-                legendre((self.ends[step] + h * NODES[node]) * scale - 1, p)
-                for degree in range(DRIVE):
-                    out[degree] += part * p[degree]
-            self.integrals[step] = out[0]
-        for step in range(steps):
-            legendre(self.ends[step + 1] * scale - 1, p)
-            part = out[0] * (p[1] + 1)
-            for degree in range(1, DRIVE):
-                part += out[degree] * (p[degree + 1] - p[degree - 1])
-            stray = max(stray, fabs(0.5 * part - self.integrals[step]))
-        for degree in range(DRIVE):
-            out[degree] *= (2 * degree + 1) / span
-        return stray
+                t = (self.ends[steps] + h * NODES[node]) / span
+                m[0], m[1], m[2] = m[0] + part, m[1] + part * t, m[2] + part * t * t
+            self.integrals[steps] = m[0]
+            steps += 1
+        # By the inverse of Hilbert's matrix.
+        c[0] = (9 * m[0] - 36 * m[1] + 30 * m[2]) / span
+        c[1] = (-36 * m[0] + 192 * m[1] - 180 * m[2]) / span / span
+        c[2] = (30 * m[0] - 180 * m[1] + 180 * m[2]) / span / span / span
+        for step in range(steps - 1):
+            t = self.ends[step + 1]
+            part = t * (c[0] + t * (c[1] / 2 + t * c[2] / 3))
+            found.stray = max(found.stray, fabs(part - self.integrals[step]))
+        return found
 
-    cdef double drive(self, Density density, int steps, double tolerance) noexcept nogil:
-        """Give a density its polynomials for the first steps. Return their error, in tolerances."""
-        cdef const Table* table
-        cdef double coefficients[DRIVE]
-        cdef double stray, error = 0, rate = density.cohorts.rate
-        cdef int law, k, degree
+    cdef Misfit drive(self, Density density, double span) noexcept nogil:
+        """Give a density its parabolas up to this time."""
+        cdef double[3] strays = [0, 0, 0]
+        cdef double curve = 0
+        cdef Parabola parabola
+        cdef int law, k, power
         for law in range(<int>LAWS):
-            table, stray = density.block.tables + law, 0
-            for k in range(table.rank):
-                if table.pieces == 1:  # a constant
-                    coefficients = [table.coefficients[0], 0, 0, 0]
-                else:
-                    stray += self.project(table, k, steps, coefficients) * density.weights[law]
-                for degree in range(DRIVE):
-                    density.drive[degree].of[law][k] = coefficients[degree]
-            if law == GROWTH:
-                # Growth that comes early or late only shifts the masses, and for a short time.
-                stray /= density.finest
-                stray *= max(stray, 0.25 * rate * self.ends[steps])
-            error += stray
-        density.inverse_span = 1 / self.ends[steps]
-        return error / (tolerance * density.held.slack)
+            for k in range(density.block.tables[law].rank):
+                parabola = self.fit(density.block.tables + law, k, span)
+                for power in range(3):
+                    density.drive[power].of[law][k] = parabola.powers[power]
+                strays[law] += density.weights[law] * parabola.stray
+                curve += density.weights[law] * fabs(parabola.powers[2]) * span * span * span
+        # Growth that comes early or late shifts the masses, and so the rate of division, for a
+        # while. By the end the moments have made up for that, but for terms of higher order.
+        cdef double shift = strays[<int>GROWTH] / density.finest
+        cdef double generations = density.cohorts.rate * span, travel = generations / density.finest
+        cdef double within = generations * shift / 4
+        cdef double apparent = CURVE_ERROR * curve * curve, slack = density.held.slack
+        cdef double late = within * min(travel * travel / 25, 1) + TRUE_SHARE * apparent
+        # The square has the same sign in every window, so it adds up over a generation.
+        late += max(generations, 0.3) * shift * shift / 8
+        late += strays[<int>DIVISION] + strays[<int>DEATH]
+        return Misfit(late / slack, within / slack, apparent / slack)

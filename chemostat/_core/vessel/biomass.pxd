@@ -143,5 +143,6 @@ cdef void copy_biomass(Biomass* target, const Biomass* source, double start) noe
 cdef class Biomasses(Population):
     cdef Biomass* all
     cdef bint moves[4]  # by role
+    cdef double strictness  # a factor on their errors
     cdef double* uptakes
     cdef double inverse_shift

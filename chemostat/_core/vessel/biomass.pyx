@@ -73,7 +73,7 @@ cdef class Biomasses(Population):
     """Its owner sets `all` and `moves`. Those that do not move keep their values."""
 
     def __init__(self, int first, int strains, Memory memory):
-        self.first, self.size = first, strains
+        self.first, self.size, self.strictness = first, strains, 1
         self.uptakes = <double*>memory.scratch(strains * sizeof(double))
 
     cdef double slope(self, const Point* at, double* out) noexcept nogil:
@@ -115,7 +115,7 @@ cdef class Biomasses(Population):
             worst = max(worst, fabs(error[i]) / max(-1e-3 * end[i], 1))
             if not end[i] < UNSAFE_LOG:
                 return INFINITY
-        return worst
+        return worst * self.strictness
 
     cdef Outcome check(self, const double* state) noexcept nogil:
         cdef int i

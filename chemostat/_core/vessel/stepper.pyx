@@ -33,7 +33,8 @@ cdef class Stepper:
         self.fences, self.growth_rate = scales.fences, scales.rate
         self.progress = <Progress*>memory.take("progress", sizeof(Progress))
         if memory.is_new:
-            self.progress.capacity, self.progress.step = self.size(), LONGEST
+            self.progress.capacity = self.size()
+            self.progress.step = self.progress.substrate_step = LONGEST
             self.restart()
         cdef int capacity = self.progress.capacity
         self.state = <double*>memory.take("state", VECTORS * capacity * sizeof(double))
@@ -101,7 +102,7 @@ cdef class Stepper:
         cdef Outcome outcome
         cdef int member
         self.settle(progress.end)
-        cdef double s = self.state[0]
+        cdef double s = self.state[0], transient
         for member in range(self.method.member_count):
             outcome = (<Population>self.method.members[member]).check(self.state)
             if outcome != FINE:
@@ -115,8 +116,9 @@ cdef class Stepper:
         self.method.prepare(progress.start, self.state)
         if progress.restarted:
             # A step far longer than a generation damps growth, and its error estimate with it.
-            progress.substrate_step = self.method.transient_step(progress.tolerance)
-            progress.step = min(progress.step, progress.substrate_step, 0.5 / self.fastest_rate())
+            transient = self.method.transient_step(progress.tolerance)
+            progress.substrate_step = min(progress.substrate_step, transient)
+            progress.step = min(progress.step, transient, 0.5 / self.fastest_rate())
             progress.restarted = False
         return FINE
 

@@ -86,6 +86,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         peaks = Readings.zeros(self._strains)
         peaks.substrate[()] = substrate
         self.limits = Limits(peaks.curves + np.finfo(float).tiny, setup.rtol, setup.rtol)
+        self._mesh_was_refined = False  # and the steps have not been shortened since
         self._has_points: set[int] = set()  # the strains that were given point masses
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
@@ -192,19 +193,21 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
 
     def _refine(self, most: int, error: float = 0.0) -> bool:
         """False if no mesh may be finer, and no step shorter."""
-        meshes, rtol = self._meshes, self._setup.rtol
+        meshes, rtol, allowed = self._meshes, self._setup.rtol, self.limits.allowed
         roughness = {i: self._steppers[-1].roughness(i) for i in meshes}
+        # A small error that outlives a finer mesh is likely to be the steps', and they cost less.
+        suspect = self._mesh_was_refined and allowed < error < 10 * allowed
+        if self._step_tolerance > rtol * (0.003 if not meshes else 0.1 if suspect else np.inf):
+            self._steppers, self._mesh_was_refined = (), False
+            self._step_tolerance = 0.3 * min(self._step_tolerance, rtol)
+            return True
         finer = {i: refined(mesh, roughness[i], most) for i, mesh in meshes.items()}
         if all(len(finer[i]) == len(mesh) for i, mesh in meshes.items()):
-            # Then only the steps can be to blame, if no density is rough at all.
-            if self._step_tolerance < 2e-3 * rtol or any(map(np.any, roughness.values())):
-                return False
-            self._step_tolerance *= 0.1
-        elif error > 100 * self.limits.allowed:
-            self._step_tolerance = error / 30  # steps need not be much truer than the mesh
-        else:
-            self._step_tolerance = max(0.7 * min(self._step_tolerance, rtol), 0.1 * rtol)
-        self._steppers, self._plans = (), self._setup.plans(finer)
+            return False
+        # Steps need not be much truer than the mesh, while that is still far off.
+        tight = max(0.7 * min(self._step_tolerance, rtol), min(0.1 * rtol, self._step_tolerance))
+        self._step_tolerance = error / 30 if error > 100 * allowed else tight
+        self._steppers, self._plans, self._mesh_was_refined = (), self._setup.plans(finer), True
         return True
 
     def _warn(self, error: float, time: float) -> None:

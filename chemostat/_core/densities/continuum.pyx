@@ -433,7 +433,10 @@ cdef class Continuum(Recorder):
         self.window.interpolate(time, state)
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
-                _set_biomass(<Density>self.dense[strain], state, exp(state[1 + strain]))
+                (<Density>self.dense[strain]).grow_to(
+                    state, exp(state[1 + strain]) / (<Density>self.dense[strain]).biomass_unit,
+                    max(state[0], self.whole.state[0]), self.whole.method.work,
+                )
 
     cdef void end_window(self) noexcept nogil:
         self.reconcile(INFINITY, end_of(self.whole))

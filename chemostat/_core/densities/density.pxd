@@ -35,6 +35,7 @@ cdef class Density(Population):
     cdef double apply(self, const Factors* factors, const double* state, double* out) noexcept nogil
     cdef Amount amount(self, const double* state) noexcept nogil
     cdef void scale(self, double* state, double factor) noexcept nogil
+    cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil
     cdef void write_shape(self, const double* state, double* out) noexcept nogil
     cdef int tidy(self, const Point* at, double* state, double tolerance) noexcept nogil
     cdef void note_roughness(self, const double* state, double span) noexcept nogil

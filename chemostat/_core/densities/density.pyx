@@ -7,10 +7,11 @@ from libc.string cimport memset
 from ..status cimport FINE, OVERFLOWED, Outcome
 from ..vessel.balance cimport withdrawal_rate
 from ..vessel.rodas cimport BY_SUBSTRATE, BY_TIME, VALUE, Derivatives
-from .galerkin cimport LAWS, MODES
+from .galerkin cimport DEATH, DIVISION, LAWS, MODES
 
 cdef double TINY = 1e-280, HUGE = 1e280
 cdef double SUBNORMAL = 1e-290  # smaller numbers are slow on many processors
+cdef double LONGEST_CATCH_UP = 1e-3  # in units of the typical rate
 cdef double NEGLIGIBLE = 0.03   # the share of a cohort that may be retired, in tolerances
 
 
@@ -45,7 +46,7 @@ cdef class Density(Population):
         out.withdrawal = withdrawal_rate(at.inputs) if which == VALUE else 0
 
     cdef double apply(self, const Factors* factors, const double* state, double* out) noexcept nogil:
-        """Write the slopes, and return the uptake."""
+        """Write the slopes, and return the mass gained."""
         cdef double gained = 0
         if self.held.has_modes:
             gained = self.block.apply(factors, state + self.first, out + self.first)
@@ -57,12 +58,12 @@ cdef class Density(Population):
                 factors, cohorts_in(self, state), cohorts_in(self, out), self.dividing
             )
             self.block.add_daughters(self.dividing, out + self.first)
-        return self.demand * gained
+        return gained
 
     cdef double slope(self, const Point* at, double* out) noexcept nogil:
         cdef Factors factors
         self.factors_at(at, VALUE, &factors)
-        return self.apply(&factors, at.state, out)
+        return self.demand * self.apply(&factors, at.state, out)
 
     cdef void differentiate(self, const Point* at, Derivatives* out) noexcept nogil:
         cdef Factors factors
@@ -74,7 +75,9 @@ cdef class Density(Population):
             self.apply(&factors, at.state, out.by_time)
         else:
             memset(out.by_time + self.first, 0, self.size * sizeof(double))
-            out.uptake_by_substrate += self.apply(&factors, at.state, out.by_substrate)
+            out.uptake_by_substrate += self.demand * self.apply(
+                &factors, at.state, out.by_substrate
+            )
 
     cdef bint factor(self, double shift) noexcept nogil:
         self.cohorts.shift = shift
@@ -123,6 +126,21 @@ cdef class Density(Population):
         for i in range(self.cohorts.roll.count):
             cohorts_in(self, state)[2 * i + 1] *= factor
 
+    cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil:
+        """Make up a small difference in mass by growth at this S, which keeps the count."""
+        cdef Factors factors
+        cdef double had = self.amount(state).mass, rate = self.cohorts.rate
+        cdef int i
+        self.block.factors_at(s, False, &factors)
+        memset(factors.of[<int>DIVISION], 0, sizeof(factors.of[0]))
+        memset(factors.of[<int>DEATH], 0, sizeof(factors.of[0]))
+        cdef double gain = self.apply(&factors, state, work)
+        if not fabs(mass - had) * rate < LONGEST_CATCH_UP * gain:  # they hardly grow
+            self.scale(state, mass / had)
+            return
+        for i in range(self.first, self.first + self.size):
+            state[i] += (mass - had) / gain * work[i]
+
     cdef void write_shape(self, const double* state, double* out) noexcept nogil:
         """The shape factors of the biomass that stands in for it: see vessel/biomass.pxd."""
         cdef double mass = self.amount(state).mass
@@ -152,12 +170,16 @@ cdef class Density(Population):
         return self.block.size + 2 * self.cohorts.roll.count
 
     cdef void note_roughness(self, const double* state, double span) noexcept nogil:
-        """Add up each element's highest modes over time, relative to the strain."""
+        """Add up each element's highest modes over time, relative to the strain.
+
+        A lineal strain may have none. Its ladder gets finer with the whole mesh.
+        """
         cdef Amount whole = self.amount(state)
         cdef const double* highest
         cdef int element
         for element in range(self.block.elements):
             highest = state + self.first + (element + 1) * MODES - 2
+            self.roughness[element] += span * (not self.held.has_modes)
             self.roughness[element] += span * (fabs(highest[0]) + fabs(highest[1])) * (
                 1 / (fabs(whole.count) + TINY)
                 + self.block.edges[element + 1] / (fabs(whole.mass) + TINY)

@@ -4,6 +4,11 @@ from ..tables cimport Table
 from ..vessel.stepper cimport Stepper
 from .density cimport Density
 
+cdef struct Node:
+    double time
+    double weight
+    double value
+
 cdef struct Parabola:
     double powers[3]
     double stray  # the most by which its integral strays from the factor's
@@ -21,7 +26,7 @@ cdef class Window:
     cdef int* count        # of steps
     cdef double* ends      # 0, and the end of each step
     cdef double* vectors   # [step, vector of the interpolant, unknown]
-    cdef double* integrals
+    cdef Node* nodes       # of the last fit
 
     cdef bint append(self, Stepper quick) noexcept nogil
     cdef void interpolate(self, double time, double* out) noexcept nogil

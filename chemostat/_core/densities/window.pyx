@@ -17,10 +17,10 @@ from .galerkin cimport DEATH, DIVISION, GROWTH, LAWS
 
 cdef enum:
     MOST_STEPS = 512
-    POINTS = 3
+    POINTS = 4
 
 cdef double CURVE_ERROR = 0.012  # a step's estimate, over the square of its drive's curvature
-cdef double TRUE_SHARE = 0.15    # of that, which reaches the curves
+cdef double TRUE_SHARE = 0.3     # of that, which reaches the curves
 
 cdef double NODES[POINTS]
 cdef double WEIGHTS[POINTS]
@@ -34,7 +34,7 @@ cdef class Window:
         self.size, self.count = size, <int*>memory.take("count", sizeof(int))
         self.ends = <double*>memory.take("ends", (MOST_STEPS + 1) * sizeof(double))
         self.vectors = <double*>memory.take("vectors", MOST_STEPS * VECTORS * size * sizeof(double))
-        self.integrals = <double*>memory.scratch(MOST_STEPS * sizeof(double))
+        self.nodes = <Node*>memory.scratch(MOST_STEPS * POINTS * sizeof(Node))
 
     cdef bint append(self, Stepper quick) noexcept nogil:
         """Keep its last step. False if there is no room for another."""
@@ -60,7 +60,8 @@ cdef class Window:
         cdef Parabola found
         cdef double* c = found.powers
         cdef double h, share, s, part, t
-        cdef int step, node, steps = 0
+        cdef Node* node = self.nodes
+        cdef int i, steps = 0
         c[0], c[1], c[2], found.stray = table.coefficients[0], 0, 0, 0
         if table.pieces == 1:  # a constant
             return found
@@ -68,21 +69,25 @@ cdef class Window:
             vectors = self.vectors + steps * VECTORS * self.size
             h = min(self.ends[steps + 1], span) - self.ends[steps]
             share = h / (self.ends[steps + 1] - self.ends[steps]) if h else 0
-            for node in range(POINTS):
-                s = max(interpolant(vectors, self.size, share * NODES[node]), 0)
-                part = h * WEIGHTS[node] * value_on(table, locate(table, s), k, s)
-                t = (self.ends[steps] + h * NODES[node]) / span
+            for i in range(POINTS):
+                s = max(interpolant(vectors, self.size, share * NODES[i]), 0)
+                node[0] = Node(
+                    self.ends[steps] + h * NODES[i], h * WEIGHTS[i],
+                    value_on(table, locate(table, s), k, s),
+                )
+                part, t = node.weight * node.value, node.time / span
                 m[0], m[1], m[2] = m[0] + part, m[1] + part * t, m[2] + part * t * t
-            self.integrals[steps] = m[0]
+                node += 1
             steps += 1
         # By the inverse of Hilbert's matrix.
         c[0] = (9 * m[0] - 36 * m[1] + 30 * m[2]) / span
         c[1] = (-36 * m[0] + 192 * m[1] - 180 * m[2]) / span / span
         c[2] = (30 * m[0] - 180 * m[1] + 180 * m[2]) / span / span / span
-        for step in range(steps - 1):
-            t = self.ends[step + 1]
-            part = t * (c[0] + t * (c[1] / 2 + t * c[2] / 3))
-            found.stray = max(found.stray, fabs(part - self.integrals[step]))
+        part = 0
+        for i in range(steps * POINTS):
+            node, t = self.nodes + i, self.nodes[i].time
+            part += node.weight * (node.value - c[0] - t * (c[1] + t * c[2]))
+            found.stray = max(found.stray, fabs(part))
         return found
 
     cdef Misfit drive(self, Density density, double span) noexcept nogil:

@@ -6,7 +6,9 @@
 from ..status cimport ARRIVED, PAUSED, Outcome
 from .consumers cimport Vessel
 from .relaxation cimport relax
-from .series cimport THIRD_ORDER_SPAN, taylor_step
+from .series cimport (
+    FOURTH_ORDER_SPAN, MOST_SUBSTEPS, THIRD_ORDER_SPAN, runge_kutta_steps, taylor_step,
+)
 
 cdef enum Scratch:  # the vectors of `Vessel.work`
     END, PROBE, SLOPE, CHANGE, VIEW, VIEW_END, WORK
@@ -36,9 +38,13 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
             return reach_carefully(vessel, target, until)
     elif span * vessel.pace <= THIRD_ORDER_SPAN:
         taylor_step(vessel, span, grows, &end[0], &end[1])
+    elif span * vessel.pace < MOST_SUBSTEPS * FOURTH_ORDER_SPAN:
+        runge_kutta_steps(vessel, span, grows, end)
     else:
-        return reach_somehow(vessel, target, until)
-    if not (vessel.quick_low <= end[0] < vessel.quick_high and end[1] < vessel.consumers.clock_soft):
+        return reach_carefully(vessel, target, until)
+    if not (
+        vessel.quick_low <= end[0] < vessel.quick_high and end[1] < vessel.consumers.clock_soft
+    ):
         return reach_carefully(vessel, target, until)
     if target > until:
         return PAUSED

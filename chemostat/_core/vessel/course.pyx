@@ -5,15 +5,17 @@ from libc.string cimport memcpy
 
 from ..status cimport DEPLETED, FINE, STALLED
 from ..tables cimport Table, expand_at, walk
-from .balance cimport substrate_jacobian, withdrawal_rate
+from .balance cimport substrate_jacobian, substrate_slope, withdrawal_rate
 from .biomass cimport ABSENT, Biomass, Rates, amount_of, rates_of
-from .consumers cimport INTEGRALS, LINEAR, SQUARE, Consumer, clock_speed, mass_slope
+from .consumers cimport INTEGRALS, LINEAR, SQUARE, Consumer, mass_slope
 from .limits cimport natural_step, share_within_hard_limits, within_soft_limits
 from .rodas cimport BY_SUBSTRATE, VALUE, Point, Population, Rodas, step_factor
-from .series cimport FOURTH_ORDER_SPAN, SECOND_ORDER_SPAN, shared_taylor_step
+from .series cimport SECOND_ORDER_SPAN, shared_taylor_step
 
 cdef double TOLERANCE = 3e-10       # of a stiff step
 cdef double CUBIC_TOLERANCE = 1e-9
+cdef double STIFF_CUBIC_TOLERANCE = 3e-8  # errors do not add up there
+cdef double TOO_LONG = 1e300        # an error: a few closed steps cost less than a stiff one
 cdef double STIFF = 5               # how much faster than anything else S must relax
 cdef double FIRST_STEP = 0.1        # in the vessel's shortest time scale
 cdef double MOST_GROWTH = 4         # of the step
@@ -28,7 +30,8 @@ cdef inline void slope(
 
 cdef void survey(Vessel* vessel) noexcept nogil:
     """Find where S lies in the tables, and which steps need no error estimate."""
-    cdef double s = vessel.state[0], rise = 0
+    cdef double s = vessel.state[0], rise = 0, uptake = 0, speed
+    cdef double tolerance = STIFF_CUBIC_TOLERANCE if vessel.stiff else CUBIC_TOLERANCE
     cdef double* rates = scratch(vessel, SLOPE)
     cdef Consumer* consumer
     cdef int strain, last = vessel.fence_count - 1
@@ -36,8 +39,10 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     vessel.plain = vessel.size == 1 + vessel.strains + vessel.biomass_count
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
-        vessel.reach = min(vessel.reach, fit_cubic(consumer, s))
-        vessel.growth = max(vessel.growth, clock_speed(consumer, s) * consumer.clock_unit)
+        vessel.reach = min(vessel.reach, fit_cubic(consumer, s, tolerance))
+        speed = consumer.cubic[0] if consumer.speeds.rank == 1 else consumer.rate
+        vessel.growth = max(vessel.growth, speed * consumer.clock_unit)
+        uptake += consumer.demand * speed * mass_slope(consumer.mass, vessel.state[1 + strain])
         rise += consumer.demand * fabs(uptake_slope(consumer, vessel.state[1 + strain]))
     for strain in range(vessel.biomass_count):
         if vessel.biomasses[strain].role != ABSENT:
@@ -47,7 +52,10 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     vessel.fence = fence
     vessel.quick_low = max(vessel.fences[max(fence - 1, 0)], vessel.soft_low, s - vessel.reach)
     vessel.quick_high = min(vessel.fences[min(fence + 2, last)], vessel.soft_high, s + vessel.reach)
-    slope(vessel, 0, vessel.state, rates)
+    if vessel.plain:
+        rates[0] = substrate_slope(&vessel.inputs, s, uptake)
+    else:
+        slope(vessel, 0, vessel.state, rates)
     cdef double stiffness = -substrate_jacobian(&vessel.inputs, rise)
     # The fences lie a small part of the range over which the tables change apart.
     vessel.pace = stiffness + vessel.growth + 0.1 * fabs(rates[0]) / (
@@ -72,14 +80,14 @@ cdef inline double survey_biomass(Vessel* vessel, int strain) noexcept nogil:
     )
 
 
-cdef inline double fit_cubic(Consumer* consumer, double s) noexcept nogil:
+cdef inline double fit_cubic(Consumer* consumer, double s, double tolerance) noexcept nogil:
     """Return how far from s the cubic holds."""
     cdef const Table* table = &consumer.speeds
     cdef double* c = consumer.cubic
     consumer.piece = walk(table.edges, table.pieces, consumer.piece, s)
     cdef double scale = table.scales[consumer.piece]
     cdef double omitted = expand_at(table, consumer.piece, 0, s, c) + 1e-300
-    cdef double reach = min(sqrt(sqrt(CUBIC_TOLERANCE * (fabs(c[0]) + 1e-290) / omitted)), 0.25)
+    cdef double reach = min(sqrt(sqrt(tolerance * (fabs(c[0]) + 1e-290) / omitted)), 0.25)
     c[1] *= scale
     c[2] *= scale * scale
     c[3] *= scale * scale * scale
@@ -137,6 +145,10 @@ cdef inline bint closed_step(const Vessel* vessel, double span, double* end) noe
             return False
     elif vessel.plain and span * vessel.pace <= SECOND_ORDER_SPAN:
         shared_taylor_step(vessel, span, end, scratch(vessel, SLOPE))
+    elif vessel.plain and vessel.strains == 1 and (
+        span * vessel.pace < MOST_SUBSTEPS * FOURTH_ORDER_SPAN
+    ):
+        runge_kutta_steps(vessel, span, True, end)
     else:
         return False
     for i in range(1 + vessel.strains, vessel.size):
@@ -163,10 +175,14 @@ cdef inline double take_step(const Vessel* vessel, double span, double* end) noe
     """Return the error, in tolerances."""
     if closed_step(vessel, span, end) or explicit_step(vessel, span, end):
         return 0
+    if vessel.stiff and closed_step(vessel, 0.25 * span, end):
+        return TOO_LONG
     return stiff_step(vessel, vessel.time, vessel.state, span, end)
 
 
 cdef inline double next_step(const Vessel* vessel, double step, double error) noexcept nogil:
+    if error == TOO_LONG:
+        return 0.5 * step
     if error > 1:
         return min(step * step_factor(error), (<Rodas>vessel.method).transient_step(TOLERANCE))
     return min(step * (min(step_factor(error), MOST_GROWTH) if error else MOST_GROWTH), 1e300)
@@ -256,8 +272,8 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
     and limits are met by steps whose length ignores the proposal.
     """
     cdef double* end = scratch(vessel, END)
-    if vessel.stiff and vessel.centre != vessel.state[0]:
-        survey(vessel)  # that is often all that the closed form needs
+    if vessel.plain and vessel.centre != vessel.state[0]:
+        survey(vessel)  # that is often all that a closed step needs
         return FINE
     cdef double span = target - vessel.time, step = natural_step(vessel), share, error
     if vessel.can_deplete and vessel.state[0] == 0 and vessel.time < until:

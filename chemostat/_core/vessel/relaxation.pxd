@@ -16,9 +16,12 @@ from .series cimport Uptake, uptake_of, uptake_twist
 
 cdef extern from *:
     """
+    #define CHEMOSTAT_NEGLIGIBLE 2e-8
     #define CHEMOSTAT_RELAXATION_TOLERANCE 5e-7
     """
-    # On a bound for the error in S. Errors decay with the transient, so they do not add up.
+    # On bounds for the relative error in S, without and with the terms of second order. Errors
+    # decay with the transient, so they do not add up.
+    const double NEGLIGIBLE "CHEMOSTAT_NEGLIGIBLE"
     const double RELAXATION_TOLERANCE "CHEMOSTAT_RELAXATION_TOLERANCE"
 
 cdef struct Expansion:
@@ -58,25 +61,24 @@ cdef inline double decay_less_one(double z) noexcept nogil:
     )
 
 
-cdef inline bint is_small(
-    const Vessel* vessel, const Expansion* e, double h, double tau, double drift, bint grows
+cdef inline int order_needed(
+    const Vessel* vessel, const Expansion* e, double h, double tau, bint grows
 ) noexcept nogil:
-    """Whether the terms of third order are within the tolerance."""
-    cdef double felt = min(h, -tau), first = fabs(e.F0) * felt, coupling = 0, rest = 0
+    """1 or 2, or 0 if the terms of third order would be past the tolerance."""
+    cdef double felt = min(h, -tau), s = vessel.state[0]
+    cdef double first = (fabs(e.F0) + fabs(e.P) * h if grows else fabs(e.F0)) * felt  # bounds δ
+    cdef double bend = fabs(e.F2) * first, coupling = 2 * fabs(e.Q) * h if grows else 0
+    cdef double second = (bend + coupling) * first + fabs(e.R) * h * h if grows else bend * first
+    cdef double third = fabs(e.F3) * first * first * first
+    cdef double scale = -(s + vessel.small_substrate) * e.F1
+    if not (first <= vessel.reach and fabs(e.F0) < -10 * s * e.F1):  # past that, A loses digits
+        return 0
+    if second + third <= NEGLIGIBLE * scale and first <= 3e-4 * s:  # for rare strains' clocks
+        return 1
+    third += (2 * bend + coupling) * second * felt
     if grows:
-        first += fabs(drift * e.F1) * h * felt
-        coupling = 2 * fabs(e.Q) * h
-        rest = fabs(e.P) * h * (vessel.growth * h) * (vessel.growth * h)
-    cdef double bend = fabs(e.F2) * first
-    cdef double second = felt * ((bend + coupling) * first + fabs(e.R) * h * h if grows else (
-        bend * first
-    ))
-    cdef double third = fabs(e.F3) * first * first * first + (2 * bend + coupling) * second + rest
-    cdef double s = vessel.state[0]
-    return (
-        (first <= vessel.reach) & (fabs(e.F0) < -10 * s * e.F1)  # past that, A loses digits
-        & (third <= -RELAXATION_TOLERANCE * (s + vessel.small_substrate) * e.F1)
-    )
+        third += fabs(e.P) * h * (vessel.growth * h) * (vessel.growth * h)
+    return 2 if third <= RELAXATION_TOLERANCE * scale else 0
 
 
 cdef inline bint relax(
@@ -85,27 +87,39 @@ cdef inline bint relax(
     """Write S and the clocks after a time h. False if the closed form would be too far off."""
     cdef Expansion e = expand_balance(vessel, strains, grows)
     cdef double tau = 1 / e.F1, B = -e.P * tau, A = (B - e.F0 if grows else -e.F0) * tau
-    if not is_small(vessel, &e, h, tau, B, grows):
+    cdef int order = order_needed(vessel, &e, h, tau, grows)
+    if order == 0:
         return False
     cdef double fall = decay_less_one(h * e.F1), E = 1 + fall, square = e.F2 * A * A
     if not grows:
         end[0] = vessel.state[0] - A * fall + square * (tau * fall * (1 + E) - 2 * h * E)
         return True
-    cdef double lag = e.Q * A * tau, cross = 2 * e.F2 * A * B + e.Q * A
-    cdef double p2 = -(e.F2 * B * B + 1.5 * e.Q * B + e.R) * tau
-    cdef double p1 = (2 * p2 - cross - e.Q * A) * tau, p0 = (p1 - square - lag) * tau
-    cdef double second = (
-        h * (p1 + h * p2) + fall * (square * tau * E - p0)
-        - h * E * (2 * square + lag + 0.5 * h * cross)
-    )
-    end[0] = vessel.state[0] + (B * h - A * fall) + second
+    # The clocks need the integrals of δ and δ².
+    cdef double area = h * (A + 0.5 * B * h) - A * tau * fall, area2 = 0
+    cdef double lag, cross, p0, p1, p2, second
+    end[0] = vessel.state[0] + (B * h - A * fall)
+    if order == 2:
+        lag, cross = e.Q * A * tau, 2 * e.F2 * A * B + e.Q * A
+        p2 = -(e.F2 * B * B + 1.5 * e.Q * B + e.R) * tau
+        p1 = (2 * p2 - cross - e.Q * A) * tau
+        p0 = (p1 - square - lag) * tau
+        second = (
+            h * (p1 + h * p2) + fall * (square * tau * E - p0)
+            - h * E * (2 * square + lag + 0.5 * h * cross)
+        )
+        end[0] += second
+        area2 = h * (A * A + B * h * (A + (1.0 / 3) * B * h)) + A * tau * (
+            fall * (0.5 * A * (1 + E) - 2 * (A - B * tau)) - 2 * B * h * E
+        )
+        # That of the second order follows from its own equation.
+        area += tau * (second - e.F2 * area2 - h * (e.Q * area + (1.0 / 3) * e.R * h * h))
+    run_clocks(vessel, strains, h, area, area2, end)
+    return True
 
-    # The clocks need the integrals of δ and δ². That of the second order follows from its equation.
-    cdef double area = h * (A + 0.5 * B * h) - A * tau * fall
-    cdef double area2 = h * (A * A + B * h * (A + (1.0 / 3) * B * h)) + A * tau * (
-        fall * (0.5 * A * (1 + E) - 2 * (A - B * tau)) - 2 * B * h * E
-    )
-    area += tau * (second - e.F2 * area2 - h * (e.Q * area + (1.0 / 3) * e.R * h * h))
+
+cdef inline void run_clocks(
+    const Vessel* vessel, int strains, double h, double area, double area2, double* end
+) noexcept nogil:
     cdef double sigma = vessel.state[0] - vessel.centre
     cdef const Consumer* consumer
     cdef Uptake u
@@ -113,8 +127,6 @@ cdef inline bint relax(
     for strain in range(strains):
         consumer = vessel.consumers + strain
         u = uptake_of(consumer, sigma, 0, False)
-        end[1 + strain] = vessel.state[1 + strain] + (
-            h * u.speed + area * u.rise
-            + area2 * (consumer.cubic[2] + 3 * consumer.cubic[3] * sigma)
+        end[1 + strain] = (vessel.state[1 + strain] + h * u.speed) + (
+            area * u.rise + area2 * (consumer.cubic[2] + 3 * consumer.cubic[3] * sigma)
         )
-    return True

@@ -1,4 +1,4 @@
-# Taylor steps between close events, in a plain vessel.
+# Steps between close events, in a plain vessel. They take the laws from their cubics.
 
 from .balance cimport substrate_jacobian, substrate_slope
 from .consumers cimport Consumer, Vessel, mass_bend, mass_slope, nearby_speed
@@ -13,6 +13,9 @@ cdef extern from *:
     const double SECOND_ORDER_SPAN "CHEMOSTAT_SECOND_ORDER_SPAN"
     const double THIRD_ORDER_SPAN "CHEMOSTAT_THIRD_ORDER_SPAN"
     const double FOURTH_ORDER_SPAN "CHEMOSTAT_FOURTH_ORDER_SPAN"
+
+cdef enum:
+    MOST_SUBSTEPS = 12  # which cost about as much as one step of the stiff method
 
 cdef struct Uptake:  # of a strain on the lattice, which is speed times g0
     double speed  # of the clock
@@ -63,6 +66,30 @@ cdef inline void taylor_step(
         s3 -= u.speed * (3 * u.rise * s1 * u.g1 + u.speed * u.speed * g2)
         a[0] += h3 * (bend * (s1 * s1) + u.rise * s2)
     s[0] += h3 * s3
+
+
+cdef inline void slopes_near(
+    const Vessel* vessel, double s, double a, bint grows, double* out
+) noexcept nogil:
+    cdef Uptake u = uptake_of(vessel.consumers, s - vessel.centre, a, grows)
+    out[0], out[1] = substrate_slope(&vessel.inputs, s, u.speed * u.g0), u.speed
+
+
+cdef inline void runge_kutta_steps(
+    const Vessel* vessel, double span, bint grows, double* end
+) noexcept nogil:
+    """For one strain, in a span of up to MOST_SUBSTEPS steps of order 4."""
+    cdef int _step, steps = 1 + <int>(span * vessel.pace * (1 / FOURTH_ORDER_SPAN))
+    cdef double h = span / steps, s = vessel.state[0], a = vessel.state[1]
+    cdef double k[4][2]
+    for _step in range(steps):
+        slopes_near(vessel, s, a, grows, k[0])
+        slopes_near(vessel, s + 0.5 * h * k[0][0], a + 0.5 * h * k[0][1], grows, k[1])
+        slopes_near(vessel, s + 0.5 * h * k[1][0], a + 0.5 * h * k[1][1], grows, k[2])
+        slopes_near(vessel, s + h * k[2][0], a + h * k[2][1], grows, k[3])
+        s += h * (1.0 / 6) * (k[0][0] + 2 * (k[1][0] + k[2][0]) + k[3][0])
+        a += h * (1.0 / 6) * (k[0][1] + 2 * (k[1][1] + k[2][1]) + k[3][1])
+    end[0], end[1] = s, a if grows else 0
 
 
 cdef inline void shared_taylor_step(

@@ -3,7 +3,7 @@
 Time goes in legs, which ignore the times asked for. In a leg the densities go first, by one step,
 with a forecast of the individuals. That gives the shapes of their stand-ins, which then share the
 engine's vessel with the real individuals. So one balance moves the substrate, and events stay
-exact. At the leg's end each density is scaled to its stand-in: it has gained just what it took.
+exact. At the leg's end each density gets its stand-in's biomass: it has gained just what it took.
 """
 
 import numpy as np

@@ -113,6 +113,7 @@ class DensityPlan:
     operators: Operators
     withdrawal: Piecewise
     mass_rates: Array  # [factor, mode]: mass gained or lost, for growth, death and withdrawal
+    keeps_shape: bool
     weights: list[float]
     finest: float
     biomass_unit: float
@@ -128,13 +129,18 @@ def plan_density(
     lost = [
         (each[..., 0] * middles + each[..., 1] * halves).reshape(len(each), -1) for each in losses
     ]
+    mass_rates = np.concatenate([operators.gain, *lost])
+    mass = np.column_stack([middles, halves, np.zeros((len(halves), MODES - 2))]).ravel()
+    per_mass = mass_rates @ mass / (mass @ mass)
+    uneven = np.abs(mass_rates - np.outer(per_mass, mass)).max(axis=1)
     # The first factor of the substrate is the largest, and the factors of mass are of one size.
     peaks = [each.by_substrate.peaks[0] or 1.0 for each in laws.surfaces]
     return DensityPlan(
         laws=laws,
         operators=operators,
         withdrawal=laws.withdrawal or constant(1.0),
-        mass_rates=np.concatenate([operators.gain, *lost]),
+        mass_rates=mass_rates,
+        keeps_shape=bool((uneven <= 1e-11 * np.abs(per_mass) * edges[-1]).all()),
         weights=[*(laws.event_rate / peak for peak in peaks), 0.0][:3],
         finest=min(3 * float(np.median(2 * halves / middles)), _FINEST),
         biomass_unit=laws.m_max / volume,

@@ -17,8 +17,8 @@ from ..recorder cimport Row
 from ..status cimport BUSY, FINE, NO_MEMORY, PAUSED, STALLED
 from ..vessel.balance cimport withdrawal_rate
 from ..vessel.biomass cimport (
-    ABSENT, FORECAST, ITSELF, SHAPE, STAND_IN, add_cells, bind_biomass, forecast, reshape,
-    shape_rows,
+    ABSENT, FORECAST, ITSELF, SHAPE, STAND_IN, add_cells, all_rows, bind_biomass, forecast,
+    reshape,
 )
 from ..vessel.rodas cimport Point, Rodas, step_factor
 from ..vessel.stepper cimport end_of
@@ -51,7 +51,7 @@ cdef class Continuum(Recorder):
         self.densities = [None] * self.strains
         for strain in range(self.strains):
             bind_biomass(self.biomasses + strain, plan.biomasses[strain], memory.part(strain))
-            rows = max(rows, shape_rows(self.biomasses + strain))
+            rows = max(rows, all_rows(self.biomasses + strain))
             if strain in plan.densities:
                 self.densities[strain] = Density(plan.densities[strain], size, memory.part(strain))
                 self.dense[strain] = <PyObject*>self.densities[strain]
@@ -260,7 +260,9 @@ cdef class Continuum(Recorder):
         for strain in range(self.strains):
             biomass = self.biomasses + strain
             if biomass.role == STAND_IN:
-                _set_biomass(<Density>self.dense[strain], self.whole.state, amounts[strain])
+                _set_biomass(
+                    <Density>self.dense[strain], self.whole, self.whole.state, amounts[strain]
+                )
             elif amounts[strain] == 0:
                 self.empty(strain)
             else:
@@ -321,23 +323,14 @@ cdef class Continuum(Recorder):
 
         Return how much that changed their rates, in tolerances.
         """
-        cdef double span = self.whole.progress.span
-        cdef double worst = 0, rate = self.whole.fastest_rate(), change
-        cdef int strain, rows, node, nodes = SHAPE if over_step else 1
+        cdef double worst = 0, change
+        cdef int strain
         for strain in range(self.strains):
-            if self.biomasses[strain].role != STAND_IN:
-                continue
-            rows = shape_rows(self.biomasses + strain)
-            for node in range(nodes):
-                self.whole.interpolate_share(node / (SHAPE - 1.0), self.now)
-                (<Density>self.dense[strain]).write_shape(self.now, self.shapes + node * rows)
-            change = reshape(
-                self.biomasses + strain, self.shapes, span if over_step else 0,
-                withdrawal_rate(self.inputs),
-            )
-            # In a stiff vessel S feels the change at once, and the biomass over the span.
-            change *= max(span, 0.1 / rate) / (<Density>self.dense[strain]).held.slack
-            worst = worst if change <= worst else change
+            if self.biomasses[strain].role == STAND_IN:
+                change = _describe(
+                    self, <Density>self.dense[strain], self.biomasses + strain, over_step
+                )
+                worst = worst if change <= worst else change
         return worst / self.whole.progress.tolerance
 
     cdef Outcome take_window(self, double horizon) noexcept nogil:
@@ -360,6 +353,7 @@ cdef class Continuum(Recorder):
                 error = self.attempt_driven(span, end_of(self.whole)) / (1 + misfit.apparent)
             if error <= 1:
                 self.whole.accept(span, horizon)
+                self.window.interpolate(span, end_of(self.whole))
                 if self.describe(True) <= 1:
                     pacing.length *= min(max(step_factor(error), 1), LENGTHENING)
                     pacing.passes, pacing.smooth = passes + 1, misfit.within <= 1
@@ -433,10 +427,7 @@ cdef class Continuum(Recorder):
         self.window.interpolate(time, state)
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
-                (<Density>self.dense[strain]).grow_to(
-                    state, exp(state[1 + strain]) / (<Density>self.dense[strain]).biomass_unit,
-                    max(state[0], self.whole.state[0]), self.whole.method.work,
-                )
+                _set_biomass(<Density>self.dense[strain], self.whole, state, exp(state[1 + strain]))
 
     cdef void end_window(self) noexcept nogil:
         self.reconcile(INFINITY, end_of(self.whole))
@@ -464,8 +455,31 @@ cdef inline double _log_biomass(Density density, const double* state) noexcept n
     return log(density.amount(state).mass) + log(density.biomass_unit)
 
 
-cdef inline void _set_biomass(Density density, double* state, double biomass) noexcept nogil:
-    density.scale(state, biomass / density.biomass_unit / density.amount(state).mass)
+cdef inline void _set_biomass(
+    Density density, Stepper whole, double* state, double biomass
+) noexcept nogil:
+    cdef double s = max(state[0], whole.state[0])
+    density.grow_to(state, biomass / density.biomass_unit, s, whole.method.work)
+
+
+cdef double _describe(
+    Continuum continuum, Density density, Biomass* stand_in, bint over_step
+) noexcept nogil:
+    cdef double span = continuum.whole.progress.span, s = continuum.whole.state[0]
+    cdef int node
+    if density.keeps_shape or not over_step:
+        density.write_shape(continuum.whole.state, continuum.shapes)
+        return reshape(stand_in, continuum.shapes, 0, 0)
+    s = max(s, end_of(continuum.whole)[0])
+    for node in range(SHAPE):
+        continuum.whole.interpolate_share(node / (SHAPE - 1.0), continuum.now)
+        density.write_rows(
+            continuum.now, s, continuum.whole.method.work,
+            continuum.shapes + node * all_rows(stand_in),
+        )
+    cdef double change = reshape(stand_in, continuum.shapes, span, withdrawal_rate(continuum.inputs))
+    # In a stiff vessel S feels the change at once, and the biomass over the span.
+    return change * max(span, 0.1 / continuum.whole.fastest_rate()) / density.held.slack
 
 
 cdef inline void _empty(Density density, Stepper whole) noexcept nogil:

@@ -19,6 +19,7 @@ cdef class Density(Population):
     cdef Cohorts cohorts
     cdef Holding* held
     cdef bint can_escape            # cells may reach m_max, and still grow there
+    cdef bint keeps_shape           # its shape factors are the same for any masses
     cdef double biomass_unit
     cdef double demand              # substrate for each unit of mass
     cdef const double[:, ::1] mass_rates
@@ -37,6 +38,7 @@ cdef class Density(Population):
     cdef void scale(self, double* state, double factor) noexcept nogil
     cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil
     cdef void write_shape(self, const double* state, double* out) noexcept nogil
+    cdef void write_rows(self, double* state, double s, double* work, double* out) noexcept nogil
     cdef int tidy(self, const Point* at, double* state, double tolerance) noexcept nogil
     cdef void note_roughness(self, const double* state, double span) noexcept nogil
 

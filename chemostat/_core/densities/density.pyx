@@ -1,7 +1,7 @@
 """A strain's density over mass, with any point masses, as a population of the stepper."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
@@ -12,6 +12,7 @@ from .galerkin cimport DEATH, DIVISION, LAWS, MODES
 cdef double TINY = 1e-280, HUGE = 1e280
 cdef double SUBNORMAL = 1e-290  # smaller numbers are slow on many processors
 cdef double LONGEST_CATCH_UP = 1e-3  # in units of the typical rate
+cdef double NUDGE = 1e-6
 cdef double NEGLIGIBLE = 0.03   # the share of a cohort that may be retired, in tolerances
 
 
@@ -26,6 +27,7 @@ cdef class Density(Population):
         self.dividing = <double*>memory.scratch(self.block.size * sizeof(double))
         self.biomass_unit, self.demand = plan.biomass_unit, plan.demand * plan.biomass_unit
         self.can_escape = self.cohorts.top == 1 and plan.laws.can_outgrow
+        self.keeps_shape = plan.keeps_shape
         self.mass_rates, self.weights, self.finest = plan.mass_rates, plan.weights, plan.finest
 
     cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil:
@@ -152,6 +154,17 @@ cdef class Density(Population):
         self.cohorts.add_mass_rates(cohorts_in(self, state), out)
         for row in range(self.mass_rates.shape[0]):
             out[row] /= mass
+
+    cdef void write_rows(self, double* state, double s, double* work, double* out) noexcept nogil:
+        """The shape factors, their slopes by growth at this S, and the logarithm. Spoils `state`."""
+        cdef double mass = self.amount(state).mass
+        cdef int row, rows = self.mass_rates.shape[0]
+        self.write_shape(state, out)
+        self.grow_to(state, mass * (1 + NUDGE), s, work)
+        self.write_shape(state, out + rows)
+        for row in range(rows):
+            out[rows + row] = (out[rows + row] - out[row]) / NUDGE
+        out[2 * rows] = log(mass) + log(self.biomass_unit)
 
     cdef int tidy(self, const Point* at, double* state, double tolerance) noexcept nogil:
         """Between steps, with room for twice the cohorts. Return the number of unknowns."""

@@ -113,4 +113,6 @@ cdef class Window:
         # The square has the same sign in every window, so it adds up over a generation.
         late += max(generations, 0.3) * shift * shift / 8
         late += strays[<int>DIVISION] + strays[<int>DEATH]
+        if density.block.tables[<int>GROWTH].rank > 1:  # a stand-in cannot follow each factor's
+            late += 0.1 * strays[<int>GROWTH]
         return Misfit(late / slack, within / slack, apparent / slack)

@@ -57,7 +57,7 @@ cdef class Diffusion(Source):
         cdef int strain
         for strain in range(vessel.strains):
             if vessel.biomasses[strain].role != ABSENT:
-                rates = rates_of(vessel.biomasses + strain, &at, VALUE)
+                rates = rates_of(vessel.biomasses + strain, &at, self.marks[strain], VALUE)
                 rate = max(rate, vessel.consumers[strain].rate + rates.growth - rates.net)
         cdef double step = min(timetable.step / rate, timetable.longest) if rate else INFINITY
         if timetable.noise_time == INFINITY:

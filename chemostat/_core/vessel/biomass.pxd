@@ -3,7 +3,8 @@
 #     d log(biomass)/dt = Σ f_k(S) γ_k − Σ d_k(S) δ_k − (withdrawal rate) w
 #
 # In the ODE the shape factors γ, δ and w are constants. Where a biomass stands in for a density,
-# they are means over its cells, as polynomials in time.
+# they are means over its cells along a foreseen path, as polynomials in time. If the biomass
+# strays from that path, its cells have grown more or less, and each factor follows by its slope.
 
 cimport cython
 from libc.math cimport exp, log
@@ -11,7 +12,7 @@ from libc.math cimport exp, log
 from ..memory cimport Memory
 from ..tables cimport Table, bind_table, doubles, locate, slope_on, value_on
 from .balance cimport withdrawal_rate
-from .rodas cimport BY_SUBSTRATE, BY_TIME, VALUE, Derivative, Derivatives, Point, Population
+from .rodas cimport BY_SUBSTRATE, BY_TIME, BY_UNKNOWN, Derivative, Point, Population
 
 cdef enum:
     SHAPE = 5  # coefficients of a shape factor
@@ -30,8 +31,10 @@ cdef struct Biomass:
     double demand    # substrate for each unit of biomass
     const double* usual  # the shape factors of typical cells
     const double* peaks  # the largest size of each factor of the substrate
-    double* shape    # [factor, power of the share of the span]: growth's, death's, and w
-    bint varies      # if not, only the constant terms count
+    # [row, power of the share of the span]: the factors of growth, those of death, and w; then
+    # their slopes in the logarithm; then its path.
+    double* shape
+    bint varies      # if not, only the factors' constant terms count
     double start
     double inverse_span
 
@@ -44,13 +47,17 @@ cdef inline int shape_rows(const Biomass* biomass) noexcept nogil:
     return biomass.growth.rank + biomass.death.rank + 1
 
 
+cdef inline int all_rows(const Biomass* biomass) noexcept nogil:
+    return 2 * shape_rows(biomass) + 1
+
+
 cdef inline int bind_biomass(Biomass* biomass, plan, Memory memory) except -1:
     bind_table(&biomass.growth, plan.growth)
     if plan.death is not None:
         bind_table(&biomass.death, plan.death)
     biomass.demand = plan.demand
     biomass.usual, biomass.peaks = doubles(plan.shape), doubles(plan.peaks)
-    biomass.shape = <double*>memory.take("shape", len(plan.shape) * SHAPE * sizeof(double))
+    biomass.shape = <double*>memory.take("shape", all_rows(biomass) * SHAPE * sizeof(double))
     for row in range(len(plan.shape) if memory.is_new else 0):
         biomass.shape[<int>row * SHAPE] = biomass.usual[<int>row]
     return 0
@@ -69,25 +76,38 @@ cdef inline void add_cells(
     biomass.role, logarithm[0] = ITSELF, log(amount)
 
 
-cdef inline double shape_at(
-    const Biomass* biomass, int row, double time, Derivative which
-) noexcept nogil:
+cdef inline double row_at(const Biomass* biomass, int row, double time, bint slope) noexcept nogil:
     cdef const double* c = biomass.shape + row * SHAPE
-    if not biomass.varies:
-        return 0 if which == BY_TIME else c[0]
     cdef double t = (time - biomass.start) * biomass.inverse_span
-    if which == BY_TIME:
+    if slope:
         return (c[1] + t * (2 * c[2] + t * (3 * c[3] + t * 4 * c[4]))) * biomass.inverse_span
     return c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
 
 
+cdef inline double shape_at(
+    const Biomass* biomass, int row, double time, double logarithm, Derivative which
+) noexcept nogil:
+    if not biomass.varies:
+        return 0 if which in (BY_TIME, BY_UNKNOWN) else biomass.shape[row * SHAPE]
+    cdef int rows = shape_rows(biomass)
+    cdef double slope = row_at(biomass, rows + row, time, False)
+    cdef double strayed = logarithm - row_at(biomass, 2 * rows, time, False)
+    if which == BY_TIME:
+        return (
+            row_at(biomass, row, time, True) + strayed * row_at(biomass, rows + row, time, True)
+            - slope * row_at(biomass, 2 * rows, time, True)
+        )
+    return slope if which == BY_UNKNOWN else row_at(biomass, row, time, False) + slope * strayed
+
+
 cdef inline double mean_rate(
-    const Biomass* biomass, const Table* table, int row, const Point* at, Derivative which
+    const Biomass* biomass, const Table* table, int row, const Point* at, double logarithm,
+    Derivative which,
 ) noexcept nogil:
     cdef double total = 0
     cdef int k, piece = locate(table, at.s)
     for k in range(table.rank):
-        total += shape_at(biomass, row + k, at.time, which) * (
+        total += shape_at(biomass, row + k, at.time, logarithm, which) * (
             slope_on(table, piece, k, at.s) if which == BY_SUBSTRATE
             else value_on(table, piece, k, at.s)
         )
@@ -95,41 +115,17 @@ cdef inline double mean_rate(
 
 
 cdef inline Rates rates_of(
-    const Biomass* biomass, const Point* at, Derivative which
+    const Biomass* biomass, const Point* at, double logarithm, Derivative which
 ) noexcept nogil:
     cdef Rates rates
-    rates.net = rates.growth = mean_rate(biomass, &biomass.growth, 0, at, which)
+    rates.net = rates.growth = mean_rate(biomass, &biomass.growth, 0, at, logarithm, which)
     if biomass.death.rank:
-        rates.net -= mean_rate(biomass, &biomass.death, biomass.growth.rank, at, which)
+        rates.net -= mean_rate(biomass, &biomass.death, biomass.growth.rank, at, logarithm, which)
     if which != BY_SUBSTRATE:
         rates.net -= withdrawal_rate(at.inputs) * shape_at(
-            biomass, shape_rows(biomass) - 1, at.time, which
+            biomass, shape_rows(biomass) - 1, at.time, logarithm, which
         )
     return rates
-
-
-cdef inline double biomass_slope(
-    const Biomass* biomass, const Point* at, int place, double* out
-) noexcept nogil:
-    """Write the slope of the unknown at this place, and return the uptake."""
-    cdef Rates rates = rates_of(biomass, at, VALUE)
-    out[place] = rates.net
-    return biomass.demand * rates.growth * amount_of(at.state[place])
-
-
-cdef inline double differentiate_biomass(
-    const Biomass* biomass, const Point* at, int place, Derivatives* out
-) noexcept nogil:
-    """Return the derivative of the uptake in the unknown, whose slope does not depend on it."""
-    cdef double demand = biomass.demand * amount_of(at.state[place])
-    cdef Rates rates = rates_of(biomass, at, BY_SUBSTRATE)
-    out.by_substrate[place], out.by_time[place] = rates.net, 0
-    out.uptake_by_substrate += demand * rates.growth
-    if biomass.varies:
-        rates = rates_of(biomass, at, BY_TIME)
-        out.by_time[place] = rates.net
-        out.uptake_by_time += demand * rates.growth
-    return demand * mean_rate(biomass, &biomass.growth, 0, at, VALUE)
 
 
 cdef void forecast(Biomass* biomass, double s, double growth) noexcept nogil
@@ -144,5 +140,5 @@ cdef class Biomasses(Population):
     cdef Biomass* all
     cdef bint moves[4]  # by role
     cdef double strictness  # a factor on their errors
-    cdef double* uptakes
-    cdef double inverse_shift
+    cdef Rates* jacobian    # the derivatives of the uptake and of the slope in each logarithm
+    cdef double* inverses

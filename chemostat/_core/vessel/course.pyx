@@ -72,12 +72,12 @@ cdef inline double survey_biomass(Vessel* vessel, int strain) noexcept nogil:
     """Return the size of its uptake's derivative in S."""
     cdef const Biomass* biomass = vessel.biomasses + strain
     cdef Point at = Point(vessel.time, vessel.state[0], &vessel.inputs, vessel.state)
-    cdef Rates rates = rates_of(biomass, &at, VALUE)
+    cdef double logarithm = vessel.state[1 + vessel.strains + strain]
+    cdef Rates rates = rates_of(biomass, &at, logarithm, VALUE)
     vessel.plain = False
     vessel.growth = max(vessel.growth, fabs(rates.growth), fabs(rates.net))
-    return biomass.demand * amount_of(vessel.state[1 + vessel.strains + strain]) * fabs(
-        rates_of(biomass, &at, BY_SUBSTRATE).growth
-    )
+    rates = rates_of(biomass, &at, logarithm, BY_SUBSTRATE)
+    return biomass.demand * amount_of(logarithm) * fabs(rates.growth)
 
 
 cdef inline double fit_cubic(Consumer* consumer, double s, double tolerance) noexcept nogil:

@@ -13,7 +13,7 @@ cdef enum:
     CORRECTIONS = 3  # vectors that the interpolant needs beside both ends of the step
 
 cdef enum Derivative:
-    VALUE, BY_SUBSTRATE, BY_TIME
+    VALUE, BY_SUBSTRATE, BY_TIME, BY_UNKNOWN
 
 cdef struct Point:
     double time

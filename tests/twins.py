@@ -25,10 +25,10 @@ def flow(culture):
     return slope
 
 
-def integrate(slope, state, span):
+def integrate(slope, state, span, method="DOP853"):
     if span == 0:
         return state
-    return solve_ivp(slope, (0, span), state, "DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
+    return solve_ivp(slope, (0, span), state, method, rtol=1e-12, atol=1e-14 * state.min()).y[:, -1]
 
 
 def algorithm_2(culture, until, highest_rate, rng):
@@ -66,13 +66,13 @@ def runge_kutta(slope, state, span, longest=0.2):
     return state
 
 
-def replay(run):
+def replay(run, method="DOP853"):
     """Integrate every cell through a run's events. Returns the last S and sorted masses."""
     slope = flow(run.culture)
     cells = run.founders["cell"].tolist()
     state, time = np.append(run.culture.substrate, run.founders["mass"]), 0.0
     for event in run.events:
-        state, time = integrate(slope, state, event["time"] - time), event["time"]
+        state, time = integrate(slope, state, event["time"] - time, method), event["time"]
         place = cells.index(event["cell"])
         mass = state[1 + place]
         state = np.delete(state, 1 + place)
@@ -81,5 +81,5 @@ def replay(run):
             shares = np.array([event["first_mass"], event["second_mass"]]) / event["mass"]
             state = np.append(state, shares * mass)
             cells += [event["first_daughter"], event["second_daughter"]]
-    state = integrate(slope, state, run.times[-1] - time)
+    state = integrate(slope, state, run.times[-1] - time, method)
     return state[0], np.sort(state[1:])

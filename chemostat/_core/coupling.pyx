@@ -21,6 +21,7 @@ from .vessel.biomass cimport ABSENT, FORECAST, ITSELF, STAND_IN, copy_biomass
 from .vessel.consumers cimport Vessel, mass_gain
 
 cdef int LOG_SIZE = 256
+cdef double LEG_COST = 5000     # in the units of `budget`
 cdef double SHORTEST_LEG = 0.1  # in units of the fastest rate
 
 cdef struct Leg:
@@ -60,7 +61,9 @@ cdef class Coupling(Recorder):
         self.limits, self.least, self.memory = limits, least, memory or Memory()
         self.peaks, self.allowed, self.most_escaped = limits.peaks, limits.allowed, limits.escaped
         self.leg = <Leg*>self.memory.take("leg", sizeof(Leg))
-        self.records = <double*>self.memory.take("log", LOG_SIZE * self.record_size() * sizeof(double))
+        self.records = <double*>self.memory.take(
+            "records", LOG_SIZE * self.record_size() * sizeof(double)
+        )
         self.rows = <double*>self.memory.scratch(2 * self.row_size() * sizeof(double))
         self.work = <double*>self.memory.scratch(engine.run.vessel.stride * sizeof(double))
         if self.memory.is_new:
@@ -120,7 +123,7 @@ cdef class Coupling(Recorder):
         cdef bint shared = self.leg.open and self.leg.shared
         cdef int strain
         self.engine.report(time if shared else self.engine.run.vessel.time, row)
-        if shared and not self.fine.has_densities():
+        if shared and not self.fine.windows.has_densities():
             return
         self.fine.report(time, dense)
         if not shared:
@@ -132,9 +135,6 @@ cdef class Coupling(Recorder):
                 row.count[strain] = dense.count[strain] * (
                     row.biomass[strain] / dense.biomass[strain]
                 )
-            row.washout_time[strain] = max(
-                row.washout_time[strain], dense.washout_time[strain] if self.is_dense(strain) else 0
-            )
 
     cdef Outcome begin_leg(self) noexcept nogil:
         cdef Leg* leg = self.leg
@@ -162,9 +162,10 @@ cdef class Coupling(Recorder):
         # Far from the threshold, no density can pass it by much in a longer leg.
         cdef double longest = max(SHORTEST_LEG, 0.5 * log(fewest / self.least))
         if leg.shared:  # the forecast's errors reach the densities' shapes by this share
-            horizon = leg.start + min(longest, SHORTEST_LEG * sqrt(everyone / individuals), 1) / rate
-        self.fine.budget, leg.end = self.budget - 2000, horizon
-        if self.fine.has_densities() or not leg.shared:
+            longest = min(longest, SHORTEST_LEG * sqrt(everyone / individuals), 1)
+            horizon = leg.start + longest / rate
+        self.fine.budget, leg.end = self.budget - LEG_COST, horizon
+        if self.fine.windows.has_densities() or not leg.shared:
             if self.fine.whole.progress.end <= leg.start:
                 outcome = self.fine.advance(horizon)
             if outcome != FINE:
@@ -190,8 +191,8 @@ cdef class Coupling(Recorder):
     cdef void lend_biomasses(self, Row now) noexcept nogil:
         cdef Vessel* vessel = &self.engine.run.vessel
         cdef int strain
-        if not self.fine.pacing.in_window:
-            self.fine.describe(True)
+        if not self.fine.windows.pacing.in_window:
+            self.fine.windows.describe(True)
         interrupt(self.engine.run, self.leg.start)
         for strain in range(self.strains):
             if self.is_dense(strain):
@@ -209,13 +210,13 @@ cdef class Coupling(Recorder):
             self.correct(time, fine)
             for strain in range(self.strains):
                 vessel.biomasses[strain].role, vessel.state[1 + self.strains + strain] = ABSENT, 0
-        self.coarse.pacing.failure = self.coarse.advance_to(time)
+        self.coarse.failure[0] = self.coarse.advance_to(time)
         self.fine.report(time, fine)
         if not self.leg.shared:
             vessel.time, vessel.state[0] = time, fine.substrate[0]
             interrupt(self.engine.run, time)
         self.leg.open, self.leg.start, self.budget = False, time, self.coarse.budget
-        self.leg.in_doubt = self.coarse.pacing.failure != FINE or self.meshes_differ(time, fine)
+        self.leg.in_doubt = self.coarse.failure[0] != FINE or self.meshes_differ(time, fine)
         return FINE
 
     cdef void correct(self, double time, Row now) noexcept nogil:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._checks import Array
 from .._distributions import Distribution, PointMasses
 from ..errors import KineticsError
-from .galerkin import MODES, project_cumulative
+from .galerkin import MODES, project_cumulative, project_points
 from .laws import StructuredLaws
 from .piecewise import Piecewise, gauss
 from .tabulate import from_zero, initial_edges, tabulate
@@ -58,28 +58,35 @@ class InitialMasses:
             table = fit(tolerance=1e-7)
         self._cumulative = from_zero(table, 1.0)
 
+    def modes(self, edges: Array) -> Array:
+        """Of one cell."""
+        if self._cumulative is not None:
+            return project_cumulative(edges, self._cumulative)
+        return project_points(edges, *self._distinct_points)
+
     def seeding(self, edges: Array, laws: StructuredLaws, count: float) -> Seeding:
-        """Point masses are cohorts. So is any law if the strain is lineal, since nothing will
-        smooth it and a mesh's errors would build up; but not if its cells meet a jump or a kink.
+        """Point masses are cohorts, and so is any law of a lineal strain with smooth rates.
+
+        Nothing would ever smooth the latter, so a mesh's errors would build up.
         """
-        modes, rungs = np.zeros((len(edges) - 1, MODES)), rungs_per_octave(edges)
+        no_modes, rungs = np.zeros((len(edges) - 1, MODES)), rungs_per_octave(edges)
         smooth = not any(each.by_mass.breaks.size for each in laws.surfaces)
         if self._cumulative is None:
             masses, shares = self._distinct_points
             rungs *= 1 if smooth else _ROUGH_RUNGS
             ladder = self._ladder(rungs)
             if len(masses) <= max(len(ladder), 0 if smooth else _MOST_POINTS):
-                return Seeding(modes, masses, count * shares, np.full(len(masses), -1))
+                return Seeding(no_modes, masses, count * shares, np.full(len(masses), -1))
         elif laws.is_lineal and smooth:
             ladder = self._ladder(rungs)
             masses, weights = gauss(np.union1d(ladder, self._cumulative.edges))
             shares = (weights * self._cumulative.derivative()(masses)[..., 0]).ravel()
         else:
-            modes, none = project_cumulative(edges, self._cumulative), np.empty(0)
-            return Seeding(count * modes, none, none, none.astype(np.intp))
+            none = np.empty(0)
+            return Seeding(count * self.modes(edges), none, none, none.astype(np.intp))
         heirs = np.arange(len(ladder)) + rungs
         heirs[(heirs >= len(ladder)) | (not laws.is_lineal)] = -1
-        return Seeding(modes, ladder, count * _spread_on(ladder, masses.ravel(), shares), heirs)
+        return Seeding(no_modes, ladder, count * _spread_on(ladder, masses.ravel(), shares), heirs)
 
     @cached_property
     def _distinct_points(self) -> tuple[Array, Array]:

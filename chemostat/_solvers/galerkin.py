@@ -65,10 +65,12 @@ def _add_biomass(time: float, dose: Dose, core: Continuum) -> None:
     core.add_biomass(time, dose.strain, dose.biomass, dose.count)
 
 
-def _add_density(time: float, dose: Dose, masses: InitialMasses, core: Continuum) -> None:
+def _add_density(
+    time: float, dose: Dose, masses: InitialMasses, slack: float, core: Continuum
+) -> None:
     plan = core.plan.densities[dose.strain]
     seeding = masses.seeding(plan.operators.edges, plan.laws, dose.count)
-    core.add_density(time, dose.strain, seeding, _NOISE_SHARE * dose.noise * _STEP_SHARES[-1])
+    core.add_density(time, dose.strain, seeding, slack)
 
 
 def _clear(time: float, strain: int, core: Continuum) -> None:
@@ -134,7 +136,8 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         masses = self._setup.masses(dose)
         if masses.points is not None:
             self._has_points.add(dose.strain)
-        return partial(_add_density, time, dose, masses)
+        slack = max(_STEP_SHARES[0] * _NOISE_SHARE * dose.noise / self._setup.rtol, 1)
+        return partial(_add_density, time, dose, masses, slack)
 
     def _trusted_rows(self, times: Array, check: Check) -> Readings:
         limits = self.limits

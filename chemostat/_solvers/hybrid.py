@@ -194,6 +194,7 @@ class HybridSolver(Solver[HybridPlan]):
             now.count[strain] = now.biomass[strain] = 0
             dose = Dose(strain, count, biomass, law, noise=count**-0.5)
             self._densities.add(time, dose, now, _never_cancelled)
+        self._individuals.engine.set_washout_time(strain, math.inf)
         self._regimes.note(time, strain, dense=True)
         return self._densities
 

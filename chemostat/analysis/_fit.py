@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array, instance, positive
 from .._parameters import Parameters, rebuilt
 from ..models import Model
+from ..models._model import culture_of_results
 from ..results import Ensemble, Trajectory
 from ._fit_result import Fit, Series, summarise
 from ._least_squares import Bounds, Problem
@@ -67,7 +68,7 @@ def fit(
         model.culture._strain(strain)
     series, scatter = _observations(model, data, variables, strain, surviving)
     times = np.unique(np.concatenate([each.x for each in series]))
-    known = Parameters(model._culture_of_results())
+    known = Parameters(culture_of_results(model))
 
     def made(values: dict[str, float]) -> Model:
         return rebuilt(model, {"culture": known.changed(values, whole_counts=False)})

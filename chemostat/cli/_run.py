@@ -26,6 +26,7 @@ from ..io._netcdf import require_netcdf
 from ..io._scenario import MODELS, Scenario
 from ..kinetics import SpecificGrowthRate
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model
+from ..models._model import run_ensemble
 from ..models._sweep import run_sweep
 from ._journal import BatchFiles, Study
 from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of
@@ -191,7 +192,7 @@ def _simulate(
         spread = replace(spread, progress=bar)
         if grid:
             return run_sweep(model, grid, scenario.times, runs, seed, spread)
-        return model._ensemble(scenario.times, scenario.runs, seed, snapshots, spread)
+        return run_ensemble(model, scenario.times, scenario.runs, seed, snapshots, spread)
 
 
 @contextmanager

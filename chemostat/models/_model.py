@@ -79,15 +79,7 @@ class Model(ABC):
         progress : bool or callable, optional
             True shows a bar on standard error. A callable gets (runs done, runs).
         """
-        return self._ensemble(times, runs, rng, snapshots, Spread(workers, executor, progress))
-
-    def _ensemble(
-        self, times: ArrayLike, runs: int, rng: Any, snapshots: ArrayLike, spread: Spread
-    ) -> Ensemble:
-        times = increasing_times("times", times)
-        runs, seed = whole("runs", runs, least=1), as_seed(rng)
-        replicates = spread.run(_Job(self, times, _snapshot_times(snapshots, times), seed), runs)
-        return replicates.ensemble(times, self._culture_of_results(), type(self).__name__, seed)
+        return run_ensemble(self, times, runs, rng, snapshots, Spread(workers, executor, progress))
 
     def _culture_of_results(self) -> Culture:
         return self.culture
@@ -142,3 +134,23 @@ def _snapshot_times(snapshots: Any, times: Array) -> Array:
             f"snapshots has the time {wanted[-1]}, past the last of times, {times[-1]}; run longer"
         )
     return np.minimum(wanted, times[-1])
+
+
+def run_once(
+    model: Model, times: Array, seed: np.random.SeedSequence, cancel: threading.Event | None
+) -> Trajectory:
+    return model._run(times, np.empty(0), seed, cancel=cancel)
+
+
+def run_ensemble(
+    model: Model, times: ArrayLike, runs: int, rng: Any, snapshots: ArrayLike, spread: Spread
+) -> Ensemble:
+    times = increasing_times("times", times)
+    runs, seed = whole("runs", runs, least=1), as_seed(rng)
+    replicates = spread.run(_Job(model, times, _snapshot_times(snapshots, times), seed), runs)
+    return replicates.ensemble(times, culture_of_results(model), type(model).__name__, seed)
+
+
+def culture_of_results(model: Model) -> Culture:
+    """With the laws as they were when the model sampled them."""
+    return model._culture_of_results()

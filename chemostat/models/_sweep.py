@@ -14,7 +14,7 @@ from .._parameters import Parameters, rebuilt
 from .._runs.spread import Spread
 from .._seeds import as_seed, child_seed
 from ..results import Sweep, Trajectory
-from ._model import Model
+from ._model import Model, culture_of_results, run_once
 
 _KEPT_MODELS = 64
 
@@ -60,7 +60,7 @@ def run_sweep(
     if not isinstance(grid, Mapping) or not grid:
         raise ValueError(f"grid must be like {{'reactor.dilution': [0.1, 0.2]}}, not {grid!r}")
     axes = {name: vector(name, values) for name, values in grid.items()}
-    parameters = Parameters(model._culture_of_results())
+    parameters = Parameters(culture_of_results(model))
     parameters.paths(axes)
     for name, values in axes.items():
         if len(np.unique(values)) < len(values):
@@ -71,7 +71,7 @@ def run_sweep(
     runs = None if runs is None else whole("runs", runs, least=1)
     job = _Job(model, axes, times, runs or 1, seed)
     replicates = spread.run(job, math.prod(map(len, axes.values())) * (runs or 1))
-    flat = replicates.ensemble(times, model._culture_of_results(), type(model).__name__, seed)
+    flat = replicates.ensemble(times, culture_of_results(model), type(model).__name__, seed)
     return Sweep(axes, runs, flat)
 
 
@@ -103,8 +103,8 @@ class _Job:
             values = {
                 n: float(axis[i]) for (n, axis), i in zip(self._axes.items(), place, strict=True)
             }
-            culture = Parameters(self._model._culture_of_results()).changed(values)
+            culture = Parameters(culture_of_results(self._model)).changed(values)
             model = self._models[point] = rebuilt(self._model, {"culture": culture})
             self._models.pop(point - _KEPT_MODELS, None)
         seed = child_seed(child_seed(self._seed, point), run)
-        return model._run(self._times, np.empty(0), seed, cancel=cancel)
+        return run_once(model, self._times, seed, cancel)

@@ -38,8 +38,8 @@ class DensitySnapshot:
     def density(self, x: ArrayLike) -> Array:
         """Cells per unit of mass in the whole vessel, at the masses x. Never negative.
 
-        Point masses have no density. If the inoculum was one mass or measured ones, this is
-        the average between the two neighbouring `edges`.
+        Point masses have no density. While cells remain from an inoculum of one mass or of
+        measured ones, this is the average between the two neighbouring `edges`.
         """
         x = np.asarray(x, dtype=float)
         if np.isnan(x).any():

@@ -184,7 +184,8 @@ cdef class Cohorts:
             gross.count += UNCANCELLED * fabs(count)
             gross.mass += UNCANCELLED * fabs(error[2 * i + 1]) + fabs(shifted)
             if self.lineal and self.all[i].heir < 0:  # its cells cannot divide in this step
-                gross.count += self.all[i].division * fabs(end[2 * i + 1]) / (x * self.shift * GAMMA)
+                count = fabs(end[2 * i + 1]) / x
+                gross.count += count * self.all[i].division / (GAMMA * self.shift)
         return Amount(fabs(net.count) + gross.count, fabs(net.mass) + gross.mass)
 
     cdef void retire(self, double* y, double* modes, Amount negligible) noexcept nogil:

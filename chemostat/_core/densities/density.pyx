@@ -47,7 +47,9 @@ cdef class Density(Population):
             self.block.factors_at(at.s, which == BY_SUBSTRATE, out)
         out.withdrawal = withdrawal_rate(at.inputs) if which == VALUE else 0
 
-    cdef double apply(self, const Factors* factors, const double* state, double* out) noexcept nogil:
+    cdef double apply(
+        self, const Factors* factors, const double* state, double* out
+    ) noexcept nogil:
         """Write the slopes, and return the mass gained."""
         cdef double gained = 0
         if self.held.has_modes:
@@ -156,7 +158,7 @@ cdef class Density(Population):
             out[row] /= mass
 
     cdef void write_rows(self, double* state, double s, double* work, double* out) noexcept nogil:
-        """The shape factors, their slopes by growth at this S, and the logarithm. Spoils `state`."""
+        """The shape factors, their slopes by growth at S, and the logarithm. Spoils `state`."""
         cdef double mass = self.amount(state).mass
         cdef int row, rows = self.mass_rates.shape[0]
         self.write_shape(state, out)

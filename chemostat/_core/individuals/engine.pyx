@@ -70,7 +70,8 @@ cdef class Engine(Recorder):
             vessel.consumers[strain].bands = doubles(each.bands)
             vessel.consumers[strain].band_count = len(each.bands) - 1
         for strain in range(biomasses):
-            bind_biomass(vessel.biomasses + strain, self.plan.biomasses[strain], memory.part(strain))
+            each = self.plan.biomasses[strain]
+            bind_biomass(vessel.biomasses + strain, each, memory.part(strain))
         cdef Clocks clocks = Clocks(size, memory)
         cdef Biomasses others = Biomasses(1 + strains, biomasses, memory)
         clocks.vessel, others.all = vessel, vessel.biomasses
@@ -165,7 +166,7 @@ cdef class Engine(Recorder):
         return outcome
 
     cdef Outcome run_toward(self, double deadline, double until) noexcept nogil:
-        """ARRIVED means that the path is fixed up to the deadline, which unlike `until` is on it."""
+        """ARRIVED means that the vessel is at the deadline, which unlike `until` ends a step."""
         cdef Run* run = self.run
         cdef Outcome outcome = FINE
         run.budget = <int64_t>(self.budget / PROPOSAL_COST)

@@ -1,4 +1,4 @@
-# The IBM's event loop: propose, bring the substrate up to the proposal, decide.
+# The IBM's event loop: propose, bring the substrate up to the proposal, judge it.
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
@@ -56,7 +56,7 @@ cdef inline Outcome run_events(Loop* loop, double until) noexcept nogil:
             loop.turn.time, loop.turn.pending = next_proposal(loop), True
         outcome = reach(&run.vessel, loop.turn.time, until, True)
         if outcome == ARRIVED:
-            outcome = decide(loop, current(loop.proposals))
+            outcome = judge(loop, current(loop.proposals))
         elif outcome == FINE:
             loop.budget -= 4
     return outcome
@@ -68,7 +68,7 @@ cdef inline double next_proposal(Loop* loop) noexcept nogil:
     return loop.run.vessel.time + propose(loop.proposals, loop.populations, loop.generator)
 
 
-cdef inline Outcome decide(Loop* loop, const Proposal* proposal) noexcept nogil:
+cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
     """Lose the cell that was picked, divide it, or leave it, by the proposal's level."""
     cdef Vessel* vessel = &loop.run.vessel
     cdef Population* cells = loop.populations + proposal.address.number

@@ -14,8 +14,8 @@ from ..vessel.balance cimport withdrawal_rate
 from ..vessel.consumers cimport INTEGRALS, Consumer
 from ..vessel.course cimport look_ahead
 from .bins cimport Bin, Bins, release, resize
-from .events cimport LOG_SIZE, Event, Ledger, Loop, decide, next_proposal, run_events
-from .population cimport Population, insert, mass_of, renew, restart
+from .events cimport LOG_SIZE, Event, Ledger, Loop, judge, next_proposal, run_events
+from .population cimport Population, insert, mass_of, renew_population, restart
 from .proposals cimport SIGNPOSTS, Column, Proposals, current, rebuild
 from .remap cimport Expansion
 from .source cimport Run, Source, interrupt
@@ -61,7 +61,7 @@ cdef class Cells(Source):
         return next_proposal(&self.loop)
 
     cdef Outcome decide(self) noexcept nogil:
-        return decide(&self.loop, current(self.loop.proposals))
+        return judge(&self.loop, current(self.loop.proposals))
 
     cdef Outcome renew(self) noexcept nogil:
         cdef Run* run = self.run
@@ -73,7 +73,7 @@ cdef class Cells(Source):
         for number in range(self.size):
             cells = self.loop.populations + number
             window, count = cells.remap.window, self.census[cells.strain].count
-            outcome = renew(cells, &run.vessel, count)
+            outcome = renew_population(cells, &run.vessel, count)
             if outcome != FINE:
                 run.culprit = cells.strain
                 return outcome

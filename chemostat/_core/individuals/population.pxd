@@ -142,7 +142,9 @@ cdef inline void restart(Population* cells, Vessel* vessel) noexcept nogil:
         open_remap(&cells.remap, vessel, cells.strain)
 
 
-cdef inline Outcome renew(Population* cells, Vessel* vessel, int64_t count) noexcept nogil:
+cdef inline Outcome renew_population(
+    Population* cells, Vessel* vessel, int64_t count
+) noexcept nogil:
     """Bring the strain back within its soft limits."""
     cdef double* clock = vessel.state + 1 + cells.strain
     if count == 0:

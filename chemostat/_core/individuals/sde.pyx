@@ -35,7 +35,8 @@ cdef class Diffusion(Source):
         self.timetable = <Timetable*>memory.take("timetable", sizeof(Timetable))
         self.marks = <double*>memory.take("marks", len(plan.strains) * sizeof(double))
         if memory.is_new:
-            self.timetable[0] = Timetable(plan.strains[0].step, plan.strains[0].longest, INFINITY, 1)
+            first = plan.strains[0]
+            self.timetable[0] = Timetable(first.step, first.longest, INFINITY, 1)
         return 0
 
     def add(self, double time, int strain, double count, double biomass):

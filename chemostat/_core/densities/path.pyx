@@ -29,7 +29,7 @@ WEIGHTS = np.polynomial.legendre.leggauss(POINTS)[1] / 2
 
 
 @cython.final
-cdef class Window:
+cdef class Path:
     def __init__(self, int size, Memory memory):
         self.size, self.count = size, <int*>memory.take("count", sizeof(int))
         self.ends = <double*>memory.take("ends", (MOST_STEPS + 1) * sizeof(double))

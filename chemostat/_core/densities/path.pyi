@@ -3,5 +3,5 @@ from typing import final
 from ..memory import Memory
 
 @final
-class Window:
+class Path:
     def __init__(self, size: int, memory: Memory) -> None: ...

@@ -21,7 +21,7 @@ cdef struct Misfit:  # the relative error that a drive makes in a density's curv
 
 # Times count from the window's start.
 @cython.final
-cdef class Window:
+cdef class Path:
     cdef int size          # of the quick stepper's state
     cdef int* count        # of steps
     cdef double* ends      # 0, and the end of each step

@@ -237,6 +237,18 @@ def test_ctrl_c_leaves_the_path_as_it_was(stochastic):
     assert simulation.substrate == made.simulate([simulation.time], rng=1).substrate[0]
 
 
+def test_ctrl_c_leaves_a_coupled_path_as_it_was():
+    residents = zoo.culture(count=10**7)
+    rare = replace(residents.inocula[0], count=20_000, strain=replace(STRAIN, name="rare"))
+    # A neutral strain would take some 1e9 events to die out or to pass the threshold.
+    made = ch.Hybrid(replace(residents, inocula=[*residents.inocula, rare]), 10**6)
+    simulation = made.start(1)
+    simulation.advance(20)
+    interrupted(lambda: simulation.advance(1e12))
+    simulation.advance(simulation.time + 1)
+    assert simulation.substrate == made.simulate([simulation.time], rng=1).substrate[0]
+
+
 def test_ctrl_c_leaves_the_ide_usable():
     made = ch.IDE(zoo.culture(), scheme=ch.Upwind(200, 0.005))
     simulation = made.start()

@@ -31,12 +31,13 @@ cdef struct Leg:
     bint shared     # with individuals
     bint told       # the densities have the forecast for the next one
     bint in_doubt   # the meshes differed at the end of the last
+    double allowed  # by this much
     int logged      # records
 
 
 @cython.final
 cdef class Coupling(Recorder):
-    """`coarse` follows `fine`, to check it against `limits`, whose peaks are kept up to date.
+    """`coarse` follows `fine`, to check it against `limits`, which are kept up to date.
 
     Before anything else touches the three, `close` must be called, and the log drained.
     """
@@ -45,7 +46,7 @@ cdef class Coupling(Recorder):
     cdef Continuum coarse, fine
     cdef object limits
     cdef double[::1] peaks
-    cdef double least, allowed, most_escaped
+    cdef double least, noise_share, most_escaped
     cdef Memory memory
     cdef Leg* leg
     cdef double* records
@@ -59,7 +60,8 @@ cdef class Coupling(Recorder):
         """A density of fewer than `least` cells must become individuals."""
         self.engine, self.coarse, self.fine, self.strains = engine, coarse, fine, engine.strains
         self.limits, self.least, self.memory = limits, least, memory or Memory()
-        self.peaks, self.allowed, self.most_escaped = limits.peaks, limits.allowed, limits.escaped
+        self.peaks, self.most_escaped = limits.peaks, limits.escaped
+        self.noise_share = limits.noise_share
         self.leg = <Leg*>self.memory.take("leg", sizeof(Leg))
         self.records = <double*>self.memory.take(
             "records", LOG_SIZE * self.record_size() * sizeof(double)
@@ -68,6 +70,7 @@ cdef class Coupling(Recorder):
         self.work = <double*>self.memory.scratch(engine.run.vessel.stride * sizeof(double))
         if self.memory.is_new:
             self.leg.start = self.leg.end = time
+            self.leg.allowed = limits.allowed
 
     def __reduce__(self):
         parts = self.engine, self.coarse, self.fine, self.limits
@@ -87,6 +90,7 @@ cdef class Coupling(Recorder):
         if self.leg.open:
             self.end_leg(time)
         self.leg.told = False
+        self.limits.allowed = self.leg.allowed
 
     def drain_log(self):
         """The records that both meshes have been corrected by, since the last call."""
@@ -139,7 +143,7 @@ cdef class Coupling(Recorder):
     cdef Outcome begin_leg(self) noexcept nogil:
         cdef Leg* leg = self.leg
         cdef Row now = row_at(self.rows + self.row_size(), self.strains)
-        cdef double individuals = 0, everyone = 0, fewest = INFINITY, horizon = INFINITY
+        cdef double individuals = 0, everyone = 0, noise = 0, fewest = INFINITY, horizon = INFINITY
         cdef double rate = self.fine.whole.fastest_rate()
         cdef bint forecast = False
         cdef Outcome outcome = FINE
@@ -155,6 +159,7 @@ cdef class Coupling(Recorder):
                 fewest = min(fewest, now.count[strain])
             elif now.count[strain]:
                 leg.shared, individuals = True, individuals + now.biomass[strain]
+                noise = max(noise, now.biomass[strain] / sqrt(now.count[strain]))
         if fewest < self.least:
             return SWITCHING
         if (leg.shared or forecast) and not leg.told:
@@ -164,6 +169,7 @@ cdef class Coupling(Recorder):
         if leg.shared:  # the forecast's errors reach the densities' shapes by this share
             longest = min(longest, SHORTEST_LEG * sqrt(everyone / individuals), 1)
             horizon = leg.start + longest / rate
+            leg.allowed = max(leg.allowed, self.noise_share * noise / everyone)
         self.fine.budget, leg.end = self.budget - LEG_COST, horizon
         if self.fine.windows.has_densities() or not leg.shared:
             if self.fine.whole.progress.end <= leg.start:
@@ -243,7 +249,9 @@ cdef class Coupling(Recorder):
         self.coarse.report(time, coarse)
         for i in range(self.peaks.shape[0]):  # the curves lie side by side, from S on
             self.peaks[i] = max(self.peaks[i], fine.substrate[i])
-            differ |= fabs(fine.substrate[i] - coarse.substrate[i]) > self.allowed * self.peaks[i]
+            differ |= (
+                fabs(fine.substrate[i] - coarse.substrate[i]) > self.leg.allowed * self.peaks[i]
+            )
         for i in range(self.strains):
             differ |= fine.escaped[i] > self.most_escaped
         return differ

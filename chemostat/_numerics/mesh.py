@@ -20,6 +20,7 @@ class Limits:
     peaks: Array  # of each curve so far, to which its error is relative
     allowed: float
     escaped: float  # the share of a strain's biomass that may reach m_max
+    noise_share = 0.01  # of the noise of individuals, which is all that need be resolved
 
 
 def first_mesh(laws: StructuredLaws, spreads: Sequence[Array]) -> Array:

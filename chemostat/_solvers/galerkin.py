@@ -28,7 +28,6 @@ Meshes = dict[int, Array]  # by strain
 _MOST_ELEMENTS = 128  # of the coarse mesh; the work of a step grows as the square
 _DENSITY_ELEMENTS = 48
 _STEP_SHARES = (0.3, 0.1)  # of the tolerance, for each step of the two steppers
-_NOISE_SHARE = 0.01  # of the noise of individuals, which is all that their density must resolve
 
 
 class GalerkinSetup(Setup):
@@ -94,8 +93,8 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
         super().add(time, dose, now, check)
         np.maximum(self.limits.peaks, now.curves, out=self.limits.peaks)
-        self.limits.allowed = max(self.limits.allowed, _NOISE_SHARE * dose.noise)
-        self.limits.escaped = max(self.limits.escaped, _NOISE_SHARE * dose.noise)
+        self.limits.allowed = max(self.limits.allowed, Limits.noise_share * dose.noise)
+        self.limits.escaped = max(self.limits.escaped, Limits.noise_share * dose.noise)
 
     def clear(self, time: float, strain: int) -> None:
         self._history.append(Change(time, partial(_clear, time, strain)))
@@ -136,7 +135,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         masses = self._setup.masses(dose)
         if masses.points is not None:
             self._has_points.add(dose.strain)
-        slack = max(_STEP_SHARES[0] * _NOISE_SHARE * dose.noise / self._setup.rtol, 1)
+        slack = max(_STEP_SHARES[0] * Limits.noise_share * dose.noise / self._setup.rtol, 1)
         return partial(_add_density, time, dose, masses, slack)
 
     def _trusted_rows(self, times: Array, check: Check) -> Readings:

@@ -100,6 +100,7 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         self._counts_whole_cells = self._solver.counts_whole_cells
         self._has_masses = self._solver.has_masses
         self._applied: tuple[float, float] | None = None
+        self._one_time, self._one_row = np.empty(1), Readings.unfilled(self._strains, 1)
         self._catch_up()
 
     def evolve(self, until: float) -> State:
@@ -112,14 +113,15 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         return self.state
 
     def _step(self, until: float) -> None:
-        self._sample(np.array([until]), Readings(np.empty((1, len(self._now)))))
+        self._one_time[0] = until
+        self._sample(self._one_time, self._one_row)
 
     def _sample(self, times: Array, rows: Readings) -> None:
         if self._applied != (self._dilution.value, self._feed.value):
             self._apply_inputs(self._dilution.value, self._feed.value)
         try:
             self._solver.record(times, rows, self._check_cancelled)
-            self._now.table[:], self._time = rows.table[-1], float(times[-1])
+            self._now.table[:], self._time = rows.table[-1], times.item(-1)
         except BaseException:
             self._time = self._solver.recover(self._time, self._now)
             raise

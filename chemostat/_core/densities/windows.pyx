@@ -23,6 +23,7 @@ cdef double WORTH = 2               # the steps that each pass over a window mus
 cdef double FIRST_WINDOW = 0.1      # in units of the fastest rate; none is longer than 1
 cdef double LENGTHENING = 1.5       # at most, from one window to the next
 cdef int MOST_PASSES = 3            # over a window, before it is shortened
+cdef double AT_END = 1e-6           # a share of a window, in which no look can differ from its end
 cdef double RHYTHM = 1e-9           # how far apart two intervals may be, and be the same
 
 
@@ -83,7 +84,7 @@ cdef class Windows:
         cdef double span = time - self.whole.progress.start
         self.glance(time, out)
         if self.pacing.in_window and span > 0:
-            if not self.pacing.smooth and span < (1 - 2 * RHYTHM) * self.whole.progress.span:
+            if not self.pacing.smooth and span < (1 - AT_END) * self.whole.progress.span:
                 self.drive_all(span)
                 self.attempt_driven(span, out)
             if time < self.whole.progress.end:

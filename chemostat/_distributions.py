@@ -18,6 +18,8 @@ def is_distribution(value: object) -> bool:
 class Distribution:
     """A SciPy distribution on [0, top], once tails that hold next to nothing are cut."""
 
+    _least = math.ulp(0.0)  # for one from the pickle of an earlier release
+
     def __init__(
         self, name: str, law: Any, top: float = math.inf, *, allow_zero: bool = True
     ) -> None:

@@ -135,7 +135,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         masses = self._setup.masses(dose)
         if masses.points is not None:
             self._has_points.add(dose.strain)
-        slack = max(_STEP_SHARES[0] * Limits.noise_share * dose.noise / self._setup.rtol, 1)
+        slack = max(Limits.noise_share * dose.noise / self._step_tolerance, 1)
         return partial(_add_density, time, dose, masses, slack)
 
     def _trusted_rows(self, times: Array, check: Check) -> Readings:

@@ -21,7 +21,7 @@ from .analysis import (
     steady_states,
     washout_probability,
 )
-from .culture import Culture, Inoculum, Reactor, Strain
+from .culture import Culture, Inoculum, Reactor, Strain, Units
 from .errors import AccuracyWarning, KineticsError, PopulationLimitError, SimulationError
 from .inputs import Feedback, Schedule
 from .io import load, read_table
@@ -109,6 +109,7 @@ __all__ = [
     "Sweep",
     "Tessier",
     "Trajectory",
+    "Units",
     "Upwind",
     "WashoutLaw",
     "WashoutTimes",

@@ -202,8 +202,11 @@ def _changed_culture(culture: Culture, tree: dict[str, Any], whole_counts: bool)
     inputs = {
         k: v for k, v in tree.get("reactor", {}).items() if k in ("volume", "dilution", "feed")
     }
-    return Culture(
-        replace(culture.reactor, **inputs), inocula, tree.get("substrate", culture.substrate)
+    return replace(
+        culture,
+        reactor=replace(culture.reactor, **inputs),
+        inocula=tuple(inocula),
+        substrate=tree.get("substrate", culture.substrate),
     )
 
 

@@ -11,6 +11,9 @@ from .._checks import Array, instance, is_number, non_negative, positive, store,
 from .._distributions import Distribution, PointMasses, is_distribution, mass_law
 from ..inputs import Feedback, Schedule
 from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
+from ._units import Units
+
+_NO_UNITS = Units()
 
 
 @dataclass(frozen=True)
@@ -189,15 +192,25 @@ class Culture:
         The cells, of any strains and at any times. Stored as a tuple.
     substrate : float or SciPy distribution
         The concentration at time 0 (S0). Only stochastic models take a distribution.
+    units : Units, optional
+        Labels for results, plots and files. Stored as ``Units()`` if there are none.
     """
 
     reactor: Reactor
     inocula: tuple[Inoculum, ...]
     substrate: Any
+    units: Units = _NO_UNITS
 
     def __init__(
-        self, reactor: Reactor, inocula: Inoculum | Iterable[Inoculum], substrate: Any
+        self,
+        reactor: Reactor,
+        inocula: Inoculum | Iterable[Inoculum],
+        substrate: Any,
+        *,
+        units: Units | None = None,
     ) -> None:
+        units = _NO_UNITS if units is None else units
+        instance("units", units, Units, "Units(time='h', concentration='g/l')")
         instance("reactor", reactor, Reactor, "Reactor(3.0, 0.2, 10.0)")
         inocula = tuple(inocula) if isinstance(inocula, Iterable) else (inocula,)
         if not inocula:
@@ -212,7 +225,7 @@ class Culture:
             Distribution("substrate", substrate)
         else:
             substrate = non_negative("substrate", substrate)
-        store(self, reactor=reactor, inocula=inocula, substrate=substrate)
+        store(self, reactor=reactor, inocula=inocula, substrate=substrate, units=units)
 
     @cached_property
     def strains(self) -> tuple[Strain, ...]:

@@ -17,6 +17,7 @@ nav:
       - analysis.md
       - invasion.md
       - files.md
+      - measurements.md
       - clusters.md
   - Background:
       - paper.md

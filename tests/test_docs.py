@@ -132,4 +132,5 @@ def test_every_flag_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])
     flags = set(re.findall(r"--\w+", capsys.readouterr().out))
-    assert flags <= set(re.findall(r"--\w+", text_of(DOCS / "files.md")))
+    pages = text_of(DOCS / "files.md") + text_of(DOCS / "measurements.md")
+    assert flags <= set(re.findall(r"--\w+", pages))

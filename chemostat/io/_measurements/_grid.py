@@ -9,10 +9,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._extras import require
-from .._parameters import nearest
+from ..._extras import require
+from ..._parameters import nearest
+from .._files import marked_encoding, read_limited, unix_lines
 from ._cells import clean, is_value
-from ._files import marked_encoding, read_limited, unix_lines
 
 _MOST_MEGABYTES, _MOST_UNPACKED_MEGABYTES, _MOST_CELLS = 100, 300, 10**7
 _LOOKED_AT = 200  # rows, to find the delimiter and the header

@@ -13,8 +13,9 @@ from ..models import Model
 from ..models._model import culture_of_results
 from ..results import Ensemble, Trajectory
 from ._fit_result import Fit, Series, summarise
+from ._headers import VARIABLES
 from ._least_squares import Bounds, Problem
-from ._observations import VARIABLES, curve, from_table
+from ._observations import curve, from_table
 
 
 def fit(

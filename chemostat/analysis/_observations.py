@@ -1,6 +1,5 @@
 """From a table, a run or an ensemble to the series that a fit compares."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,16 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from ._fit_result import Series
-
-VARIABLES = ("substrate", "biomass", "count")
-_UNIT = re.compile(r"\s*(\(.*\)|\[.*\]|\s/\s*\S+|\sin\s\S+)$")
-_ERROR = re.compile(r"(.+?)[ _.-]+(error|err|sd|std|se|sem|stderr|sigma)")
-
-
-def plain_name(header: object) -> str:
-    """A column's name without its case, its unit, or the number of a repeat."""
-    name = re.sub(r"\.\d+$", "", str(header).strip())
-    return " ".join(_UNIT.sub("", name).lower().split())
+from ._headers import meanings
 
 
 def curve(result: Any, name: str) -> Array:
@@ -34,29 +24,21 @@ def from_table(table: Any, strains: Sequence[str]) -> list[Series]:
         raise TypeError(
             f"data must be an Ensemble, a Trajectory, a DataFrame or a dict, not {table!r}"
         )
-    known = {name: name for name in ("time", *VARIABLES)}
-    for strain in strains:
-        known |= {f"{strain.lower()}.{each}": f"{strain}.{each}" for each in VARIABLES[1:]}
     values: dict[str, list[Array]] = {}
     errors: dict[str, list[Array]] = {}
-    for header, column in table.items():
-        name = plain_name(header)
-        # As `save` and `to_pandas` name a strain's column.
-        if own := re.fullmatch(r"(\w+) of (.+)", name, re.DOTALL):
-            name = f"{own[2]}.{own[1]}"
-        error = _ERROR.fullmatch(name)
-        if name in known:
-            values.setdefault(known[name], []).append(_numbers(header, column))
-        elif error and error[1] in known:
-            errors.setdefault(known[error[1]], []).append(_numbers(header, column))
+    found = meanings([str(header) for header in table], strains, ())
+    for (header, column), meaning in zip(table.items(), found, strict=True):
+        if meaning:
+            kept = errors if meaning.is_error else values
+            kept.setdefault(meaning.name, []).append(_numbers(header, column))
     if len(values.get("time", ())) != 1 or len(values) < 2:
         raise ValueError(
             "data needs one column time, and any of substrate, biomass and count, but it has "
             f"{', '.join(map(repr, table.keys()))}; map them with columns= (--column NAME=HEADER)"
         )
     (times,) = values.pop("time")
-    found = [_series(name, times, columns, errors.get(name)) for name, columns in values.items()]
-    return [series for series in found if len(series.x)]
+    series = [_series(name, times, columns, errors.get(name)) for name, columns in values.items()]
+    return [each for each in series if len(each.x)]
 
 
 def _numbers(header: object, column: Any) -> Array:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis import fit
-from ..analysis._observations import plain_name
+from ..analysis._headers import plain_name
 from ..io import read_table
 from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of
 

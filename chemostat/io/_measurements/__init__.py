@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..._extras import require
 from ..._parameters import nearest
-from ...analysis._observations import VARIABLES, plain_name
+from ...analysis._headers import VARIABLES, plain_name
 from ._cells import GAPS, decimal_marks, hours, is_date, readings, unambiguous_dates
 from ._grid import Grid, read_grid
 

@@ -1,0 +1,86 @@
+"""What the name of a column says: its variable, its strain and its unit."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from ..culture._units import seconds_in
+
+VARIABLES = ("substrate", "biomass", "count")
+
+_REPEAT = re.compile(r"\.\d+$")
+_BRACKETS = re.compile(r"\s*(\(.*\)|\[.*\]|\s/\s*\S+|\sin\s\S+)$")
+_STATED = re.compile(r"\(((?:[^()]|\([^()]*\))*)\)$|\[([^\[\]]*)\]$|\s(?:/|in\s)\s*(\S+)$")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|.*[/%°].*|-|.*(-1|⁻¹)|units?|cells|cfu|rpm|[mµμunk]?(g|l|m|mol)|od\d*|a\.?u\.?"
+    r"|[hm]+:[a-z:]+",
+    re.IGNORECASE,
+)
+_ERROR = r"[ _.-]+(?i:error|err|sd|std|se|sem|stderr|sigma)"
+
+
+class Meaning(NamedTuple):
+    name: str  # time, a variable, or a strain's name, a dot and a variable
+    is_error: bool
+
+
+def plain_name(header: object) -> str:
+    """A column's name without its case, its unit, or the number of a repeat."""
+    name = _REPEAT.sub("", str(header).strip())
+    return " ".join(_BRACKETS.sub("", name).lower().split())
+
+
+def unit_in(header: object) -> str | None:
+    stated = _STATED.search(_REPEAT.sub("", str(header).strip()))
+    return ("".join(stated.groups("")).strip() if stated else None) or None
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text)) or seconds_in(text) is not None
+
+
+def meanings(
+    headers: Sequence[str], strains: Sequence[str], units: Collection[str | None]
+) -> list[Meaning | None]:
+    """None for a column that a fit has no use for. ``units`` are labels known to be units."""
+    found = [_meaning(header, headers, strains, units) for header in headers]
+    for header in (header for header, each in zip(headers, found, strict=True) if each is None):
+        for strain in strains:
+            near = _of_strain(plain_name(header), [" ".join(strain.lower().split())])
+            if near and Meaning(strain + near.name[near.name.rindex(".") :], near[1]) not in found:
+                raise ValueError(
+                    f"column {header!r} is not of the strain {strain!r}, since a strain's name is "
+                    "exact; rename the column with columns= (--column), or leave it out"
+                )
+    return found
+
+
+def _meaning(
+    header: str, headers: Sequence[str], strains: Sequence[str], units: Collection[str | None]
+) -> Meaning | None:
+    # The longest reading comes first, since a strain's name may end like a unit or a repeat.
+    readings = [header, header.strip()]
+    if _REPEAT.sub("", header) in headers or unit_in(header):
+        readings.append(_REPEAT.sub("", readings[-1]))
+    if (unit := unit_in(header)) and (is_unit(unit) or unit in units):
+        readings.append(_STATED.sub("", readings[-1]).rstrip())
+    for each in readings:
+        if found := _of_strain(each, strains):
+            return found
+    whole = re.fullmatch(rf"(time|{'|'.join(VARIABLES)})({_ERROR})?", plain_name(header))
+    if whole and unit and unit in strains and len(strains) > 1 and not is_unit(unit):
+        raise ValueError(
+            f"column {header!r} would be taken for that of all strains; if it is one strain's, "
+            f"name it '{unit}.{whole[0]}' with columns= (--column)"
+        )
+    return Meaning(whole[1], bool(whole[2])) if whole else None
+
+
+def _of_strain(header: str, strains: Sequence[str]) -> Meaning | None:
+    variable = rf"((?i:{'|'.join(VARIABLES[1:])}))({_ERROR})?"
+    # The second form is that of `save` and `to_pandas`.
+    for form in (rf"{{}}\.{variable}", rf"{variable} (?i:of) {{}}"):
+        for strain in strains:
+            if strain in header and (found := re.fullmatch(form.format(re.escape(strain)), header)):
+                return Meaning(f"{strain}.{found[1].lower()}", bool(found[2]))
+    return None

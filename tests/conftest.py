@@ -14,3 +14,15 @@ import chemostat as ch
 )
 def model(request):
     return request.param
+
+
+@pytest.fixture
+def read(tmp_path):
+    """`read_table`, on a file with these contents."""
+
+    def read(contents, **options):
+        path = tmp_path / "data.csv"
+        path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
+        return ch.read_table(path, **options)
+
+    return read

@@ -1,10 +1,9 @@
-import datetime
-
 import numpy as np
-import openpyxl
 import pytest
+from exports import random_export
 
 import chemostat as ch
+from chemostat.io._measurements import text as blocks
 
 CLEAN = "time,substrate,biomass\n0,9.5,0.25\n1.5,,1200.5\n30,2.125,7\n"
 VALUES = [[0, 9.5, 0.25], [1.5, np.nan, 1200.5], [30, 2.125, 7]]
@@ -14,16 +13,6 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 def with_times(*times):
     rows = (line.partition(",")[2] for line in CLEAN.splitlines())
     return "\n".join(f"{time},{row}" for time, row in zip(["time", *times], rows, strict=True))
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(contents, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
-        return ch.read_table(path, **options)
-
-    return read
 
 
 SAME = {
@@ -96,24 +85,6 @@ def test_columns_keep_their_names_unless_mapped(read):
     assert table.attrs["units"] == {"Time (min)": "min", "substrate": "g/l"}
 
 
-def test_a_workbook(tmp_path):
-    book, start = openpyxl.Workbook(), datetime.datetime(2024, 3, 4, 8)
-    book.active.append(["Notes only"])
-    sheet = book.create_sheet("Run 1")
-    for row in [["Reactor B"], [], [None, "Time", "Substrate", "Biomass"]]:
-        sheet.append(row)
-    for time, substrate, biomass in VALUES:
-        gap = None if np.isnan(substrate) else substrate
-        sheet.append([None, start + datetime.timedelta(hours=time), gap, str(biomass)])
-    book.save(path := tmp_path / "data.xlsx")
-    np.testing.assert_array_equal(ch.read_table(path), VALUES)
-    book.copy_worksheet(sheet)
-    book.save(path)
-    with pytest.raises(ValueError, match="sheet="):
-        ch.read_table(path)
-    np.testing.assert_array_equal(ch.read_table(path, sheet="Run 1"), VALUES)
-
-
 @pytest.mark.parametrize(
     ("contents", "message"),
     [
@@ -133,8 +104,8 @@ def test_a_file_that_is_no_table_is_refused(contents, message, read):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(2 * 10**8)
-    with pytest.raises(ValueError, match="limit of 100 MB"):
+        file.truncate(3 * 10**9)
+    with pytest.raises(ValueError, match="limit of 2,000 MB"):
         ch.read_table(path)
 
 
@@ -149,3 +120,129 @@ def test_a_spreadsheets_day_numbers_are_not_taken_for_hours(read):
 def test_the_one_odd_cell_among_timestamps_is_named(read):
     with pytest.raises(ValueError, match=r"line 4.*'Total' is not a time"):
         read(with_times("2026-03-14 06:00", "2026-03-14 07:30", "Total"))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_exports(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "_BLOCK", 20_000)
+    rng = np.random.default_rng(seed)
+    for rows in (3, 3, 5, 5, 20, 20, 20, 700, 700):
+        path, options, right = random_export(rng, tmp_path, rows)
+        table = ch.read_table(path, **options)
+        assert set(table) - {"Date"} == set(right)
+        assert list(table.get("Sample", [])) == right.pop("Sample", [])
+        for name, values in right.items():
+            np.testing.assert_allclose(table[name], values, rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *[(name, "cp1250") for name in ("Stężenie", "Čas", "Počet", "Idő", "Płyn", "Střed")],
+        *[(name, "cp1251") for name in ("Время", "t (ч)", "д")],
+        *[(name, "gbk") for name in ("pH值", "葡萄糖", "OD比")],
+        ("濁度", "cp932"),
+        ("μg/l", "cp1253"),
+        ("Yoğunluk", "cp1254"),
+        ("Trübung", "mac_roman"),
+        ("37 °C", "cp850"),
+    ],
+)
+def test_a_code_page_is_not_guessed_from_a_word(name, encoding, read):
+    contents = f"time;{name}\n0;1\n1;2\n".encode(encoding)
+    with pytest.raises(ValueError, match="encoding="):
+        read(contents)
+    assert list(read(contents, encoding=encoding)) == ["time", name]
+    assert list(read(f"{name}\ntime;OD\n0;1\n1;2\n".encode(encoding))) == ["time", "OD"]
+
+
+def test_western_words_need_no_encoding(read):
+    names = ["Größe", "µmol/m²/s", "Matière sèche", "Tamaño", "Concentração", "Tørstof"]
+    names += ["Débit d’air", "± °C"]
+    assert list(read(f"{';'.join(names)}\n{'1;' * len(names)}\n".encode("cp1252"))) == names
+
+
+LOG = ["time,biomass,note", *(f"{i},{i / 8},fine" for i in range(2000))]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("1500,<0.01,fine", "line 1502.*'<0.01'.*missing"),
+        ("1500,inf,fine", "line 1502.*'inf'"),
+        ("1500,1e999,fine", "line 1502"),
+        ("1500,True,fine", "line 1502.*'True'"),
+        ("1500,187,5,fine", "line 1502 has 4 cells"),
+        ('1500,"187,5",fine', "decimal="),
+        ('1500,187.5,"fine', "line 1502.*quotation"),
+        ("pump stopped", "line 1502.*missing"),
+        ("time,glucose,note", "2 tables.*lines 2 to 1501.*lines 1503 to 2001"),
+    ],
+)
+def test_a_fault_deep_in_a_long_log_is_named(line, message, read):
+    with pytest.raises(ValueError, match=message):
+        read("\n".join([*LOG[:1501], line, *LOG[1502:]]))
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [
+        ('1500,187.5,"two\nlines"', "two\nlines"),
+        ('"1500", 187.5 , 5" pipe ', '5" pipe'),
+        ("1500,187.5,007,,", "007"),
+        ("#1499.5,3\n\ntime,biomass,note\n1500,187.5,fine", None),
+        ("time,biomass,note\n# restarted\n1500,'187.5,fine", "fine"),
+    ],
+)
+def test_an_odd_line_deep_in_a_long_log_is_read(line, note, read):
+    options = {} if note else {"lines": (2, None)}
+    table = read("\n".join([*LOG[:1501], line, *LOG[1502:]]), **options)
+    assert table["biomass"].tolist() == [i / 8 for i in range(2000)]
+    assert table["note"][1500] == (note or "fine")
+
+
+def test_options_reach_into_a_long_log(read):
+    text = "\n".join(LOG)
+    assert read(text, lines=(1000, 1002))["time"].tolist() == [998, 999, 1000]
+    assert read(text, where={"time": [5, 1500]})["biomass"].tolist() == [0.625, 187.5]
+    assert read(text, missing=["187.5"])["biomass"].isna().tolist() == [
+        i == 1500 for i in range(2000)
+    ]
+    assert read(text, header_line=1200).shape == (801, 3)
+
+
+def test_a_late_fraction_among_semicolons_is_not_guessed(read):
+    text = "time;count\n" + "".join(f"{i};{'1.234' if i == 700 else i}\n" for i in range(1000))
+    with pytest.raises(ValueError, match=r"line 702.*decimal="):
+        read(text)
+    assert read(text, decimal=",")["count"][700] == 1234
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"header_line": -1}, "header_line"),
+        ({"header_line": 9}, "header_line = 9"),
+        ({"header_line": 4}, "no numbers below"),
+        ({"lines": 3}, "first, last"),
+        ({"lines": (3, 2)}, "last of lines"),
+        ({"lines": (7, 9)}, "no numbers"),
+        ({"lines": (1, 4)}, "line 1 holds the names"),
+        ({"lines": (2, 4), "header_line": 2}, "come after"),
+        ({"table": 1}, "no table 1.*0: lines 2 to 4"),
+        ({"table": 0, "lines": (2, 4)}, "does not go with"),
+        ({"where": {"biomas": 7}}, "did you mean 'biomass'"),
+        ({"where": {"time": 7}}, r"it takes 0, 1\.5, 30"),
+        ({"where": "vial=3"}, "where"),
+        ({"time_unit": "mm:ss"}, "does not go with time_unit"),
+        ({"timezone": "Europe/Pariss"}, "Europe/Paris'"),
+        ({"timezone": "UTC"}, "applies only to timestamps"),
+        ({"start": "8:00"}, "applies only to timestamps"),
+        ({"encoding": "klingon"}, "encoding = 'klingon'"),
+        ({"sheet": 0}, "only to a workbook"),
+    ],
+    ids=str,
+)
+def test_an_option_that_does_not_fit_is_refused(options, message, read):
+    with pytest.raises((ValueError, TypeError), match=message):
+        read(CLEAN, **options)

@@ -127,7 +127,7 @@ def test_the_reference_has_every_public_name():
     assert listed == public - {"chemostat.paper", "chemostat.__version__"}
 
 
-@pytest.mark.parametrize("command", ["run", "new", "fit", "plot", "paper"])
+@pytest.mark.parametrize("command", ["run", "new", "fit", "inspect", "plot", "paper"])
 def test_every_flag_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])

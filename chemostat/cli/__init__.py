@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from .._version import __version__
 from ..errors import SimulationError
-from . import _figures, _fit, _new, _run
+from . import _figures, _fit, _inspect, _new, _run
 
 __all__ = ["main"]
 
@@ -21,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="chemostat", description="Simulate continuous cultures of microbes.")
     parser.add_argument("--version", action="version", version=f"chemostat {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (_run, _new, _fit, _figures):
+    for module in (_run, _new, _fit, _inspect, _figures):
         module.register(commands)
     return parser
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..analysis import fit
 from ..analysis._headers import plain_name
-from ..io import read_table
+from ..io._measurements.reading import Reading
+from ._reading import add_reading, reading_options
 from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of
 
 _HOURS = {
@@ -19,7 +20,6 @@ _HOURS = {
     ]
     for spelling in spellings.split()
 }
-_READING = ("missing", "decimal", "dayfirst", "start", "sheet", "delimiter", "encoding")
 
 
 def register(commands: Any) -> None:
@@ -36,23 +36,7 @@ def register(commands: Any) -> None:
         "--plot", type=Path, metavar="FILE.png", help="draw the fit against the data"
     )
     add_force(parser)
-    reading = parser.add_argument_group("reading the data")
-    reading.add_argument(
-        "--column",
-        action="append",
-        default=[],
-        metavar="NAME=HEADER",
-        help="such as substrate=Glucose",
-    )
-    reading.add_argument(
-        "--missing", action="append", default=[], metavar="TEXT", help="a cell that is a gap"
-    )
-    reading.add_argument("--decimal", choices=[".", ","])
-    reading.add_argument("--dayfirst", action="store_const", const=True, help="03/04 is in April")
-    reading.add_argument("--monthfirst", action="store_const", const=False, dest="dayfirst")
-    reading.add_argument("--start", help="the timestamp that is time 0")
-    for name in ("sheet", "delimiter", "encoding"):
-        reading.add_argument(f"--{name}")
+    add_reading(parser)
     parser.set_defaults(act=_fit)
 
 
@@ -60,8 +44,8 @@ def _fit(options: argparse.Namespace) -> None:
     scenario = scenario_of(options)
     bounds = {name: _bound(text) for name, text in pairs("--bound", options.bound).items()}
     claim([options.plot] if options.plot else [], options.force)
-    reading = {name: getattr(options, name) for name in _READING}
-    table = read_table(options.data, columns=pairs("--column", options.column), **reading)
+    reading = Reading().read(options.data, reading_options(options))
+    table = reading.frame
     _match_units(table, scenario.time_unit, scenario.concentration_unit)
     structured = all(strain._is_structured for strain in scenario.culture.strains)
     listed_models = [name for name in map(str.lower, scenario.models) if name in ("ode", "ide")]
@@ -72,6 +56,8 @@ def _fit(options: argparse.Namespace) -> None:
         scenario.model(name), table, listed(options.free), bounds=bounds, strain=options.strain
     )
     print(found)
+    if left_out := [*filter(None, [reading.skipped_lines]), *reading.left_out]:
+        print(f"Not read from {options.data}: {'; '.join(left_out)}. See `chemostat inspect`.")
     if options.plot:
         draw(options.plot, [found], scenario.time_unit, scenario.concentration_unit)
 

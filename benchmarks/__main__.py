@@ -2,7 +2,7 @@
 
 import sys
 
-from . import engines, ensembles, kinetics, laboratory, studies
+from . import engines, ensembles, kinetics, laboratory, reading, studies
 from .measure import Row
 
 GROUPS = {
@@ -22,6 +22,7 @@ GROUPS = {
         ensembles.threads,
         ensembles.cluster,
         ensembles.memory,
+        reading.reading,
         studies.paper,
     )
 }

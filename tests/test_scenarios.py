@@ -1,5 +1,8 @@
 """The command, on a user's own files."""
 
+import io
+import sys
+
 import numpy as np
 import pytest
 
@@ -159,3 +162,26 @@ def test_fit_reads_a_laboratorys_file(run, tmp_path, capsys):
     printed = [line.split()[1] for line in capsys.readouterr().out.splitlines()[2:4]]
     assert list(map(float, printed)) == pytest.approx([0.45, 2.5], rel=1e-5)
     assert (tmp_path / "fit.png").exists()
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_console_that_lacks_a_letter_gets_its_code(encoding, run, monkeypatch):
+    for name in ("stdout", "stderr"):
+        monkeypatch.setattr(sys, name, io.TextIOWrapper(io.BytesIO(), encoding, write_through=True))
+    assert run("--out", "λ", text=SMALL.replace("wild", "ΔlacZ")) == 0
+    assert main(["plot", "λ/my-ode.nc"]) == 0
+    assert main(["plot", "μ.nc"]) == 2
+    assert "ΔlacZ" in ch.load("λ/my.csv", model="ode").strains
+    assert rb"\u0394lacZ" in sys.stdout.buffer.getvalue()
+    assert rb"\u03bc.nc" in sys.stderr.buffer.getvalue()
+    assert sys.stdout.errors == "strict"
+
+
+def test_results_are_saved_before_anything_is_printed(run, monkeypatch):
+    class ClosedPipe(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    monkeypatch.setattr(sys, "stdout", ClosedPipe())
+    assert run() == 2
+    assert len(ch.load("results/my.csv", model="bdp")) == len(ch.load("results/my-bdp.nc")) == 6

@@ -8,6 +8,7 @@ from typing import NoReturn
 from .._version import __version__
 from ..errors import SimulationError
 from . import _figures, _fit, _inspect, _new, _run
+from ._console import escaping
 
 __all__ = ["main"]
 
@@ -26,6 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+@escaping()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. Bad input gives one line and status 2."""
     options = _parser().parse_args(arguments)

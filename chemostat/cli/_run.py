@@ -3,7 +3,7 @@
 import argparse
 import hashlib
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -91,16 +91,19 @@ def _run(options: argparse.Namespace) -> None:
             if not study.has_batches:
                 study.discard()
             raise
-    print(summary(scenario.name, results))
-    with replacing(table) as file:
-        _csv.write(results, file)
-    print(f"Wrote {table}")
-    with _if_installed(datasets):
-        require_netcdf()
-        for result, path in zip(results, datasets, strict=True):
-            result.save(path)
-            print(f"Wrote {path}")
-    with _if_installed([picture]):
+    report: list[str] = []
+    try:  # printing can fail, so it waits until the numbers are on disk
+        with replacing(table) as file:
+            _csv.write(results, file)
+        report.append(f"Wrote {table}")
+        with _if_installed(datasets, report.append):
+            require_netcdf()
+            for result, path in zip(results, datasets, strict=True):
+                result.save(path)
+                report.append(f"Wrote {path}")
+    finally:
+        print(summary(scenario.name, results), *report, sep="\n")
+    with _if_installed([picture], print):
         draw(picture, results, scenario.time_unit, scenario.concentration_unit)
     study.discard()
 
@@ -196,10 +199,10 @@ def _simulate(
 
 
 @contextmanager
-def _if_installed(paths: list[Path]) -> Iterator[None]:
+def _if_installed(paths: list[Path], say: Callable[[str], None]) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        print(error)
+        say(str(error))
         for path in paths:  # under --force, an earlier file must not pass for this study's
             path.unlink(missing_ok=True)

@@ -2,6 +2,8 @@ import csv
 import errno
 import json
 import os
+import stat
+import struct
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import xarray
 import zoo
 
 import chemostat as ch
+from chemostat.io._files import replacing
 
 TIMES = [0, 0.5, 3]
 HOSTILE = '=cmd|"/x", $\\é$\n../a'
@@ -147,3 +150,68 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
     dataset.to_netcdf(tmp_path / "x.nc", engine="h5netcdf")
     with pytest.raises(ValueError, match=r"format 2.*upgrade"):
         ch.load(tmp_path / "x.nc")
+
+
+as_root = pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="gives files away")
+
+
+def access(path):
+    found = path.stat()
+    return found.st_uid, found.st_gid, stat.S_IMODE(found.st_mode)
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    (path := tmp_path / "x.csv").write_text("earlier")
+    path.chmod(0o640)
+    return path
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs modes")
+def test_a_draft_is_private_and_a_new_file_is_as_any_other(earlier, tmp_path):
+    with replacing(earlier) as file:
+        assert stat.S_IMODE(os.fstat(file.fileno()).st_mode) == 0o600
+    assert access(earlier)[2] == 0o640
+    with replacing(tmp_path / "new"):
+        (tmp_path / "plain").touch()
+    assert access(tmp_path / "new") == access(tmp_path / "plain")
+
+
+@as_root
+def test_a_replaced_file_keeps_its_owner(earlier):
+    os.chown(earlier, 1234, 5678)
+    RESULTS["no count"]().save(earlier)
+    assert access(earlier) == (1234, 5678, 0o640)
+
+
+@as_root
+def test_an_owner_that_cannot_be_kept_is_announced_and_no_other_group_gains(earlier, monkeypatch):
+    def forbidden(*arguments):
+        raise PermissionError
+
+    os.chown(earlier, 1234, 5678)
+    monkeypatch.setattr(os, "fchown", forbidden)
+    with pytest.warns(UserWarning, match="1234:5678"):
+        RESULTS["no count"]().save(earlier)
+    assert access(earlier) == (0, os.getegid(), 0o600)
+
+
+@pytest.mark.parametrize("on_folder", [False, True])
+def test_a_replaced_file_keeps_its_own_access_list(on_folder, earlier):
+    entries = [(1, 6, -1), (2, 4, 1234), (4, 0, -1), (16, 4, -1), (32, 0, -1)]  # 1234 may read
+    rules = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *each) for each in entries)
+    place, kind = (earlier.parent, "default") if on_folder else (earlier, "access")
+    try:
+        os.setxattr(place, f"system.posix_acl_{kind}", rules)
+    except (AttributeError, OSError):
+        pytest.skip("no access lists here")
+    RESULTS["no count"]().save(earlier)
+    assert ("system.posix_acl_access" in os.listxattr(earlier)) != on_folder
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs named pipes")
+def test_only_a_plain_file_is_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "x.csv")
+    with pytest.raises(OSError, match="not a plain file"):
+        RESULTS["no count"]().save(pipe)
+    assert pipe.is_fifo()

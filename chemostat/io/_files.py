@@ -1,16 +1,20 @@
 """Reading text in any encoding, and writing so that a failure loses nothing."""
 
 import codecs
+import errno
 import os
 import secrets
-import shutil
 import stat
+import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+_ACCESS_LIST = "system.posix_acl_access"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,17 +60,43 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     target = path.resolve()
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
     try:
-        with draft.open("xb") as file:
+        earlier = target.stat() if target.exists() else None
+        if earlier and not stat.S_ISREG(earlier.st_mode):
+            raise OSError(errno.EINVAL, "it is not a plain file; choose another name")
+        mode = 0o600 if earlier else 0o666  # private until it has the earlier file's rights
+        with open(draft, "xb", opener=partial(os.open, mode=mode)) as file:
             yield file
             file.flush()
+            if earlier and os.name == "posix":
+                _inherit_rights(file.fileno(), target, earlier)
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
+            now = os.fstat(file.fileno())
         draft.replace(target)
     except OSError as error:
         raise type(error)(error.errno, f"cannot write {path}: {error.strerror or error}") from error
     finally:
         draft.unlink(missing_ok=True)
+    if earlier and (now.st_uid, now.st_gid) != (earlier.st_uid, earlier.st_gid):
+        warnings.warn(
+            f"{path} is saved, but belongs to {now.st_uid}:{now.st_gid}, since you may not give "
+            f"it back to {earlier.st_uid}:{earlier.st_gid}; an administrator can, with chown",
+            stacklevel=3,
+        )
+
+
+def _inherit_rights(draft: int, target: Path, earlier: os.stat_result) -> None:
+    for owners in ((-1, earlier.st_gid), (earlier.st_uid, -1)):  # either may be forbidden
+        with suppress(OSError):
+            os.fchown(draft, *owners)
+    if sys.platform == "linux":
+        with suppress(OSError):  # one that came from the folder
+            os.removexattr(draft, _ACCESS_LIST)
+        with suppress(OSError):  # most files have none
+            os.setxattr(draft, _ACCESS_LIST, os.getxattr(target, _ACCESS_LIST))
+    mode = stat.S_IMODE(earlier.st_mode)
+    if os.fstat(draft).st_gid != earlier.st_gid:  # another group gets what everyone had
+        mode = mode & ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    os.fchmod(draft, mode)
 
 
 def writable_folder(folder: Path) -> None:

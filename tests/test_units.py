@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import pytest
+import zoo
 
 import chemostat as ch
 
@@ -20,3 +23,20 @@ def test_units_are_text():
         ch.Units(time=60)
     with pytest.raises(TypeError, match="units must be an instance of Units"):
         labelled("h")
+
+
+def test_every_result_has_the_cultures_units(model):
+    made = model(replace(zoo.for_model(model, count=20), units=LAB))
+    runs, grid = made.ensemble([1], 2), ch.sweep(made, {"feed": [5]}, [1], 2)
+    summaries = [runs.mean(), runs.std().strains["cells"], runs.washout_times()]
+    for result in [made.simulate([1]), runs, runs[1].strains["cells"], grid, grid[0], *summaries]:
+        assert result.units == LAB
+
+
+def test_what_is_derived_from_a_culture_has_its_units():
+    paper, culture = ch.paper.culture("convergence-small"), labelled()
+    assert ch.reduce(paper).units == paper.units == ch.Units("h", "mg/l", "mg", "l")
+    invasion = ch.invasion(culture, ch.Strain(ch.Monod(1.0, 0.1), name="mutant"))
+    states = [state.strains["cells"] for state in ch.steady_states(culture)]
+    for result in [invasion, ch.operating_diagram(culture, [0.1]), *states]:
+        assert result.units == LAB

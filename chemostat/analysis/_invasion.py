@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, instance
 from .._numerics.galerkin import MODES
 from .._numerics.laws import natural_mass, tabulate_strain
-from ..culture import Culture, Strain
+from ..culture import Culture, Strain, Units
 from ._backward import Integrator, StructuredBranching, evaluation
 from ._spectrum import OnMesh, Structured, constant_input, spectrum_of
 from ._steady import SteadyState, steady_states
@@ -23,6 +23,7 @@ class Invasion:
     rate : float
         Its growth rate, net of all losses, at the residents' steady state.
     resident : SteadyState
+    units : Units
     """
 
     rate: float
@@ -30,6 +31,10 @@ class Invasion:
     _m_max: float | None
     _edges: Array | None
     _survival: Array
+
+    @property
+    def units(self) -> Units:
+        return self.resident.units
 
     def probability(self, mass: ArrayLike | None = None) -> Array:
         """The probability that one cell of this mass establishes.

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import eigvals
 
 from .._checks import Array, instance, non_negative_vector
-from ..culture import Culture
+from ..culture import Culture, Units
+from ..culture._units import NO_UNITS
 from ._spectrum import Mode, Operator, Spectrum, constant_input, scan_levels, spectra_of
 
 Curve = Callable[[float], float]
@@ -32,6 +33,7 @@ class SteadyState:
         The strain that lives there, or None for washout.
     strains : mapping
         For each strain's name, this state with its own cells only.
+    units : Units
     """
 
     substrate: float
@@ -40,11 +42,12 @@ class SteadyState:
     stable: bool
     strain: str | None
     _names: tuple[str, ...]
+    units: Units = field(default=NO_UNITS, compare=False)
 
     @property
     def strains(self) -> Mapping[str, "SteadyState"]:
         nothing = None if self.count is None else 0.0
-        absent = SteadyState(self.substrate, 0.0, nothing, self.stable, None, self._names)
+        absent = replace(self, biomass=0.0, count=nothing, strain=None)
         return {name: self if name == self.strain else absent for name in self._names}
 
     def __repr__(self) -> str:
@@ -67,6 +70,7 @@ class OperatingDiagram:
     strain : ndarray of str
         Empty for washout.
     critical_dilution : float
+    units : Units
     """
 
     dilution: Array
@@ -77,6 +81,7 @@ class OperatingDiagram:
     stable: NDArray[np.bool_]
     strain: NDArray[np.str_]
     critical_dilution: float
+    units: Units = NO_UNITS
 
 
 def steady_states(culture: Culture) -> list[SteadyState]:
@@ -132,6 +137,7 @@ def operating_diagram(culture: Culture, dilutions: ArrayLike | None = None) -> O
         stable=np.array([state.stable for state in states]),
         strain=np.array([state.strain or "" for state in states]),
         critical_dilution=critical,
+        units=culture.units,
     )
 
 
@@ -162,9 +168,8 @@ class Chemostat:
             for strain, mass in zip(self._culture.strains, self._culture._mean_masses, strict=True)
         )
         stable = not any(self._can_invade(name, self.feed, dilution) for name in self.spectra)
-        washout = SteadyState(
-            self.feed, 0.0, None if unknown else 0.0, stable, None, tuple(self.spectra)
-        )
+        count, units = None if unknown else 0.0, self._culture.units
+        washout = SteadyState(self.feed, 0.0, count, stable, None, tuple(self.spectra), units)
         return [*sorted(found, key=lambda each: each[0].substrate), (washout, 0.0)]
 
     def break_evens(self, name: str, dilution: float) -> list[float]:
@@ -255,7 +260,9 @@ class Chemostat:
         stable = _is_stable(operator, mode, s, dilution, demand) and not any(
             self._can_invade(other, s, dilution) for other in self.spectra if other != name
         )
-        state = SteadyState(s, biomass, count, stable, name, tuple(self.spectra))
+        state = SteadyState(
+            s, biomass, count, stable, name, tuple(self.spectra), self._culture.units
+        )
         return state, dilution * mode.withdrawal * biomass
 
 

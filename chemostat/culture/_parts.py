@@ -11,9 +11,7 @@ from .._checks import Array, instance, is_number, non_negative, positive, store,
 from .._distributions import Distribution, PointMasses, is_distribution, mass_law
 from ..inputs import Feedback, Schedule
 from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
-from ._units import Units
-
-_NO_UNITS = Units()
+from ._units import NO_UNITS, Units
 
 
 @dataclass(frozen=True)
@@ -199,7 +197,7 @@ class Culture:
     reactor: Reactor
     inocula: tuple[Inoculum, ...]
     substrate: Any
-    units: Units = _NO_UNITS
+    units: Units = NO_UNITS
 
     def __init__(
         self,
@@ -209,7 +207,7 @@ class Culture:
         *,
         units: Units | None = None,
     ) -> None:
-        units = _NO_UNITS if units is None else units
+        units = NO_UNITS if units is None else units
         instance("units", units, Units, "Units(time='h', concentration='g/l')")
         instance("reactor", reactor, Reactor, "Reactor(3.0, 0.2, 10.0)")
         inocula = tuple(inocula) if isinstance(inocula, Iterable) else (inocula,)

@@ -1,6 +1,6 @@
 """The labels of a culture's numbers."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 
 from .._checks import instance, store
 
@@ -15,6 +15,20 @@ _SECONDS = {
         604800: "wk week weeks woche wochen semaine semaines",
     }.items()
     for spelling in spellings.split()
+}
+_DIMENSIONS = {
+    quantity: dimension
+    for dimension, quantities in {
+        "time": "time washout_time",
+        "concentration": "substrate biomass feed",
+        "mass": "mass",
+        "volume": "volume",
+        "1/time": "rate dilution",
+        "1/mass": "density",
+        "mass/time": "speed",
+        "concentration/time": "productivity",
+    }.items()
+    for quantity in quantities.split()
 }
 
 
@@ -40,6 +54,22 @@ class Units:
             if (label := getattr(self, each.name)) is not None:
                 instance(each.name, label, str, "'h' or 'g/l'")
                 store(self, **{each.name: label.strip() or None})
+
+
+NO_UNITS = Units()
+
+
+def unit_of(units: Units, quantity: str) -> str:
+    """The label of a quantity, or "" if it is not stated or is a pure number."""
+    labels = {**asdict(units), "1": "1"}
+    top, *below = (labels.get(part) or "" for part in _DIMENSIONS.get(quantity, "").split("/"))
+    if not (top and all(below)):
+        return ""
+    return "/".join([top, *(label if label.isalpha() else f"({label})" for label in below)])
+
+
+def with_unit(value: float, units: Units, quantity: str) -> str:
+    return f"{value:g} {unit_of(units, quantity)}".rstrip()
 
 
 def seconds_in(unit: str) -> float | None:

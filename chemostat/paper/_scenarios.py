@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._parameters import nearest
-from ..culture import Culture, Inoculum, Reactor, Strain
+from ..culture import Culture, Inoculum, Reactor, Strain, Units
 from ..kinetics import BetaKernel, Gompertz, LogDivision, Monod, StepDivision
 
 _M_MAX = 1e-3
@@ -70,4 +70,5 @@ def culture(name: str) -> Culture:
         Reactor(chosen.volume, chosen.dilution, _FEED),
         Inoculum(strain, chosen.cells, beta(6, 6, low, high - low)),
         substrate=6.0 if first else 5.0,
+        units=Units(time="h", concentration="mg/l", mass="mg", volume="l"),
     )

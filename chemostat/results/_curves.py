@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
-from ..culture import Culture
+from ..culture import Culture, Units
+from ..culture._units import NO_UNITS
 from ._exportable import Exportable
 from ._snapshots import Snapshots, pooled
 
@@ -31,6 +32,7 @@ class Curves:
         Cells in the vessel, or None if the culture gives no masses.
     label : str
         What made them, as a plot's legend shows it.
+    units : Units
     """
 
     times: Array
@@ -39,6 +41,7 @@ class Curves:
     count: NDArray[Any] | None
     label: str = ""
     _strains: Mapping[str, "Curves"] = field(default_factory=dict)
+    units: Units = field(default=NO_UNITS, kw_only=True)
 
     @property
     def strains(self) -> Mapping[str, "Curves"]:
@@ -59,6 +62,11 @@ class ByStrain(Exportable):
     _count: NDArray[Any] | None
     _washout_time: Array
     _description: dict[str, Any] | None = field(default=None, kw_only=True)  # from a file
+    _units: Units = field(default=NO_UNITS, kw_only=True)  # from a file, which may lack a culture
+
+    @property
+    def units(self) -> Units:
+        return self._units if self.culture is None else self.culture.units
 
     @property
     def biomass(self) -> Array:
@@ -123,6 +131,8 @@ class Trajectory(ByStrain):
         Replays the run when passed as ``rng=``.
     culture : Culture or None
         None if it was loaded from a file, and has laws that are not built in.
+    units : Units
+        The culture's, which a file keeps even so.
     label : str
         The model's name.
     """

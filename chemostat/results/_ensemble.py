@@ -48,6 +48,7 @@ class Ensemble(ByStrain):
     seed : numpy.random.SeedSequence
         Replays the ensemble when passed as ``rng=``.
     culture : Culture or None
+    units : Units
     label : str
         The model's name.
     """
@@ -82,6 +83,7 @@ class Ensemble(ByStrain):
             child_seed(self.seed, run),
             self._extras.get(run, Extras({})),
             _description=self._description,
+            _units=self._units,
         )
 
     def __iter__(self) -> Iterator[Trajectory]:
@@ -127,13 +129,13 @@ class Ensemble(ByStrain):
         """The runs' washout times, with their distribution function and a smoothed density."""
         horizon = float(self.times[-1])
         times = self.washout_time
-        return WashoutTimes(np.minimum(times, horizon), times > horizon, horizon)
+        return WashoutTimes(np.minimum(times, horizon), times > horizon, horizon, self.units)
 
     def _summary(self, statistic: Callable[[Any], Array], name: str) -> Curves:
         def curves(runs: Ensemble, strains: Mapping[str, Curves]) -> Curves:
             count = None if runs.count is None else statistic(runs.count)
-            label = f"{self.label} {name}"
-            return Curves(self.times, substrate, statistic(runs.biomass), count, label, strains)
+            biomass, label = statistic(runs.biomass), f"{self.label} {name}"
+            return Curves(self.times, substrate, biomass, count, label, strains, units=self.units)
 
         substrate = statistic(self.substrate)
         return curves(self, {name: curves(runs, {}) for name, runs in self.strains.items()})

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._seeds import child_seed
+from ..culture import Units
 from ._curves import Trajectory
 from ._ensemble import Ensemble
 from ._exportable import Exportable
@@ -29,6 +30,7 @@ class Sweep(Exportable):
         For each strain's name, a `Sweep` with its own cells only.
     seed : numpy.random.SeedSequence
     label : str
+    units : Units
     """
 
     parameters: Mapping[str, Array]
@@ -51,6 +53,10 @@ class Sweep(Exportable):
     @property
     def label(self) -> str:
         return self._flat.label
+
+    @property
+    def units(self) -> Units:
+        return self._flat.units
 
     @property
     def substrate(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Array, positive
+from ..culture._units import NO_UNITS, Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +20,13 @@ class WashoutTimes:
     censored : ndarray of bool
     horizon : float
         The end of the runs.
+    units : Units
     """
 
     times: Array
     censored: NDArray[np.bool_]
     horizon: float
+    units: Units = NO_UNITS
 
     def cdf(self, time: ArrayLike) -> Array:
         """The share of all runs that have washed out by each time."""

@@ -44,7 +44,7 @@ RESULTS = {
 def assert_same_curves(loaded, result):
     assert type(loaded) is type(result) and loaded.label == result.label
     assert loaded.seed.state == result.seed.state
-    assert list(loaded.strains) == list(result.strains)
+    assert list(loaded.strains) == list(result.strains) and loaded.units == result.units
     for one, other in zip(loaded.strains.values(), result.strains.values(), strict=True):
         for name in ("times", "substrate", "biomass", "count", "washout_time"):
             np.testing.assert_array_equal(getattr(one, name), getattr(other, name), strict=True)
@@ -59,7 +59,7 @@ def test_a_result_comes_back_whole(name, tmp_path):
     xarray.testing.assert_identical(loaded.to_xarray(), result.to_xarray())
     with xarray.open_dataset(tmp_path / "x.nc") as plain:
         np.testing.assert_array_equal(plain["biomass"], result.biomass)
-        assert plain.attrs["format_version"] == 1
+        assert plain.attrs["format_version"] == 2
         assert plain.attrs["chemostat_version"] == ch.__version__
         assert json.loads(plain.attrs["culture"])["reactor"]["feed"] == 10
 
@@ -127,7 +127,7 @@ def test_files_of_format_1_open_whole():
     )
     assert run.culture.reactor == pair().reactor and run.seed.entropy == 2**100
     assert list(run.strains) == ["cells", HOSTILE]
-    assert run.count.tolist() == [20, 19, 11]
+    assert run.count.tolist() == [20, 19, 11] and run.units == sweep.units == ch.Units()
     assert run.snapshots[3].masses.sum() == pytest.approx(
         run.biomass[2] * run.culture.reactor.volume
     )
@@ -146,9 +146,9 @@ def test_files_of_format_1_open_whole():
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
-    dataset = RESULTS["no count"]().to_xarray().assign_attrs(format_version=2)
+    dataset = RESULTS["no count"]().to_xarray().assign_attrs(format_version=3)
     dataset.to_netcdf(tmp_path / "x.nc", engine="h5netcdf")
-    with pytest.raises(ValueError, match=r"format 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"format 3.*upgrade"):
         ch.load(tmp_path / "x.nc")
 
 

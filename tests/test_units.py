@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+import xarray
 import zoo
 
 import chemostat as ch
@@ -40,3 +41,53 @@ def test_what_is_derived_from_a_culture_has_its_units():
     states = [state.strains["cells"] for state in ch.steady_states(culture)]
     for result in [invasion, ch.operating_diagram(culture, [0.1]), *states]:
         assert result.units == LAB
+
+
+@pytest.mark.parametrize("name", ["x.nc", "x.csv"])
+@pytest.mark.parametrize("laws", ["built-in", "hidden jump"])
+def test_a_file_keeps_the_units_even_without_its_culture(name, laws, tmp_path):
+    def reloaded(result):
+        result.save(tmp_path / name)
+        return ch.load(tmp_path / name)
+
+    units = ch.Units("days", "µg/l", "pg")
+    made = ch.IBM(replace(zoo.culture(laws, count=5), units=units))
+    grid = reloaded(ch.sweep(made, {"feed": [5]}, [1], 2))
+    runs = reloaded(grid[0])
+    run = reloaded(runs[1])
+    assert grid.units == runs.units == runs.mean().units == run.units == units
+    assert run.times.tolist() == [1]
+    assert run.culture is None if laws == "hidden jump" else run.culture.units == units
+
+
+def units_in(dataset):
+    return {n: each.attrs["units"] for n, each in dataset.variables.items() if each.attrs}
+
+
+def test_netcdf_variables_have_units(tmp_path):
+    culture = replace(zoo.culture(count=9), units=LAB)
+    ch.IBM(culture).simulate([3], snapshots=[3], events=True).save(tmp_path / "x.nc")
+    found = units_in(dataset := xarray.load_dataset(tmp_path / "x.nc"))
+    for name, variable in dataset.variables.items():
+        if variable.dtype.kind == "f":
+            expected = "h" if "time" in name else "g/l" if "time" in variable.dims else "g"
+            assert found.pop(name) == expected
+    assert found == {}
+    density = units_in(ch.IDE(culture).simulate([0], snapshots=[0]).to_xarray())
+    assert (density["piece_end"], density["piece_density"]) == ("g", "1/g")
+    regimes = units_in(ch.Hybrid(culture).simulate([1]).to_xarray())
+    assert regimes["regimes_start"] == regimes["regimes_end"] == "h"
+
+
+def test_columns_and_axes_have_the_units_that_are_stated():
+    culture = labelled(ch.Units("10 min", "g/l"))
+    rival = ch.Inoculum(ch.Strain(zoo.SLOW, name="son of K12"), biomass=1, masses=1)
+    grid = {"dilution": [0.1], "substrate": [1], "volume": [1], "cells.growth.k_s": [1]}
+    found = ch.sweep(ch.ODE(replace(culture, inocula=[*culture.inocula, rival])), grid, [1])
+    expected = {"dilution": "1/(10 min)", "initial_substrate": "g/l"}
+    assert expected.items() <= units_in(found.to_xarray()).items()
+    expected |= {"time": "10 min", "substrate": "g/l"}
+    for suffix in ("", " of cells", " of son of K12"):
+        expected |= {f"biomass{suffix}": "g/l", f"washout_time{suffix}": "10 min"}
+    assert found.to_pandas().attrs["units"] == expected
+    assert ch.ODE(labelled(None)).simulate([1]).to_pandas().attrs["units"] == {}

@@ -3,13 +3,14 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from ._layout import Result, axes_of, check_format, flatten, metadata_of, unflatten
+from ..culture._units import unit_of
+from ._layout import Result, axes_of, check_format, flatten, metadata_of, unflatten, units_of_axes
 
 _CELL = 30_000  # characters; a spreadsheet's cell holds little more
 _BLOCK = 50_000  # rows turned into text at once
@@ -28,6 +29,12 @@ def columns_of(result: Result) -> dict[str, Any]:
             columns[f"count{suffix}"] = part.count.ravel()
         columns[f"washout_time{suffix}"] = np.repeat(part.washout_time, len(flat.times))
     return columns
+
+
+def units_of_columns(result: Result, columns: Iterable[str]) -> dict[str, str]:
+    """Those that are known."""
+    units = {name: unit_of(result.units, name.partition(" of ")[0]) for name in columns}
+    return {name: unit for name, unit in (units | units_of_axes(result)).items() if unit}
 
 
 def write(results: Sequence[Result], file: BinaryIO) -> None:

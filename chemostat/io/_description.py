@@ -10,7 +10,7 @@ from .. import kinetics
 from .._checks import is_number
 from .._distributions import is_distribution
 from .._parameters import constructor_names, distribution_settings, nearest, settings
-from ..culture import Culture, Inoculum, Reactor, Strain
+from ..culture import Culture, Inoculum, Reactor, Strain, Units
 from ..inputs import Feedback, Schedule
 
 Place = tuple[str | int, ...]
@@ -109,7 +109,7 @@ class Builder:
     def __init__(self, classes: Mapping[str, Any] = BUILT_IN) -> None:
         self._classes = classes
 
-    def culture(self, description: dict[str, Any]) -> Culture:
+    def culture(self, description: dict[str, Any], units: Units | None = None) -> Culture:
         names = ("volume", "dilution", "feed")
         reactor = checked(description["reactor"], ("reactor",), names, names)
         inocula = [
@@ -123,6 +123,7 @@ class Builder:
             reactor=made(("reactor",), Reactor, **self._values(reactor, ("reactor",))),
             inocula=inocula,
             substrate=self._value(description["substrate"], ("substrate",)),
+            units=units,
         )
 
     def _inocula(self, table: Any, place: Place) -> list[Inoculum]:

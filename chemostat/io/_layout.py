@@ -1,17 +1,23 @@
 """Any result as runs along one axis, with what is needed to give it its own shape again."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from .._version import __version__
+from ..culture import Units
+from ..culture._units import unit_of
 from ..results import Ensemble, Sweep, Trajectory
 from ._description import Builder, DescriptionError, describe
 
 Result = Trajectory | Ensemble | Sweep
-FORMAT = 1
+FORMAT = 2  # the one written; every earlier one is read
+# A law's own parameters may be in any unit.
+_AXIS_QUANTITIES = {"initial_substrate": "substrate"} | {
+    prefix + name: name for prefix in ("", "reactor.") for name in ("volume", "dilution", "feed")
+}
 
 
 def flatten(result: Result) -> Ensemble:
@@ -31,6 +37,7 @@ def flatten(result: Result) -> Ensemble:
         result.seed,
         {0: result._extras},
         _description=result._description,
+        _units=result._units,
     )
 
 
@@ -49,6 +56,10 @@ def axes_of(result: Result) -> dict[str, Any]:
     return axes | ({} if result._runs is None else {"run": np.arange(result._runs)})
 
 
+def units_of_axes(result: Result) -> dict[str, str]:
+    return {name: unit_of(result.units, _AXIS_QUANTITIES.get(name, "")) for name in axes_of(result)}
+
+
 def metadata_of(result: Result) -> dict[str, Any]:
     """Numbers and text only."""
     flat = flatten(result)
@@ -62,6 +73,7 @@ def metadata_of(result: Result) -> dict[str, Any]:
         "strains": json.dumps(flat._names),
         "seed": json.dumps(seed, default=int),
         "culture": json.dumps(culture),
+        "units": json.dumps(asdict(result.units)),
     }
     if isinstance(result, Sweep):
         metadata["parameters"] = json.dumps({k: v.tolist() for k, v in result.parameters.items()})
@@ -72,10 +84,10 @@ def metadata_of(result: Result) -> dict[str, Any]:
 def check_format(metadata: dict[str, Any], path: object) -> None:
     if "format_version" not in metadata:
         raise ValueError(f"{path} is not a result of chemostat; for measurements, use read_table")
-    if metadata["format_version"] != FORMAT:
+    if metadata["format_version"] not in range(1, FORMAT + 1):
         raise ValueError(
             f"{path} has format {metadata['format_version']}, from chemostat "
-            f"{metadata.get('chemostat_version')}; this one reads format {FORMAT}, so upgrade it"
+            f"{metadata.get('chemostat_version')}; this one reads up to {FORMAT}, so upgrade it"
         )
 
 
@@ -84,10 +96,10 @@ def unflatten(
 ) -> Result:
     """``by_strain`` is the biomass, the count and the washout time, with strains and runs first."""
     description = json.loads(metadata["culture"])
+    units = Units(**json.loads(metadata["units"])) if metadata["format_version"] > 1 else Units()
     try:
-        culture = (
-            Builder().culture(description) if description and "set" not in description else None
-        )
+        whole = description and "set" not in description
+        culture = Builder().culture(description, units) if whole else None
     except DescriptionError:  # it has laws of the user's own; the description is kept
         culture = None
     seed = np.random.SeedSequence(**json.loads(metadata["seed"]))
@@ -105,6 +117,7 @@ def unflatten(
         seed,
         extras,
         _description=description,
+        _units=units,
     )
     if metadata["kind"] == "sweep":
         axes = {

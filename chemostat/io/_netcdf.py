@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._extras import require
-from ._layout import Result, axes_of, check_format, flatten, metadata_of, unflatten
-from ._records import pack, unpack
+from ..culture._units import unit_of
+from ._layout import Result, axes_of, check_format, flatten, metadata_of, unflatten, units_of_axes
+from ._records import QUANTITIES, pack, unpack
 
 
 def require_netcdf() -> Any:
@@ -34,7 +35,13 @@ def to_dataset(result: Result) -> Any:
                 values = by_strain.reshape((strains, *shape, *total.shape[1:]))
                 variables[f"strain_{name}"] = ("strain", *axes, *last), values
     labels = {**axes, "time": flat.times, "strain": list(flat._names)}
-    return xarray.Dataset(variables | pack(flat._extras), labels, metadata_of(result))
+    dataset = xarray.Dataset(variables | pack(flat._extras), labels, metadata_of(result))
+    of_axes = units_of_axes(result)
+    for name, variable in dataset.variables.items():
+        quantity = QUANTITIES.get(name, name.removeprefix("strain_"))
+        if unit := of_axes.get(name, unit_of(result.units, quantity)):
+            variable.attrs["units"] = unit
+    return dataset
 
 
 def to_bytes(result: Result) -> memoryview:
@@ -52,14 +59,17 @@ def to_bytes(result: Result) -> memoryview:
             values, kind = variable.values, variable.dtype
             if kind.kind in "OTU":
                 values, kind = values.astype(object), h5py.string_dtype()
-            file.create_variable(name, variable.dims, kind, values)
+            file.create_variable(name, variable.dims, kind, values).attrs.update(variable.attrs)
     return buffer.getbuffer()
 
 
 def read(path: Path) -> Result:
     xarray = require_netcdf()
     try:
-        dataset = xarray.load_dataset(path, engine="h5netcdf", decode_times=False)
+        # Times stay numbers, whatever their unit is called.
+        dataset = xarray.load_dataset(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        )
     except (OSError, KeyError, RuntimeError) as error:
         raise ValueError(f"{path} is not a whole NetCDF-4 file: {error}") from error
     check_format(dataset.attrs, path)

@@ -11,6 +11,16 @@ from ..results import DensitySnapshot, MassSnapshot
 from ..results._curves import Extras
 
 _TABLES = ("events", "founders", "regimes")
+QUANTITIES = {
+    name: quantity
+    for quantity, names in {
+        "time": "events_time founders_time regimes_start regimes_end snapshot_time",
+        "mass": "cell_mass piece_end founders_mass "
+        "events_mass events_first_mass events_second_mass",
+        "density": "piece_density",
+    }.items()
+    for name in names.split()
+}
 
 Variables = dict[str, tuple[tuple[str, ...], Any]]  # each array with the names of its axes
 

@@ -16,11 +16,13 @@ class Exportable:
         return to_dataset(self)
 
     def to_pandas(self: Any) -> "pandas.DataFrame":
-        """The curves, with a row for each run and time."""
+        """The curves, with a row for each run and time. ``attrs["units"]`` is by column."""
         from .._extras import require
-        from ..io._csv import columns_of
+        from ..io._csv import columns_of, units_of_columns
 
-        return require("pandas", "data", "to_pandas").DataFrame(columns_of(self))
+        table = require("pandas", "data", "to_pandas").DataFrame(columns_of(self))
+        table.attrs["units"] = units_of_columns(self, table.columns)
+        return table
 
     def save(self: Any, path: str | os.PathLike[str]) -> None:
         """Write to ``.nc`` (everything) or ``.csv`` (the curves), for `chemostat.load`.

@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 import xarray
 import zoo
+from matplotlib.figure import Figure
 
 import chemostat as ch
 
@@ -91,3 +92,32 @@ def test_columns_and_axes_have_the_units_that_are_stated():
         expected |= {f"biomass{suffix}": "g/l", f"washout_time{suffix}": "10 min"}
     assert found.to_pandas().attrs["units"] == expected
     assert ch.ODE(labelled(None)).simulate([1]).to_pandas().attrs["units"] == {}
+
+
+def titles(*results, draw=ch.plot, **options):
+    panels = draw(*results, figure=Figure(), **options).axes
+    return {title for panel in panels for title in (panel.get_xlabel(), panel.get_ylabel())}
+
+
+def test_plots_take_their_units_from_what_they_show():
+    made = ch.ODE(labelled())
+    run, curves = made.simulate([0, 1, 2]), {"Time (h)", "Biomass (g/l)", "Substrate (g/l)"}
+    for result in (run, ch.sweep(made, {"feed": [5]}, [0, 1], 2), ch.fit(made, run, ["mu_max"])):
+        assert curves <= titles(result)
+        assert {"Time (d)", "Biomass (g/l)"} <= titles(result, time_unit="d")
+    diagram = ch.operating_diagram(labelled(), [0.1, 0.2])
+    assert {"Dilution rate (1/h)", "Productivity (g/l/h)"} <= titles(diagram)
+    kinetics = titles(zoo.ecoli(), draw=ch.plot_kinetics, units=LAB, mass_unit="pg")
+    assert {"Mass (pg)", "Growth speed ρ (pg/h)", "Division rate λ (1/h)"} <= kinetics
+
+
+def test_results_in_different_units_do_not_share_an_axis_unasked():
+    hours, respelt, minutes, bare = (
+        ch.ODE(labelled(units)).simulate([0, 1])
+        for units in (LAB, ch.Units("hours", "g/L"), ch.Units("min"), None)
+    )
+    assert "Time" in titles(bare)
+    assert "Time (h)" in titles(bare, hours, respelt)
+    with pytest.raises(ValueError, match=r"'h' and 'min'.*time_unit"):
+        titles(hours, minutes)
+    assert "Time (h or min)" in titles(hours, minutes, time_unit="h or min")

@@ -15,8 +15,8 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("plot", help="draw saved results")
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="ending in .nc or .csv")
     parser.add_argument("--out", type=Path, help="the picture; by default the first FILE, as .png")
-    parser.add_argument("--time-unit", default="")
-    parser.add_argument("--concentration-unit", default="")
+    parser.add_argument("--time-unit", default="", help="in place of the files' own")
+    parser.add_argument("--concentration-unit", default="", help="the same")
     parser.add_argument(
         "--scale",
         choices=SCALES,

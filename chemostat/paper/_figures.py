@@ -11,7 +11,6 @@ from ._study import Number, Study
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-UNITS: dict[str, Any] = {"time_unit": "h", "concentration_unit": "mg/l"}
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 SIZES = {
     f"convergence-{size}": title
@@ -25,15 +24,15 @@ MASSES = np.linspace(0, 1e-3, 401)
 
 
 def rates(study: Study, figure: "Figure") -> None:
-    strain = ch.paper.culture("transient-large-cells").strains[0]
-    ch.plot_kinetics(strain, [1e6, 10, 5], mass_unit="mg", figure=figure, **UNITS)
+    culture = ch.paper.culture("transient-large-cells")
+    ch.plot_kinetics(culture.strains[0], [1e6, 10, 5], units=culture.units, figure=figure)
     figure.legends[0].texts[0].set_text("saturating substrate")
 
 
 def convergence(study: Study, figure: "Figure") -> None:
     panels = _grid(figure, 4, 3, 13, 12)
     for column, (name, title) in zip(panels.T, SIZES.items(), strict=True):
-        ch.plot(study.runs(name), study.limit(name), axes=column, scale="linear", **UNITS)
+        ch.plot(study.runs(name), study.limit(name), axes=column, scale="linear")
         column[0].set_title(title)
     _legend(figure, panels[1, 0])
 
@@ -161,7 +160,7 @@ def _compare(study: Study, name: str, fits: dict[str, ch.Fit], panels: Any) -> N
     classic = [ch.Curves(run.times, run.substrate, run.biomass, None) for run in runs]
     labels = ["IBM", "IDE", *fits]
     results: list[Any] = [study.runs(name), study.limit(name), *classic]
-    ch.plot(*results, labels=labels, axes=panels, scale="linear", **UNITS)
+    ch.plot(*results, labels=labels, axes=panels, scale="linear")
 
 
 def _normalised(run: Any, time: float) -> Any:

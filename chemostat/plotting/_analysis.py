@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis import Fit, OperatingDiagram
-from ._style import COLOURS, literal, new_figure, titled
+from ..models import Model
+from ._style import COLOURS, literal, new_figure
+from ._titles import shown_units, titled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,11 +19,11 @@ def plot_fit(
     fit: Fit, *, time_unit: str = "", concentration_unit: str = "", figure: "Figure | None" = None
 ) -> "Figure":
     """Draw a fit against its data, with a panel for each variable. The options are `plot`'s."""
-    units = {"time": time_unit, "rate": time_unit and f"1/{time_unit}", "count": "cells"}
+    stated = [fit.model.culture.units] if isinstance(fit.model, Model) else []  # a law has none
+    units = shown_units(stated, time=time_unit, concentration=concentration_unit)
 
     def title(name: str) -> str:
-        unit = units.get(name.rpartition(".")[2], concentration_unit)
-        return titled(name if "." in name else name.title(), unit)
+        return titled(name if "." in name else name.title(), units, name.rpartition(".")[2])
 
     figure = new_figure(figure, 1 + 4 * len(fit._data), 3.8)
     x = np.linspace(0, max(series.x.max() for series in fit._data) or 1, 400)
@@ -55,20 +57,16 @@ def plot_operating_diagram(
     figure: "Figure | None" = None,
 ) -> "Figure":
     """Draw substrate, biomass and productivity against D. The options are `plot`'s."""
+    units = shown_units([diagram.units], time=time_unit, concentration=concentration_unit)
     figure = new_figure(figure, 11, 3.8)
-    flux_unit = f"{concentration_unit}/{time_unit}" if concentration_unit and time_unit else ""
-    units = {
-        "substrate": concentration_unit,
-        "biomass": concentration_unit,
-        "productivity": flux_unit,
-    }
     # A strain's first state at each D forms one branch, its second another, and so on.
     counters: dict[Any, Any] = defaultdict(itertools.count)
     branch = np.array(
         [next(counters[key]) for key in zip(diagram.strain, diagram.dilution, strict=True)]
     )
     handles = {}
-    for panel, (name, unit) in zip(figure.subplots(1, 3), units.items(), strict=True):
+    names = ("substrate", "biomass", "productivity")
+    for panel, name in zip(figure.subplots(1, 3), names, strict=True):
         for number, strain in enumerate(dict.fromkeys(diagram.strain)):
             colour = COLOURS[number % len(COLOURS)] if strain else "grey"
             for each in np.unique(branch[diagram.strain == strain]):
@@ -83,8 +81,8 @@ def plot_operating_diagram(
                         diagram.dilution[own], values, "-" if stable else ":", color=colour
                     )
         panel.set(
-            xlabel=titled("Dilution rate", time_unit and f"1/{time_unit}"),
-            ylabel=titled(name.title(), unit),
+            xlabel=titled("Dilution rate", units, "dilution"),
+            ylabel=titled(name.title(), units, name),
         )
     figure.legend(
         list(handles.values()), list(handles), loc="outside upper center", ncols=4, frameon=False

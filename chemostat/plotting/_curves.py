@@ -13,7 +13,8 @@ from ._analysis import plot_fit, plot_operating_diagram
 from ._key import StrainKey, pale
 from ._kinetics import plot_kinetics
 from ._scale import SCALES, Line, log_limits
-from ._style import line_style, literal, new_figure, titled
+from ._style import line_style, literal, new_figure
+from ._titles import shown_units, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +57,7 @@ def plot(
     labels : sequence of str, optional
         One for each result. By default, the models' names.
     time_unit, concentration_unit : str
-        For the axes' titles.
+        For the axes' titles, in place of the results' own ``units``. They convert nothing.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on. By default, a new one from pyplot.
     axes : sequence of four Axes, optional
@@ -83,8 +84,8 @@ def plot(
                 figure=figure,
             )
     shown = [each for result in results for each in _points(result)]
-    units = {"times": time_unit, "count": "cells"}
-    return _plot_curves(shown, labels, units, concentration_unit, figure, axes, scale)
+    given = {"time": time_unit, "concentration": concentration_unit}
+    return _plot_curves(shown, labels, given, figure, axes, scale)
 
 
 def _points(result: Any) -> list[Any]:
@@ -104,8 +105,7 @@ def _points(result: Any) -> list[Any]:
 def _plot_curves(
     results: Sequence[Result],
     labels: Sequence[str] | None,
-    units: dict[str, str],
-    concentration_unit: str,
+    given_units: dict[str, str],
     figure: "Figure | None",
     axes: "Sequence[Axes | None] | None",
     scale: str,
@@ -121,6 +121,7 @@ def _plot_curves(
     if axes is not None and (figure is not None or len(axes) != len(_PANELS)):
         raise ValueError("axes must be four Axes (or None), and cannot go with figure")
 
+    units = shown_units([result.units for result in results], **given_units)
     panels = _own_axes(results, figure) if axes is None else list(axes)
     key = _strain_key(results, names)
     limits = {name: _limits(results, name, scale) for name in ("count", "biomass", "substrate")}
@@ -134,8 +135,9 @@ def _plot_curves(
                 panel.tick_params("x", which="minor", labelrotation=45)
             if limits[y] and (scale == "log" or panel.get_yscale() == "linear"):
                 panel.set(ylim=limits[y], yscale="log")
-            panel.set_xlabel(titled(x.removesuffix("s").title(), units.get(x, concentration_unit)))
-            panel.set_ylabel(titled(y.title(), units.get(y, concentration_unit)))
+            across = x.removesuffix("s")
+            panel.set_xlabel(titled(across.title(), units, across))
+            panel.set_ylabel(titled(y.title(), units, y))
     drawn: Any = [panel for panel in panels if panel is not None]
     if axes is None:
         _legend(drawn[-1], results, names, key)

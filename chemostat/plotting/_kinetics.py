@@ -9,8 +9,9 @@ from .._checks import instance, non_negative_vector
 from .._numerics.kernel import tabulate_share
 from .._numerics.laws import working_range
 from .._numerics.sampling import Sampler
-from ..culture import Strain
-from ._style import line_style, new_figure, titled
+from ..culture import Strain, Units
+from ._style import line_style, literal, new_figure
+from ._titles import shown_units, titled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +23,7 @@ def plot_kinetics(
     strain: Strain,
     substrate: ArrayLike | None = None,
     *,
+    units: Units | None = None,
     time_unit: str = "",
     mass_unit: str = "",
     concentration_unit: str = "",
@@ -35,14 +37,19 @@ def plot_kinetics(
         With ``division``, ``kernel`` and ``m_max``.
     substrate : float or array_like, optional
         The concentrations to draw a line for. By default three, up to near saturation.
+    units : Units, optional
+        For the axes' titles, such as ``culture.units``. A strain has none of its own.
     time_unit, mass_unit, concentration_unit : str
-        For the axes' titles.
+        In place of those.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on.
     """
     instance("strain", strain, Strain, "culture.strains[0]")
     if strain.division is None or strain.kernel is None or strain.m_max is None:
         raise ValueError(f"strain {strain.name!r} needs division, kernel and m_max to be drawn")
+    units = Units() if units is None else units
+    instance("units", units, Units, "culture.units")
+    units = shown_units([units], time=time_unit, mass=mass_unit, concentration=concentration_unit)
     if substrate is None:
         substrate = working_range(strain.growth, strain.m_max) * np.array([1, 0.1, 0.02])
     levels = non_negative_vector("substrate", np.atleast_1d(substrate))
@@ -56,19 +63,17 @@ def plot_kinetics(
     growth, division, kernel = figure.subplots(1, 3)
     for number, s in enumerate(levels):
         style: dict[str, Any] = line_style(number)
-        growth.plot(x, rho[number], label=f"s = {s:.3g} {concentration_unit}".strip(), **style)
+        label = literal(f"s = {s:.3g} {units.concentration or ''}".strip())
+        growth.plot(x, rho[number], label=label, **style)
         division.plot(x, rate[number], **style)
     if share is None:
         kernel.vlines(0.5, 0, 1, color="black", label="all at one half")
         kernel.legend(frameon=False)
     else:
         kernel.plot(_SHARES, share(np.minimum(_SHARES, 1 - _SHARES))[:, 0] / 2, color="black")
-    speed_unit = f"{mass_unit}/{time_unit}" if mass_unit and time_unit else ""
-    growth.set(xlabel=titled("Mass", mass_unit), ylabel=titled("Growth speed ρ", speed_unit))
-    division.set(
-        xlabel=titled("Mass", mass_unit),
-        ylabel=titled("Division rate λ", time_unit and f"1/{time_unit}"),
-    )
+    mass = titled("Mass", units, "mass")
+    growth.set(xlabel=mass, ylabel=titled("Growth speed ρ", units, "speed"))
+    division.set(xlabel=mass, ylabel=titled("Division rate λ", units, "rate"))
     kernel.set(xlabel="Daughter's share of the mass α", ylabel="Density q", xlim=(0, 1))
     for panel in (growth, division):
         panel.ticklabel_format(scilimits=(-2, 4))

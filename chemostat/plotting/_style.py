@@ -28,7 +28,3 @@ def literal(text: str) -> str:
     """Text that Matplotlib will neither read as mathematics nor hide from a legend."""
     text = text.replace("$", r"\$")
     return "\N{ZERO WIDTH SPACE}" + text if text.startswith("_") else text
-
-
-def titled(name: str, unit: str) -> str:
-    return literal(f"{name} ({unit})" if unit else name)

@@ -1,0 +1,29 @@
+"""The titles of axes, with their units."""
+
+from collections.abc import Iterable
+
+from ..culture._units import Units, seconds_in, unit_of
+from ._style import literal
+
+
+def shown_units(stated: Iterable[Units], **given: str) -> Units:
+    """For each field that is named: the caller's label, or else the one that the results share."""
+    stated = list(stated)
+    for name in [name for name, label in given.items() if not label]:
+        labels = [label for units in stated if (label := getattr(units, name))]
+        if others := [label for label in labels if _meaning(label) != _meaning(labels[0])]:
+            raise ValueError(
+                f"the results' units of {name} differ, {labels[0]!r} and {others[0]!r}, and a plot "
+                f"converts nothing; draw them apart, or name the axis yourself with {name}_unit"
+            )
+        given[name] = labels[0] if labels else ""
+    return Units(**given)
+
+
+def _meaning(label: str) -> float | str:
+    return seconds_in(label) or label.replace("L", "l").replace(" ", "")
+
+
+def titled(name: str, units: Units, quantity: str) -> str:
+    unit = "cells" if quantity == "count" else unit_of(units, quantity)
+    return literal(f"{name} ({unit})" if unit else name)

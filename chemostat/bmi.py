@@ -10,6 +10,7 @@ from ._checks import Array, non_negative, positive
 from ._extras import require
 from ._scenarios import find_scenario
 from .culture import Culture
+from .culture._units import unit_of
 from .models import Model, Simulation
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class ChemostatBmi(Bmi):
         scenario = find_scenario(str(config_file), {})
         self._end_time = float(scenario.times[-1])
         self._time_step = self._given_step or self._end_time / max(len(scenario.times) - 1, 1)
-        self._time_unit, self._concentration_unit = scenario.time_unit, scenario.concentration_unit
+        self._units = scenario.culture.units
         if self._make_model is not None:
             model = self._make_model(scenario.culture)
         else:
@@ -138,9 +139,7 @@ class ChemostatBmi(Bmi):
 
     def get_var_units(self, name: str) -> str:
         self.get_value_ptr(name)
-        return {"count": "1", "dilution": f"1/{self._time_unit}"}.get(
-            name, self._concentration_unit
-        )
+        return "1" if name == "count" else unit_of(self._units, name)
 
     def get_var_type(self, name: str) -> str:
         return str(self.get_value_ptr(name).dtype)
@@ -172,7 +171,7 @@ class ChemostatBmi(Bmi):
         return self._time_step
 
     def get_time_units(self) -> str:
-        return self._time_unit
+        return unit_of(self._units, "time")
 
     def get_grid_type(self, grid: int) -> str:
         return "scalar"

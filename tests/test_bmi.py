@@ -65,3 +65,10 @@ def test_bmi_tester_passes(tmp_path, capsys):
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     assert done.stdout.count(" passed") >= 4
+
+
+def test_variables_have_the_scenarios_units():
+    component = ChemostatBmi()
+    component.initialize("ecoli-glucose")
+    units = [component.get_var_units(name) for name in ("dilution", "feed", "biomass", "count")]
+    assert [component.get_time_units(), *units] == ["h", "1/h", "g/l", "g/l", "1"]

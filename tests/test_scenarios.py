@@ -77,6 +77,7 @@ def test_new_prints_the_papers_scenario(run, capsys):
     found = ch.load("results/my-ide.nc")
     expected = ch.IDE(ch.paper.culture("oscillations")).simulate(found.times)
     np.testing.assert_array_equal(found.count, expected.count)
+    assert found.units == expected.units
 
 
 def test_set_and_plugins(run, tmp_path, capsys):
@@ -100,6 +101,7 @@ def test_set_and_plugins(run, tmp_path, capsys):
         ("count = 2", "count = 2.5", ["line 17", "2.5"]),
         ('"bdp"', '"bpd"', ["line 20", "'bdp'"]),
         ("feed = 10", "feed = 1,5", ["line 6", "TOML"]),
+        ("seed = 3", "[units]\nmass = ['g']", ["line 24", "mass must be"]),
         ("feed = 10", "", ["line 3", "'feed' is missing"]),
         ('"Monod"', '"os.system"', ["line 10", "unknown law"]),
         ("masses = 1.0", 'masses = { distribution = "lognormal" }', ["line 12", "'lognorm'"]),
@@ -185,3 +187,10 @@ def test_results_are_saved_before_anything_is_printed(run, monkeypatch):
     monkeypatch.setattr(sys, "stdout", ClosedPipe())
     assert run() == 2
     assert len(ch.load("results/my.csv", model="bdp")) == len(ch.load("results/my-bdp.nc")) == 6
+
+
+def test_a_files_units_reach_the_summary_and_the_results(run, capsys):
+    assert run(text=SMALL + '[units]\ntime = "min"\nmass = "pg"\nvolume = "ml"') == 0
+    assert ch.load("results/my-ode.nc").units == ch.Units("min", "mg/l", "pg", "ml")
+    title, header, *_ = capsys.readouterr().out.splitlines()
+    assert title == "my at time 5 min" and "biomass (mg/l)" in header

@@ -15,6 +15,8 @@ substrate = {substrate}  # the concentration at time 0
 [units]  # for labels, and for the times of measurements
 time = "h"
 concentration = "mg/l"
+mass = "mg"  # of a cell
+volume = "l"
 
 [reactor]
 volume = {volume}

@@ -104,7 +104,7 @@ def _run(options: argparse.Namespace) -> None:
     finally:
         print(summary(scenario.name, results), *report, sep="\n")
     with _if_installed([picture], print):
-        draw(picture, results, scenario.time_unit, scenario.concentration_unit)
+        draw(picture, results)
     study.discard()
 
 

@@ -87,8 +87,8 @@ def claim(paths: Iterable[Path], force: bool) -> None:
 def draw(
     path: Path,
     results: Iterable[Any],
-    time_unit: str,
-    concentration_unit: str,
+    time_unit: str = "",
+    concentration_unit: str = "",
     scale: Scale = "auto",
 ) -> None:
     figure = require("matplotlib.figure", "plot", "The figure").Figure()

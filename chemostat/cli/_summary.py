@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..culture._units import unit_of, with_unit
 from ..results import Ensemble, Sweep, Trajectory
 
 _CURVES = ("substrate", "biomass", "count")
@@ -14,7 +15,8 @@ _MOST_POINTS = 20
 
 
 def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
-    rows = [["", *_CURVES]]
+    units = results[0].units
+    rows = [["", *(f"{c} ({unit})" if (unit := unit_of(units, c)) else c for c in _CURVES)]]
     notes = []
     for result in results:
         if isinstance(result, Sweep):
@@ -38,7 +40,8 @@ def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
             )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return "\n".join([f"{name} at time {results[0].times[-1]:g}", *table, *notes])
+    end = with_unit(results[0].times[-1], units, "time")
+    return "\n".join([f"{name} at time {end}", *table, *notes])
 
 
 def _points(sweep: Sweep) -> list[list[str]]:

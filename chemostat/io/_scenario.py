@@ -12,9 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, increasing_times, instance, non_negative_vector, positive, whole
+from .._checks import (
+    Array,
+    increasing_times,
+    instance,
+    is_number,
+    non_negative_vector,
+    positive,
+    whole,
+)
 from .._parameters import constructor_names, nearest
-from ..culture import Culture
+from ..culture import Culture, Units
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Upwind
 from ._description import BUILT_IN, Builder, DescriptionError, Place, checked, made
 from ._files import marked_encoding, read_limited, unix_lines
@@ -34,10 +42,16 @@ class Scenario:
     runs: int
     seed: int | None = None
     snapshots: Sequence[float] = ()
-    time_unit: str = "h"
-    concentration_unit: str = "mg/l"
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by model
     kinds: Mapping[str, Any] = field(default_factory=lambda: MODELS)
+
+    @property
+    def time_unit(self) -> str:
+        return self.culture.units.time or ""
+
+    @property
+    def concentration_unit(self) -> str:
+        return self.culture.units.concentration or ""
 
     def kind(self, name: str) -> Any:
         if name.lower() not in self.kinds:
@@ -90,18 +104,15 @@ def read_scenario(path: Path, plugins: Mapping[str, Any]) -> Scenario:
 def _scenario(name: str, document: dict[str, Any], plugins: Mapping[str, Any]) -> Scenario:
     kinds = MODELS | {key.lower(): kind for key, kind in plugins.items() if issubclass(kind, Model)}
     checked(document, (), [*_CULTURE, "run", "units", *kinds], _CULTURE)
-    culture = Builder({**BUILT_IN, **plugins}).culture(document)
+    culture = Builder({**BUILT_IN, **plugins}).culture(document, _units(document.get("units", {})))
     keys = ("models", "until", "points", "times", "runs", "seed", "snapshots")
     run = checked(document.get("run", {}), ("run",), keys)
-    units = checked(document.get("units", {}), ("units",), ("time", "concentration"))
     structured = [strain._is_structured for strain in culture.strains]
     usual = ["ibm", "ide"] if all(structured) else ["hybrid"] if any(structured) else ["ode"]
     scenario = Scenario(
         name,
         culture,
         **made(("run",), _run_settings, **{"models": usual, **run}),
-        time_unit=str(units.get("time", "h")),
-        concentration_unit=str(units.get("concentration", "mg/l")),
         options={
             key: _options(key, kind, document[key])
             for key, kind in kinds.items()
@@ -112,6 +123,12 @@ def _scenario(name: str, document: dict[str, Any], plugins: Mapping[str, Any]) -
     for model in scenario.models:
         made(("run", "models"), scenario.kind, name=model)
     return scenario
+
+
+def _units(table: Any) -> Units:
+    checked(table, ("units",), constructor_names(Units))
+    labels = {key: str(label) if is_number(label) else label for key, label in table.items()}
+    return made(("units",), Units, **{"time": "h", "concentration": "mg/l", **labels})
 
 
 def _run_settings(

@@ -215,3 +215,32 @@ def test_only_a_plain_file_is_replaced(tmp_path):
     with pytest.raises(OSError, match="not a plain file"):
         RESULTS["no count"]().save(pipe)
     assert pipe.is_fifo()
+
+
+class Still(ch.Model):
+    def start(self, rng=None):
+        return StillSimulation(self.culture, rng)
+
+
+class StillSimulation(ch.Simulation):
+    def evolve(self, until):
+        return self.state
+
+
+def test_a_sweep_of_many_values_comes_back_with_its_culture(tmp_path):
+    grid = {"k_s": [2.0, 1.0], "substrate": np.random.default_rng(1).uniform(size=1600)}
+    result = ch.sweep(Still(zoo.unstructured()), grid, [0], workers=1)
+    for name in ("x.csv", "x.nc"):
+        result.save(tmp_path / name)
+        assert_same_curves(loaded := ch.load(tmp_path / name), result)
+        np.testing.assert_equal(list(loaded.parameters.items()), list(grid.items()))
+        assert loaded[1, -1].culture.substrate == grid["substrate"][-1]
+    assert max(map(len, (tmp_path / "x.csv").read_text().splitlines())) < 30_000
+
+
+def test_a_table_of_format_1_may_have_metadata_of_any_length(tmp_path):
+    text = (FORMAT_1 / "sweep.csv").read_text()
+    (tmp_path / "x.csv").write_text(text.replace('""kind""', " " * 200_000 + '""kind""'))
+    limit = csv.field_size_limit()
+    assert_same_curves(ch.load(tmp_path / "x.csv"), ch.load(FORMAT_1 / "sweep.csv"))
+    assert csv.field_size_limit() == limit < (tmp_path / "x.csv").stat().st_size

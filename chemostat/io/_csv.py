@@ -3,17 +3,30 @@
 import csv
 import io
 import json
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..culture._units import unit_of
-from ._layout import Result, axes_of, check_format, flatten, metadata_of, unflatten, units_of_axes
+from ..results import Sweep
+from ._layout import (
+    Result,
+    axes_of,
+    axis_name,
+    check_format,
+    flatten,
+    metadata_of,
+    unflatten,
+    units_of_axes,
+)
 
 _CELL = 30_000  # characters; a spreadsheet's cell holds little more
 _BLOCK = 50_000  # rows turned into text at once
+_LIMIT_LOCK = threading.Lock()
 
 
 def columns_of(result: Result) -> dict[str, Any]:
@@ -50,6 +63,8 @@ def write(results: Sequence[Result], file: BinaryIO) -> None:
     for result, table in zip(results, tables, strict=True):
         rows = len(table["time"])
         metadata = metadata_of(result) | {"rows": rows}
+        if isinstance(result, Sweep) and len(json.dumps(metadata)) > _CELL:
+            metadata["parameters"] = json.dumps(dict.fromkeys(result.parameters))
         if len(json.dumps(metadata)) > _CELL:
             metadata["culture"] = "null"
         label = result.label if result.label[:1].isalnum() else f"'{result.label}"
@@ -64,8 +79,19 @@ def write(results: Sequence[Result], file: BinaryIO) -> None:
     text.detach()
 
 
+@contextmanager
+def _long_cells() -> Iterator[None]:
+    """The csv module has one limit for the whole process, and metadata may be longer."""
+    with _LIMIT_LOCK:
+        usual = csv.field_size_limit(2**31 - 1)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(usual)
+
+
 def read(path: Path) -> list[Result]:
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file, _long_cells():
         try:
             header, *rows = list(csv.reader(file)) or [[]]
         except csv.Error:
@@ -89,6 +115,12 @@ def _result(columns: dict[str, Sequence[str]], path: Path) -> Result:
     times = np.unique(np.array(columns["time"], dtype=float))
     if len(columns["time"]) != metadata["rows"]:
         raise ValueError(f"{path} is not whole: it should have {metadata['rows']} rows")
+    if metadata["kind"] == "sweep":
+        axes = json.loads(metadata["parameters"])
+        for number, name in enumerate(axes):
+            if axes[name] is None:
+                axes[name] = list(dict.fromkeys(map(float, columns[axis_name(number, name)])))
+        metadata["parameters"] = json.dumps(axes)
 
     def by_strain(name: str) -> Any:
         cells = [columns.get(name + suffix, [""]) for suffix in suffixes]

@@ -47,13 +47,17 @@ def axes_of(result: Result) -> dict[str, Any]:
         return {}
     if isinstance(result, Ensemble):
         return {"run": np.arange(len(result))}
-    # A parameter must not be taken for a curve, nor a strain's name for a path or a formula.
-    axes = {}
-    for number, (name, values) in enumerate(result.parameters.items()):
-        clashes = name in ("time", "substrate", "biomass", "count", "run", "strain", "model")
-        tame = name.replace(".", "_").isidentifier() and name.isascii()
-        axes[f"initial_{name}" if clashes else name if tame else f"parameter_{number}"] = values
+    numbered = enumerate(result.parameters.items())
+    axes = {axis_name(number, name): values for number, (name, values) in numbered}
     return axes | ({} if result._runs is None else {"run": np.arange(result._runs)})
+
+
+def axis_name(number: int, parameter: str) -> str:
+    """A parameter must not be taken for a curve, nor a strain's name for a path or a formula."""
+    if parameter in ("time", "substrate", "biomass", "count", "run", "strain", "model"):
+        return f"initial_{parameter}"
+    tame = parameter.replace(".", "_").isidentifier() and parameter.isascii()
+    return parameter if tame else f"parameter_{number}"
 
 
 def units_of_axes(result: Result) -> dict[str, str]:

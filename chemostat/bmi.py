@@ -1,5 +1,6 @@
 """Any model behind the Basic Model Interface. It needs the extra ``chemostat[bmi]``."""
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -24,6 +25,11 @@ _INPUTS = ("dilution", "feed")
 _OUTPUTS = ("substrate", "biomass", "count")
 
 
+def _is_same(time: float, other: float) -> bool:
+    """But for the rounding that a sum of a million steps gathers."""
+    return math.isclose(time, other, rel_tol=1e-10)
+
+
 class ChemostatBmi(Bmi):
     """A culture as a component with the scalar inputs ``dilution`` and ``feed``.
 
@@ -36,6 +42,7 @@ class ChemostatBmi(Bmi):
         scenario's first deterministic model, or its first if it has none.
     time_step : float, optional
         How far ``update`` goes: by default, the scenario's spacing. It changes no result.
+        The step that would pass the end time stops there.
     rng : optional
         As in `Model.start`.
     """
@@ -66,12 +73,31 @@ class ChemostatBmi(Bmi):
         self._running = model.start(scenario.seed if self._rng is None else self._rng)
         names = [*_INPUTS, *_OUTPUTS[: 2 if self._running.count is None else 3]]
         self._values = {name: np.zeros(1) for name in names}
+        self._origin, self._steps = 0.0, 0  # counted, since a sum of steps would drift
         self._publish()
 
     def update(self) -> None:
-        self.update_until(self._simulation.time + self._time_step)
+        now = self._simulation.time
+        time = self._origin + (self._steps + 1) * self._time_step
+        if now < self._end_time and (time > self._end_time or _is_same(time, self._end_time)):
+            self.update_until(self._end_time)
+        else:
+            self._advance(time)
+            self._steps += 1
 
     def update_until(self, time: float) -> None:
+        now, time = self._simulation.time, non_negative("time", time)
+        if _is_same(time, self._end_time):
+            time = self._end_time
+        if time < now and _is_same(time, now):
+            time = now
+        try:
+            self._advance(time)
+        finally:
+            if self._simulation.time > now:
+                self._origin, self._steps = self._simulation.time, 0
+
+    def _advance(self, time: float) -> None:
         simulation = self._simulation
         for name in _INPUTS:  # the host may have written through a pointer
             if self._values[name][0] != getattr(simulation, name):

@@ -72,3 +72,45 @@ def test_variables_have_the_scenarios_units():
     component.initialize("ecoli-glucose")
     units = [component.get_var_units(name) for name in ("dilution", "feed", "biomass", "count")]
     assert [component.get_time_units(), *units] == ["h", "1/h", "g/l", "g/l", "1"]
+
+
+def scenario(tmp_path, until):
+    (path := tmp_path / "my.toml").write_text(
+        f"""substrate = 5
+        reactor = {{ volume = 1, dilution = 0.2, feed = 10 }}
+        strains = [{{ growth = {{ law = "Monod", mu_max = 1, k_s = 1 }}, biomass = 1 }}]
+        run = {{ until = {until} }}"""
+    )
+    return path
+
+
+@pytest.mark.parametrize(
+    ("until", "step", "steps"),
+    [(0.3, 0.1, 3), (1, 0.1, 10), (80, 0.1, 800), (7, None, 160), (1, 0.3, 4), (3e-11, 1e-11, 3)],
+)
+def test_the_steps_end_at_the_end_time(until, step, steps, tmp_path):
+    component = ChemostatBmi(time_step=step)
+    component.initialize(scenario(tmp_path, until))
+    times = []
+    while component.get_current_time() < component.get_end_time():
+        component.update()
+        times.append(component.get_current_time())
+    assert times == [*(component.get_time_step() * np.arange(1, steps)), until]
+    component.update_until(until)
+    component.update()
+    assert component.get_current_time() == until + component.get_time_step()
+
+
+def test_a_hosts_clock_may_differ_by_rounding(tmp_path):
+    component = ChemostatBmi(time_step=0.1)
+    component.initialize(scenario(tmp_path, 0.6))
+    for _ in range(3):
+        component.update()
+    component.update_until(0.3)
+    with pytest.raises(ValueError, match="before the present"):
+        component.update_until(0.2999)
+    component.update_until(0.45)
+    component.update()
+    assert component.get_current_time() == 0.45 + 0.1
+    component.update_until(6 * 0.1)
+    assert component.get_current_time() == 0.6 < 6 * 0.1

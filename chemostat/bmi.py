@@ -39,7 +39,8 @@ class ChemostatBmi(Bmi):
     ----------
     model : callable, optional
         Makes a model from a culture, as any `Model` class does. By default it is the
-        scenario's first deterministic model, or its first if it has none.
+        scenario's first deterministic model, or its first if it has none. If growth depends
+        on mass, the `ODE`, the `BDP` and the `SDE` get the reduced culture.
     time_step : float, optional
         How far ``update`` goes: by default, the scenario's spacing. It changes no result.
         The step that would pass the end time stops there.
@@ -66,10 +67,12 @@ class ChemostatBmi(Bmi):
         self._time_step = self._given_step or self._end_time / max(len(scenario.times) - 1, 1)
         self._units = scenario.culture.units
         if self._make_model is not None:
-            model = self._make_model(scenario.culture)
+            kind = getattr(self._make_model, "func", self._make_model)  # within a partial
+            model = self._make_model(scenario.culture_for(kind))
         else:
             deterministic = [name for name in scenario.models if name.lower() in ("ide", "ode")]
-            model = scenario.model((deterministic or scenario.models)[0])
+            name = (deterministic or scenario.models)[0]
+            model = scenario.model(name, scenario.culture_for(scenario.kind(name)))
         self._running = model.start(scenario.seed if self._rng is None else self._rng)
         names = [*_INPUTS, *_OUTPUTS[: 2 if self._running.count is None else 3]]
         self._values = {name: np.zeros(1) for name in names}

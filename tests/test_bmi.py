@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -114,3 +115,14 @@ def test_a_hosts_clock_may_differ_by_rounding(tmp_path):
     assert component.get_current_time() == 0.45 + 0.1
     component.update_until(6 * 0.1)
     assert component.get_current_time() == 0.6 < 6 * 0.1
+
+
+@pytest.mark.parametrize("make", [None, ch.ODE, partial(ch.ODE, rtol=1e-10)])
+def test_the_ode_runs_on_the_reduced_culture_as_in_the_command(make, tmp_path, capsys):
+    main(["new", "convergence-small"])
+    (path := tmp_path / "my.toml").write_text(capsys.readouterr().out.replace('"ide"]', '"ode"]'))
+    component = ChemostatBmi(make)
+    component.initialize(path)
+    component.update_until(5)
+    expected = ch.ODE(ch.reduce(ch.paper.culture("convergence-small"))).simulate([5])
+    assert value(component, "biomass") == expected.biomass[0]

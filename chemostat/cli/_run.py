@@ -17,15 +17,13 @@ from .._extras import require
 from .._progress import progress_bar
 from .._runs.spread import Spread
 from .._version import __version__
-from ..analysis import reduce
 from ..io import _csv
 from ..io._description import describe
 from ..io._files import replacing
 from ..io._layout import Result
 from ..io._netcdf import require_netcdf
 from ..io._scenario import MODELS, Scenario
-from ..kinetics import SpecificGrowthRate
-from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model
+from ..models import IBM, IDE, Hybrid, Model
 from ..models._model import run_ensemble
 from ..models._sweep import run_sweep
 from ._journal import BatchFiles, Study
@@ -133,12 +131,10 @@ def _axis(text: str) -> list[float]:
 
 
 def _model(scenario: Scenario, name: str, sweeping: bool) -> Model:
-    growths = [strain.growth for strain in scenario.culture.strains]
-    needs_reduction = not all(isinstance(growth, SpecificGrowthRate) for growth in growths)
-    if scenario.kind(name) in (ODE, BDP, SDE) and needs_reduction and not sweeping:
+    culture = scenario.culture if sweeping else scenario.culture_for(scenario.kind(name))
+    if culture is not scenario.culture:
         print(f"The {name.upper()} has no masses, so it runs on the reduced culture.")
-        return scenario.model(name, reduce(scenario.culture))
-    return scenario.model(name)
+    return scenario.model(name, culture)
 
 
 def _is_stochastic(model: Model) -> bool:

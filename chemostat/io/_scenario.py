@@ -22,7 +22,9 @@ from .._checks import (
     whole,
 )
 from .._parameters import constructor_names, nearest
+from ..analysis import reduce
 from ..culture import Culture, Units
+from ..kinetics import SpecificGrowthRate
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Upwind
 from ._description import BUILT_IN, Builder, DescriptionError, Place, checked, made
 from ._files import marked_encoding, read_limited, unix_lines
@@ -57,6 +59,12 @@ class Scenario:
         if name.lower() not in self.kinds:
             raise ValueError(f"unknown model {name!r}; {nearest(name, self.kinds)}")
         return self.kinds[name.lower()]
+
+    def culture_for(self, kind: object) -> Culture:
+        """The reduced one, if this kind of model has no masses and growth depends on them."""
+        has_no_masses = isinstance(kind, type) and issubclass(kind, ODE | BDP | SDE)
+        is_specific = (isinstance(each.growth, SpecificGrowthRate) for each in self.culture.strains)
+        return reduce(self.culture) if has_no_masses and not all(is_specific) else self.culture
 
     def model(self, name: str, culture: Culture | None = None) -> Model:
         return self.kind(name)(culture or self.culture, **self.options.get(name.lower(), {}))

@@ -1,5 +1,8 @@
 import ast
+import re
 from pathlib import Path
+
+from setuptools.command.egg_info import FileList
 
 import chemostat
 
@@ -21,3 +24,14 @@ def test_a_part_imports_only_from_those_above_it():
     pairs = [pair for pair in imports if set(pair) <= set(ORDER)]
     assert ("_solvers", "_core") in pairs
     assert [(user, used) for user, used in pairs if ORDER.index(used) > ORDER.index(user)] == []
+
+
+def test_the_sdist_has_every_file_that_the_makefile_names(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parent.parent)
+    shipped = FileList()
+    for line in Path("MANIFEST.in").read_text().splitlines():
+        shipped.process_template_line(line)
+    words = re.findall(r"[\w./-]+", Path("Makefile").read_text())
+    named = {Path(word) for word in words if Path(word).is_file()}
+    always_shipped = {Path("setup.py"), Path("pyproject.toml")}
+    assert named - set(map(Path, shipped.files)) == always_shipped

@@ -16,6 +16,7 @@ from ..culture import Culture
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
 from ._simulation import Recording, Simulation
+from ._stamp import Stamp
 
 
 class Model(ABC):
@@ -28,6 +29,7 @@ class Model(ABC):
 
     def __init__(self, culture: Culture) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
+        self._stamp = Stamp()
         self.culture = culture
 
     @abstractmethod

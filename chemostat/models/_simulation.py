@@ -21,6 +21,7 @@ from ..results import Trajectory
 from ..results._curves import Extras
 from ..results._snapshots import pooled
 from ._inputs import Input
+from ._stamp import Stamp
 
 
 class State(NamedTuple):
@@ -70,6 +71,7 @@ class Simulation(ABC):
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
+        self._stamp = Stamp()
         self.culture = culture
         self.rng = np.random.Generator(np.random.SFC64(as_seed(rng)))  # NumPy's fastest
         self._time = self._next_stop = 0.0

@@ -1,6 +1,8 @@
 """One face for SciPy's two families of distributions, and for the laws of initial masses."""
 
+import copyreg
 import math
+import sys
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +15,20 @@ _LARGEST_CUT = 1e-6
 
 def is_distribution(value: object) -> bool:
     return hasattr(value, "cdf") and (hasattr(value, "rvs") or hasattr(value, "sample"))
+
+
+def mend_copies_of_normal() -> None:
+    """A copy or a pickle of `scipy.stats.Normal` would come back as the standard normal.
+
+    Its ``__new__`` picks that class when given no arguments. One may lie anywhere in a culture,
+    even inside a user's law, so the cure is registered for the class.
+    """
+    if normal := getattr(sys.modules.get("scipy.stats"), "Normal", None):
+        copyreg.pickle(normal, _without_new)
+
+
+def _without_new(law: Any) -> Any:
+    return law.__reduce_ex__(1)  # the oldest protocols call only `object.__new__`
 
 
 class Distribution:

@@ -1,9 +1,14 @@
 """What a pickle or a copy must keep, and when it must be refused."""
 
+import copy
 import pickle
+import subprocess
+import sys
+from dataclasses import replace
 
 import pytest
 import zoo
+from scipy import stats
 
 import chemostat as ch
 
@@ -25,3 +30,37 @@ def test_that_holds_for_the_papers_scheme_and_not_for_results():
     with pytest.raises(ValueError, match="pickled by chemostat 999"):
         pickle.loads(of_another_version(made.start()))
     assert pickle.loads(of_another_version(made.simulate([1]))).label == "IDE"
+
+
+newer_scipy = pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
+
+COPY_ELSEWHERE = """
+import copy, pickle, sys
+print(copy.deepcopy(pickle.load(sys.stdin.buffer)).substrate.mean())
+"""
+
+
+class Sizer(ch.DivisionRate):
+    def __init__(self):
+        self.sizes = stats.Normal(mu=1.2, sigma=0.1)
+
+    def __call__(self, s, x):
+        return 9 * self.sizes.cdf(x)
+
+
+@newer_scipy
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_normal_variable_keeps_its_parameters(duplicate):
+    masses = stats.truncate(stats.Normal(mu=1, sigma=0.05), 0.9, 1.1)
+    culture = zoo.culture(count=20, masses=masses, division=Sizer())
+    made = ch.IBM(replace(culture, substrate=stats.Normal(mu=6, sigma=0.1)))
+    run, twin = (each.simulate([2], rng=1) for each in (made, duplicate(made)))
+    assert (run.substrate, run.biomass) == (twin.substrate, twin.biomass)
+    assert twin.culture.strains[0].division(1, 1.2) == 4.5
+
+
+@newer_scipy
+def test_it_keeps_them_in_a_process_that_made_no_culture():
+    sent = pickle.dumps(zoo.culture(substrate=stats.Normal(mu=6, sigma=0.1)))
+    printed = subprocess.check_output([sys.executable, "-c", COPY_ELSEWHERE], input=sent)
+    assert float(printed) == 6

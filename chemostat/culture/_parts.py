@@ -8,7 +8,13 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, instance, is_number, non_negative, positive, store, whole
-from .._distributions import Distribution, PointMasses, is_distribution, mass_law
+from .._distributions import (
+    Distribution,
+    PointMasses,
+    is_distribution,
+    mass_law,
+    mend_copies_of_normal,
+)
 from ..inputs import Feedback, Schedule
 from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
 from ._units import NO_UNITS, Units
@@ -224,6 +230,11 @@ class Culture:
         else:
             substrate = non_negative("substrate", substrate)
         store(self, reactor=reactor, inocula=inocula, substrate=substrate, units=units)
+        mend_copies_of_normal()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        mend_copies_of_normal()  # this may be the process's first culture
 
     @cached_property
     def strains(self) -> tuple[Strain, ...]:

@@ -3,7 +3,12 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import (
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+)
 
 import numpy as np
 import pytest
@@ -15,6 +20,7 @@ from chemostat.cli import main
 
 TIMES = [0, 2, 10]
 GRID = {"reactor.dilution": [0.1, 0.3], "k_s": [1.0, 2.0, 4.0]}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 IN_MAIN = """
 import sys
@@ -74,8 +80,10 @@ def test_spawned_processes_give_the_local_runs():
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_dask_cluster_gives_the_local_runs_even_if_a_worker_ends(tmp_path):
     model, ended = ch.IBM(zoo.culture(count=1000)), []
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
         executor, address = client.get_executor(), cluster.scheduler_address
         remote = ch.sweep(model, GRID, TIMES, 2, rng=1, executor=executor)
         assert_same(remote, ch.sweep(model, GRID, TIMES, 2, rng=1))
@@ -96,3 +104,30 @@ def test_a_dask_cluster_gives_the_local_runs_even_if_a_worker_ends(tmp_path):
         remote = model.ensemble(TIMES, 300, rng=1, executor=executor, progress=end_a_worker)
     assert ended[0] < 300
     assert_same(remote, model.ensemble(TIMES, 300, rng=1))
+
+
+class Stalled(Executor):
+    """It starts nothing, and calls ``act`` at the third submission."""
+
+    def __init__(self, act):
+        self.futures, self._act = [], act
+
+    def submit(self, *call):
+        if len(self.futures) == 2:
+            self._act(self.futures)
+        self.futures.append(Future())
+        return self.futures[-1]
+
+
+def test_ctrl_c_during_submission_cancels_what_was_submitted():
+    executor = Stalled(lambda _: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        ch.BDP(zoo.unstructured()).ensemble([1], 5, executor=executor)
+    assert [future.cancelled() for future in executor.futures] == [True] * 2
+
+
+def test_a_future_that_someone_else_cancels_ends_the_study():
+    executor = Stalled(lambda futures: futures[0].cancel())
+    with pytest.raises(CancelledError):
+        ch.BDP(zoo.unstructured()).ensemble([1], 5, executor=executor)
+    assert [future.cancelled() for future in executor.futures] == [True] * 5

@@ -178,8 +178,10 @@ def _on_executor(
 ) -> Generator[None, None, None]:
     # Only threads can share a flag.
     cancel = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
-    futures = {executor.submit(_run_batch, job, batch, cancel) for batch in collector.unfinished()}
+    futures: set[Future[Any]] = set()
     try:
+        for batch in collector.unfinished():
+            futures.add(executor.submit(_run_batch, job, batch, cancel))
         yield from _as_they_finish(futures, lambda result: collector.put(*result))
     finally:
         for future in futures:
@@ -198,7 +200,9 @@ def _run_batch(job: Job, runs: range, cancel: threading.Event | None) -> tuple[i
 def _as_they_finish(futures: set[Future[Any]], use: Callable[[Any], None]) -> Iterator[None]:
     """Each finished future leaves the set, so that its result can be freed."""
     while futures:
-        for future in wait(futures, _PATIENCE, FIRST_COMPLETED).done:
+        # `wait` misses a cancelled future unless its executor passes the news on.
+        wait(futures, _PATIENCE, FIRST_COMPLETED)
+        for future in [each for each in futures if each.done()]:
             futures.remove(future)
             use(future.result())
         yield

@@ -3,11 +3,13 @@ import os
 import signal
 import subprocess
 import sys
+import warnings
 from concurrent.futures import (
     CancelledError,
     Executor,
     Future,
     ProcessPoolExecutor,
+    ThreadPoolExecutor,
 )
 
 import numpy as np
@@ -20,7 +22,7 @@ from chemostat.cli import main
 
 TIMES = [0, 2, 10]
 GRID = {"reactor.dilution": [0.1, 0.3], "k_s": [1.0, 2.0, 4.0]}
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 
 IN_MAIN = """
 import sys
@@ -131,3 +133,40 @@ def test_a_future_that_someone_else_cancels_ends_the_study():
     with pytest.raises(CancelledError):
         ch.BDP(zoo.unstructured()).ensemble([1], 5, executor=executor)
     assert [future.cancelled() for future in executor.futures] == [True] * 5
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.fixture(params=["workers", "threads", "processes", "dask", "dask on threads"])
+def where(request):
+    if request.param == "workers":
+        yield {"workers": 2}
+    elif request.param == "threads":
+        with ThreadPoolExecutor(2) as threads:
+            yield {"executor": threads}
+    elif request.param == "processes":
+        yield {"executor": request.getfixturevalue("pool")}
+    else:
+        shape = {"n_workers": 1, "threads_per_worker": 3, "processes": request.param == "dask"}
+        with LocalCluster(**shape, **LOOPBACK) as cluster, Client(cluster) as client:
+            yield {"executor": client.get_executor()}
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_warnings_reach_the_caller_from_anywhere(where):
+    doubtful = ch.ODE(zoo.unstructured(dilution=ch.Feedback(zoo.doubt_the_feed, 1)))
+    with pytest.warns(ch.AccuracyWarning) as caught:
+        ch.sweep(doubtful, {"feed": range(1, 9)}, [20], **where)
+    assert {str(each.message) for each in caught} == {f"feed {n}" for n in range(1, 9)}
+    assert {each.filename for each in caught} == {zoo.__file__}
+    for _ in range(2):  # a worker that has given a warning gives it again
+        with pytest.warns(ch.AccuracyWarning, match="feed 10"):
+            doubtful.ensemble([1], 2, **where)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ch.AccuracyWarning)
+        with pytest.raises(ch.AccuracyWarning, match="feed 10"):
+            doubtful.ensemble([1], 2, **where)

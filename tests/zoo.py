@@ -1,6 +1,7 @@
 """Kinetics of every kind that users write, each in a small culture with masses near 1."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -96,6 +97,12 @@ def death(s, x):
 
 def withdrawal(x):
     return 2 / (1 + x)
+
+
+def doubt_the_feed(vessel):
+    """A controller."""
+    warnings.warn(f"feed {vessel.culture.reactor.feed:g}", ch.AccuracyWarning, stacklevel=1)
+    return 0.2
 
 
 LOSSES = {"death": death, "withdrawal": withdrawal}

@@ -3,6 +3,7 @@
 import itertools
 import os
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, closing, nullcontext
@@ -17,6 +18,7 @@ from .._progress import progress_bar
 from ..culture import Culture
 from ..results import Ensemble, Trajectory
 from ..results._curves import Extras
+from .relay import Notice, Process, held_for, this_process
 
 Job = Callable[[int, threading.Event | None], Trajectory]
 Report = Callable[[int, int], object]
@@ -179,10 +181,19 @@ def _on_executor(
     # Only threads can share a flag.
     cancel = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
     futures: set[Future[Any]] = set()
+    given: set[Notice] = set()
+
+    def receive(batch: _Batch) -> None:
+        for notice in batch.notices:
+            if notice not in given:
+                given.add(notice)
+                warnings.warn_explicit(*notice)
+        collector.put(batch.start, batch.results)
+
     try:
-        for batch in collector.unfinished():
-            futures.add(executor.submit(_run_batch, job, batch, cancel))
-        yield from _as_they_finish(futures, lambda result: collector.put(*result))
+        for runs in collector.unfinished():
+            futures.add(executor.submit(_run_batch, job, runs, cancel, this_process()))
+        yield from _as_they_finish(futures, receive)
     finally:
         for future in futures:
             future.cancel()
@@ -190,11 +201,18 @@ def _on_executor(
             cancel.set()
 
 
-def _run_batch(job: Job, runs: range, cancel: threading.Event | None) -> tuple[int, Replicates]:
+class _Batch(NamedTuple):
+    start: int
+    results: Replicates
+    notices: list[Notice]
+
+
+def _run_batch(job: Job, runs: range, cancel: threading.Event | None, caller: Process) -> _Batch:
     collector = _Collector(len(runs))
-    for place, run in enumerate(runs):
-        collector.put(place, Replicates.of(job(run, cancel)))
-    return runs.start, collector.results
+    with held_for(caller) as notices:
+        for place, run in enumerate(runs):
+            collector.put(place, Replicates.of(job(run, cancel)))
+    return _Batch(runs.start, collector.results, list(notices))
 
 
 def _as_they_finish(futures: set[Future[Any]], use: Callable[[Any], None]) -> Iterator[None]:

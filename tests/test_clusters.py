@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 import zoo
 from distributed import Client, LocalCluster
+from scipy import stats
 
 import chemostat as ch
 from chemostat.cli import main
@@ -170,3 +171,28 @@ def test_warnings_reach_the_caller_from_anywhere(where):
         warnings.simplefilter("error", ch.AccuracyWarning)
         with pytest.raises(ch.AccuracyWarning, match="feed 10"):
             doubtful.ensemble([1], 2, **where)
+
+
+NEWER = {
+    "normal": lambda: stats.Normal(mu=1, sigma=0.05),
+    "lognormal": lambda: stats.exp(stats.Normal(mu=0, sigma=0.05)),
+    "made": lambda: stats.make_distribution(stats.beta)(a=4, b=4) + 0.5,
+}
+
+
+@pytest.mark.skipif(not hasattr(stats, "Normal"), reason="needs SciPy 1.15")
+@pytest.mark.parametrize("name", NEWER)
+def test_scipys_newer_variables_reach_a_process_and_come_back(name, pool):
+    model = ch.IBM(zoo.culture(count=20, masses=NEWER[name]()), max_cells=1000)
+    assert_same(*(model.ensemble([1], 2, rng=1, executor=each) for each in (pool, None)))
+    with pytest.raises(ch.PopulationLimitError) as caught:
+        ch.sweep(model, {"count": [2000]}, [1], executor=pool)
+    assert caught.value.partial.culture.inocula[0].count == 2000
+
+
+def test_a_lambda_reaches_a_process_or_the_error_says_how(pool, monkeypatch):
+    model = ch.ODE(zoo.unstructured(dilution=ch.Feedback(lambda _: 0.1, 1)))
+    assert_same(model.ensemble([2], 1, executor=pool), model.ensemble([2], 1))
+    monkeypatch.setitem(sys.modules, "cloudpickle", None)
+    with pytest.raises(ImportError, match=r"lambda.*chemostat\[cluster\]"):
+        model.ensemble([2], 1, executor=pool)

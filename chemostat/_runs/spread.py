@@ -5,7 +5,14 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -16,8 +23,10 @@ from numpy.typing import NDArray
 from .._checks import Array, instance, whole
 from .._progress import progress_bar
 from ..culture import Culture
+from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
 from ..results._curves import Extras
+from .parcel import Parcel
 from .relay import Notice, Process, held_for, this_process
 
 Job = Callable[[int, threading.Event | None], Trajectory]
@@ -180,6 +189,9 @@ def _on_executor(
 ) -> Generator[None, None, None]:
     # Only threads can share a flag.
     cancel = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
+    call: Any = (_run_batch, job)
+    if isinstance(executor, ProcessPoolExecutor):  # other executors have their own ways to send
+        call = (_run_in_pool, Parcel(job))
     futures: set[Future[Any]] = set()
     given: set[Notice] = set()
 
@@ -192,7 +204,7 @@ def _on_executor(
 
     try:
         for runs in collector.unfinished():
-            futures.add(executor.submit(_run_batch, job, runs, cancel, this_process()))
+            futures.add(executor.submit(*call, runs, cancel, this_process()))
         yield from _as_they_finish(futures, receive)
     finally:
         for future in futures:
@@ -213,6 +225,14 @@ def _run_batch(job: Job, runs: range, cancel: threading.Event | None, caller: Pr
         for place, run in enumerate(runs):
             collector.put(place, Replicates.of(job(run, cancel)))
     return _Batch(runs.start, collector.results, list(notices))
+
+
+def _run_in_pool(job: Job, runs: range, cancel: None, caller: Process) -> _Batch:
+    try:
+        return _run_batch(job, runs, cancel, caller)
+    except SimulationError as error:
+        error.partial = Parcel(error.partial)  # it holds the culture
+        raise
 
 
 def _as_they_finish(futures: set[Future[Any]], use: Callable[[Any], None]) -> Iterator[None]:

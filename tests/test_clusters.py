@@ -12,11 +12,13 @@ from concurrent.futures import (
     ThreadPoolExecutor,
 )
 
+import dask
 import numpy as np
 import pytest
 import zoo
 from distributed import Client, LocalCluster
 from scipy import stats
+from test_scenarios import SMALL, small
 
 import chemostat as ch
 from chemostat.cli import main
@@ -196,3 +198,40 @@ def test_a_lambda_reaches_a_process_or_the_error_says_how(pool, monkeypatch):
     monkeypatch.setitem(sys.modules, "cloudpickle", None)
     with pytest.raises(ImportError, match=r"lambda.*chemostat\[cluster\]"):
         model.ensemble([2], 1, executor=pool)
+
+
+DOOMED = """
+import os
+import chemostat as ch
+from concurrent.futures import CancelledError
+
+class Doomed(ch.BDP):
+    def start(self, rng=None):
+        if rng.spawn_key == (3,) and os.path.exists({omen!r}):
+            os.remove({omen!r})
+            {fate}
+        return super().start(rng)
+"""
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.parametrize(
+    ("fate", "cause"),
+    [("os._exit(1)", "lost every worker"), ("raise CancelledError", "cancelled")],
+    ids=["killed", "cancelled"],
+)
+def test_a_lost_batch_gives_one_line_and_can_be_resumed(fate, cause, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (omen := tmp_path / "omen").touch()
+    (tmp_path / "mine.py").write_text(DOOMED.format(omen=str(omen), fate=fate))
+    (tmp_path / "my.toml").write_text(SMALL)
+    command = ["run", "my.toml", "--plugin", "mine.py", "--models", "doomed"]
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+    ):
+        assert main([*command, "--scheduler", cluster.scheduler_address]) == 2
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "chemostat:" in line]
+    assert cause in line and "--resume" in line
+    assert main([*command, "--resume"]) == 0
+    assert_same(ch.load("results/my.csv"), ch.BDP(small()).ensemble([0, 1, 5], 6, rng=3))

@@ -2,9 +2,10 @@
 
 import argparse
 import hashlib
+import logging
 import secrets
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -176,8 +177,35 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return
-    with require("distributed", "cluster", "--scheduler").Client(address, timeout=10) as client:
-        yield client.get_executor(pure=False)
+    dask = require("distributed", "cluster", "--scheduler")
+    # The client logs tracebacks when it loses its scheduler.
+    with _silenced("distributed.client"), dask.Client(address, timeout=10) as client:
+        try:
+            yield client.get_executor(pure=False)
+        except Exception as error:
+            if client.status != "running" or isinstance(error, dask.comm.CommClosedError):
+                cause = "can no longer be reached"
+            elif isinstance(error, dask.KilledWorker):
+                cause = "lost every worker that tried one batch, perhaps for lack of memory"
+            elif isinstance(error, CancelledError):
+                cause = "cancelled a batch"
+            else:
+                raise
+            raise ConnectionError(
+                f"the cluster at {address} {cause}; finished batches are kept, so repeat the "
+                "command with --resume"
+            ) from error
+
+
+@contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _simulate(

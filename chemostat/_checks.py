@@ -20,7 +20,10 @@ def is_number(value: object) -> bool:
 def _number(name: str, value: Any) -> float:
     if type(value) is not float and not is_number(value):
         raise TypeError(f"{name} must be a number, not {reprlib.repr(value)}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be below 1e308, not a number of over 300 digits") from None
 
 
 def non_negative(name: str, value: object) -> float:

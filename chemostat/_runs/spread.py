@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array, instance, whole
+from .._limits import MOST_THREADS
 from .._progress import progress_bar
 from ..culture import Culture
 from ..errors import SimulationError
@@ -136,6 +137,11 @@ class Spread:
             steps = _on_executor(job, collector, self.executor)
         else:
             workers = _cores() if self.workers is None else whole("workers", self.workers, least=1)
+            if min(workers, runs) > MOST_THREADS:
+                raise ValueError(
+                    f"workers = {workers} is past the limit of {MOST_THREADS}; one for each core "
+                    "is enough"
+                )
             steps = _on_threads(job, collector, min(workers, runs))
         with _reporter(self.progress) as report, closing(steps):
             reported = 0

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._checks import positive, whole
 from .._extras import require
+from .._limits import check_runs, check_study
 from .._progress import progress_bar
 from .._runs.spread import Spread
 from .._version import __version__
@@ -59,9 +60,13 @@ def register(commands: Any) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     scenario = _with_flags(scenario_of(options), options)
-    grid = {name: _axis(text) for name, text in pairs("--sweep", options.sweep).items()}
+    grid = _grid(pairs("--sweep", options.sweep))
     models = {name.lower(): _model(scenario, name, bool(grid)) for name in scenario.models}
     _refuse_idle_flags(options, scenario, list(models.values()), bool(grid))
+    runs = scenario.runs if any(map(_is_stochastic, models.values())) else 1
+    check_study(
+        runs, [*map(len, grid.values())], len(scenario.times), len(scenario.culture.strains)
+    )
     table, picture = (options.out / f"{scenario.name}{suffix}" for suffix in (".csv", ".png"))
     datasets = [options.out / f"{scenario.name}-{name}.nc" for name in models]
     study = Study(options.out / f"{scenario.name}.unfinished", _settings(scenario, grid, options))
@@ -124,11 +129,22 @@ def _with_flags(scenario: Scenario, options: argparse.Namespace) -> Scenario:
     return replace(scenario, **changes)
 
 
+def _grid(texts: dict[str, str]) -> dict[str, list[float]]:
+    check_runs(1, [_length(text) for text in texts.values()])  # before any axis takes memory
+    return {name: _axis(text) for name, text in texts.items()}
+
+
+def _length(text: str) -> int:
+    if text.count(":") != 2:
+        return text.count(",") + 1
+    return whole("the COUNT of --sweep", number("--sweep", text.split(":")[2]), least=1)
+
+
 def _axis(text: str) -> list[float]:
     if text.count(":") != 2:
         return [number("--sweep", part) for part in text.strip("[]").split(",")]
-    first, last, count = (number("--sweep", part) for part in text.split(":"))
-    return np.linspace(first, last, whole("the COUNT of --sweep", count, least=1)).tolist()
+    first, last, _ = (number("--sweep", part) for part in text.split(":"))
+    return np.linspace(first, last, _length(text)).tolist()
 
 
 def _model(scenario: Scenario, name: str, sweeping: bool) -> Model:

@@ -21,6 +21,7 @@ from .._checks import (
     positive,
     whole,
 )
+from .._limits import check_runs
 from .._parameters import constructor_names, nearest
 from ..analysis import reduce
 from ..culture import Culture, Units
@@ -162,10 +163,11 @@ def _run_settings(
         if points > _MOST_POINTS:
             raise ValueError(f"points must be at most {_MOST_POINTS}, not {points}")
         times = np.linspace(0, positive("until", until), points)
+    check_runs(runs := whole("runs", runs, least=1))
     return {
         "models": models,
         "times": increasing_times("times", times),
-        "runs": whole("runs", runs, least=1),
+        "runs": runs,
         "seed": None if seed is None else whole("seed", seed),
         "snapshots": non_negative_vector("snapshots", snapshots).tolist() if snapshots else (),
     }

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, increasing_times, instance, is_number, non_negative_vector, whole
+from .._limits import check_study
 from .._runs.spread import Spread
 from .._seeds import as_seed, child_seed
 from ..culture import Culture
@@ -149,6 +150,7 @@ def run_ensemble(
 ) -> Ensemble:
     times = increasing_times("times", times)
     runs, seed = whole("runs", runs, least=1), as_seed(rng)
+    check_study(runs, (), len(times), len(model.culture.strains))
     replicates = spread.run(_Job(model, times, _snapshot_times(snapshots, times), seed), runs)
     return replicates.ensemble(times, culture_of_results(model), type(model).__name__, seed)
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, increasing_times, instance, vector, whole
+from .._limits import check_study
 from .._parameters import Parameters, rebuilt
 from .._runs.spread import Spread
 from .._seeds import as_seed, child_seed
@@ -60,6 +61,9 @@ def run_sweep(
     if not isinstance(grid, Mapping) or not grid:
         raise ValueError(f"grid must be like {{'reactor.dilution': [0.1, 0.2]}}, not {grid!r}")
     axes = {name: vector(name, values) for name, values in grid.items()}
+    times = increasing_times("times", times)
+    runs = None if runs is None else whole("runs", runs, least=1)
+    check_study(runs or 1, [*map(len, axes.values())], len(times), len(model.culture.strains))
     parameters = Parameters(culture_of_results(model))
     parameters.paths(axes)
     for name, values in axes.items():
@@ -67,8 +71,7 @@ def run_sweep(
             raise ValueError(f"the values of {name} repeat: {values.tolist()}")
         for value in values.tolist():  # so that a bad one is found before any run
             parameters.changed({**{n: float(v[0]) for n, v in axes.items()}, name: value})
-    times, seed = increasing_times("times", times), as_seed(rng)
-    runs = None if runs is None else whole("runs", runs, least=1)
+    seed = as_seed(rng)
     job = _Job(model, axes, times, runs or 1, seed)
     replicates = spread.run(job, math.prod(map(len, axes.values())) * (runs or 1))
     flat = replicates.ensemble(times, culture_of_results(model), type(model).__name__, seed)

@@ -1,0 +1,54 @@
+"""Work that could never end or fit. Without its refusal, each of these would hang or crash."""
+
+import numpy as np
+import pytest
+import zoo
+from test_scenarios import SMALL
+
+import chemostat as ch
+from chemostat.cli import main
+
+BDP = ch.BDP(zoo.unstructured())
+AXIS = np.arange(1.0, 1001)
+
+
+@pytest.mark.parametrize(
+    ("work", "message"),
+    [
+        (lambda: BDP.ensemble([1], 10**9), r"runs = 1000000000 .* limit of 1e\+08"),
+        (lambda: BDP.ensemble([1], 10**400), "runs must be below"),
+        (lambda: BDP.ensemble(np.arange(1e5), 10**6), "100000 times would take 2400 GB"),
+        (lambda: BDP.ensemble([1], 10**6, workers=10**6), "workers = 1000000"),
+        (lambda: ch.sweep(BDP, {"feed": AXIS}, [1], 10**6), "runs = 1000000 on a grid of 1000"),
+        (
+            lambda: ch.sweep(BDP, dict.fromkeys(["feed", "k_s", "mu_max"], AXIS), [1]),
+            "1000 x 1000 x 1000",
+        ),
+    ],
+)
+def test_too_large_a_study_is_refused(work, message):
+    with pytest.raises(ValueError, match=message):
+        work()
+
+
+@pytest.fixture
+def refusal(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def refusal(text, *options):
+        (tmp_path / "my.toml").write_text(text)
+        assert main(["run", "my.toml", *options]) == 2
+        (line,) = capsys.readouterr().err.splitlines()
+        return line
+
+    return refusal
+
+
+def test_the_command_refuses_it_before_any_model_runs(refusal, tmp_path):
+    assert "line 22 (run.runs)" in refusal(SMALL.replace("runs = 6", "runs = 1e9"))
+    assert "limit" in refusal(SMALL, "--models", "ode,bdp", "--runs", "1000000000")
+    assert "grid of 1e+15" in refusal(SMALL, "--sweep", "feed=1:2:1e15")
+    assert "grid of 1000000 x 1000000" in refusal(
+        SMALL, "--sweep", "feed=1:2:1e6", "--sweep", "volume=1:2:1e6"
+    )
+    assert not (tmp_path / "results").exists()

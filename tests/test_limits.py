@@ -52,3 +52,29 @@ def test_the_command_refuses_it_before_any_model_runs(refusal, tmp_path):
         SMALL, "--sweep", "feed=1:2:1e6", "--sweep", "volume=1:2:1e6"
     )
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("name", ["dilution", "feed"])
+def test_too_short_a_period_is_refused_and_the_simulation_goes_on(model, name):
+    made = model(zoo.for_model(model, count=20, **{name: ch.Feedback(lambda _: 0.2, 1e-12)}))
+    simulation = made.start(1)
+    simulation.advance(1e-11)
+    for work in (simulation.advance, lambda t: made.simulate([t]), lambda t: made.ensemble([t], 2)):
+        with pytest.raises(ValueError, match=f"{name}'s Feedback, with period = 1e-12"):
+            work(1)
+    simulation.set(**{name: 0.2})
+    simulation.advance(1)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: ch.SDE(zoo.unstructured(), dt=1e-12), "dt = 1e-12"),
+        (lambda: ch.IDE(zoo.culture(), scheme=ch.Upwind(20, 1e-12)), "dt = 1e-12"),
+        (lambda: ch.BDP(zoo.unstructured(count=10**15)), "1e.15 cells.*Hybrid"),
+    ],
+)
+def test_steps_that_would_never_finish_a_generation_are_refused(make, message):
+    assert make().simulate([1e-11]).substrate == pytest.approx(6)
+    with pytest.raises(ValueError, match=message):
+        make().simulate([1])

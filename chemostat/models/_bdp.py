@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from .._limits import MOST_EVENTS, Pace
 from .._numerics.plans import VesselPlan, plan_birth_death
 from .._solvers.individuals import IndividualSolver
 from ..culture import Culture
+from ..culture._parts import dose_of, timetable
 from ._built_in import BuiltInModel
 
 
@@ -25,6 +27,14 @@ class BDP(BuiltInModel[VesselPlan]):
         pairs = zip(self._unstructured_laws(culture, s_max), culture.strains, strict=True)
         plans = [plan_birth_death(laws, strain.biomass_yield) for laws, strain in pairs]
         return VesselPlan(culture.strains, plans)
+
+    def _paces(self, plan: VesselPlan) -> tuple[Pace, ...]:
+        doses = [dose_of(self.culture, each) for each in timetable(self.culture) if each.time == 0]
+        count, rate = sum(dose.count for dose in doses), max(each.rate for each in plan.strains)
+        if not count * rate:
+            return ()
+        cause, cure = f"the BDP, with {count:.3g} cells,", "use Hybrid, the SDE or the ODE"
+        return (Pace(cause, 1 / (count * rate), cure, rate, MOST_EVENTS),)
 
     def _solver(
         self, plan: VesselPlan, substrate: float, rng: np.random.Generator

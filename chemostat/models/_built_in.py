@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import Array
 from .._distributions import is_distribution
+from .._limits import Pace
 from .._numerics.laws import (
     StructuredLaws,
     UnstructuredLaws,
@@ -62,9 +63,16 @@ class BuiltInModel(Model, Generic[Plan]):
         plan = self._plan(culture, s_max)
         # A later, higher feed must meet the laws as they are now, and results must record them.
         self._tabulation = Tabulation(self._plan, with_frozen_strains(culture), s_max, plan)
+        self._own_paces = self._paces(plan)
 
     def start(self, rng: Any = None) -> Simulation:
-        return SolvedSimulation(self.culture, rng, self._tabulation, self._solver)
+        return self._start_with(self._solver, rng)
+
+    def _start_with(self, solver: MakeSolver[Plan], rng: Any) -> Simulation:
+        return SolvedSimulation(self.culture, rng, self._tabulation, solver, self._own_paces)
+
+    def _paces(self, plan: Plan) -> tuple[Pace, ...]:
+        return ()
 
     @abstractmethod
     def _plan(self, culture: Culture, s_max: float) -> Plan: ...
@@ -89,9 +97,15 @@ class BuiltInModel(Model, Generic[Plan]):
 
 class SolvedSimulation(Simulation, Generic[Plan]):
     def __init__(
-        self, culture: Culture, rng: Any, tabulation: Tabulation[Plan], solver: MakeSolver[Plan]
+        self,
+        culture: Culture,
+        rng: Any,
+        tabulation: Tabulation[Plan],
+        solver: MakeSolver[Plan],
+        paces: tuple[Pace, ...],
     ) -> None:
         super().__init__(culture, rng)
+        self._own_paces = paces
         substrate = float(self._now.substrate)
         self._tabulation = (
             tabulation.reaching(substrate) if substrate > tabulation.s_max else tabulation

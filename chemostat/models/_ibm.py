@@ -9,7 +9,7 @@ from .._numerics.plans import VesselPlan, plan_population
 from .._solvers.event_log import EventLog
 from .._solvers.individuals import IndividualSolver
 from ..culture import Culture
-from ._built_in import BuiltInModel, SolvedSimulation
+from ._built_in import BuiltInModel
 from ._simulation import Simulation
 
 
@@ -36,7 +36,7 @@ class IBM(BuiltInModel[VesselPlan]):
         solver = partial(
             IndividualSolver, max_cells=self.max_cells, log=EventLog(self.culture.strains)
         )
-        return SolvedSimulation(self.culture, seed, self._tabulation, solver)
+        return self._start_with(solver, seed)
 
     def _plan(self, culture: Culture, s_max: float) -> VesselPlan:
         pairs = zip(self._structured_laws(culture, s_max), culture.strains, strict=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import instance, positive, store, tolerance, whole
+from .._limits import Pace
 from .._numerics.kernel import is_halving
 from .._solvers.galerkin import GalerkinSetup, GalerkinSolver
 from .._solvers.solver import Solver
@@ -81,6 +82,12 @@ class IDE(BuiltInModel[Any]):
             )
         cells, dt = self.scheme.cells, self.scheme.dt
         return UpwindSetup(culture, dict(enumerate(laws)), self._rtol, cells, dt)
+
+    def _paces(self, plan: GalerkinSetup | UpwindSetup) -> tuple[Pace, ...]:
+        if not isinstance(plan, UpwindSetup):
+            return ()
+        rate = max(each.event_rate for each in plan.laws.values())
+        return (Pace(f"dt = {plan.dt:g}", plan.dt, "raise dt, or use the default scheme", rate),)
 
     def _solver(
         self, plan: GalerkinSetup | UpwindSetup, substrate: float, rng: np.random.Generator

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from .._checks import non_negative
+from .._limits import Pace
 from ..inputs import Feedback, Schedule
 
 
@@ -18,6 +19,13 @@ class Input:
         self._ticks = 0
         self.value = source if isinstance(source, float) else 0.0
         self.next_change = math.inf if isinstance(source, float) else 0.0
+
+    @property
+    def paces(self) -> list[Pace]:
+        if not isinstance(self._source, Feedback):
+            return []
+        cause = f"the {self._name}'s Feedback, with period = {self._source.period:g},"
+        return [Pace(cause, self._source.period, "lengthen the period, or stop sooner")]
 
     def update(self, time: float, simulation: Any) -> None:
         source = self._source

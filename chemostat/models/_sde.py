@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._checks import positive
+from .._limits import Pace
 from .._numerics.plans import VesselPlan, plan_biomass, plan_diffusion
 from .._solvers.individuals import IndividualSolver
 from ..culture import Culture
@@ -41,6 +42,12 @@ class SDE(BuiltInModel[VesselPlan]):
             [plan_diffusion(laws, *steps) for laws, _ in pairs],
             [plan_biomass(laws, strain.biomass_yield) for laws, strain in pairs],
         )
+
+    def _paces(self, plan: VesselPlan) -> tuple[Pace, ...]:
+        if self.dt is None:
+            return ()
+        rate = max(each.rate for each in plan.strains)
+        return (Pace(f"dt = {self.dt:g}", self.dt, "raise dt, or leave it out", rate),)
 
     def _solver(
         self, plan: VesselPlan, substrate: float, rng: np.random.Generator

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._checks import Array, instance, non_negative
 from .._distributions import Distribution, is_distribution
+from .._limits import Pace
 from .._seeds import as_seed
 from .._solvers.readings import Readings
 from .._solvers.solver import Snapshots, Tables
@@ -68,6 +69,7 @@ class Simulation(ABC):
 
     _counts_whole_cells = False
     _has_masses = False
+    _own_paces: tuple[Pace, ...] = ()
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
@@ -77,6 +79,7 @@ class Simulation(ABC):
         self._time = self._next_stop = 0.0
         self._dilution = Input("dilution", culture.reactor.dilution)
         self._feed = Input("feed", culture.reactor.feed)
+        self._safe_span = 0.0  # no advance up to this long need be checked
         self._waiting = timetable(culture)
         self._catching_up = False
         self._cancel: threading.Event | None = None
@@ -110,6 +113,8 @@ class Simulation(ABC):
                 )
         if self._catching_up:
             raise RuntimeError("a Feedback law must not advance the simulation that calls it")
+        if until - self._time > self._safe_span:
+            self._refuse_endless(until)
         while self._next_stop <= until:
             if self._time < self._next_stop:
                 self._step(self._next_stop)
@@ -176,6 +181,12 @@ class Simulation(ABC):
         self._catch_up()
         self._need_masses()
         return pooled(self._snapshots())
+
+    def _refuse_endless(self, until: float) -> None:
+        paces = [*self._dilution.paces, *self._feed.paces, *self._own_paces]
+        for pace in paces:
+            pace.check(until - self._time)
+        self._safe_span = min((pace.longest_span for pace in paces), default=math.inf)
 
     def _need_masses(self) -> None:
         if not self._has_masses:
@@ -282,6 +293,7 @@ class Recording:
         self._simulation, simulation._cancel = simulation, cancel
         if snapshot_times.size:
             simulation._need_masses()
+        simulation._refuse_endless(self._times.item(-1))
         done = 0
         for time in snapshot_times.tolist():
             stop = int(self._times.searchsorted(time, side="right"))

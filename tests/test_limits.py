@@ -7,6 +7,7 @@ from test_scenarios import SMALL
 
 import chemostat as ch
 from chemostat.cli import main
+from chemostat.io._scenario import read_scenario
 
 BDP = ch.BDP(zoo.unstructured())
 AXIS = np.arange(1.0, 1001)
@@ -78,3 +79,33 @@ def test_steps_that_would_never_finish_a_generation_are_refused(make, message):
     assert make().simulate([1e-11]).substrate == pytest.approx(6)
     with pytest.raises(ValueError, match=message):
         make().simulate([1])
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        pytest.param("x" + ".a" * 1200 + " = 1", id="key"),
+        pytest.param("x" + " . 'a'" * 10**6 + " = 1", id="longer key"),
+        pytest.param("[x" + '."a"' * 1200 + "]", id="header"),
+        pytest.param("x = " + "[" * 1200 + "]" * 1200, id="arrays"),
+        pytest.param("x = " + "[" * 200 + "]" * 200, id="fewer arrays"),
+        pytest.param("x = " + "{ a = " * 1200 + "1" + " }" * 1200, id="tables"),
+        pytest.param("x = " + ("{ a" + ".a" * 30 + " = ") * 40 + "1" + " }" * 40, id="both"),
+    ],
+)
+def test_too_deep_a_scenario_is_refused(value, refusal):
+    assert "my.toml nests keys, tables or arrays over 50 deep" in refusal(SMALL + value)
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_dots_in_text_and_in_numbers_are_not_depth(quote, tmp_path):
+    dots, times = "a." * 99, np.arange(99) / 8
+    text = SMALL.replace('"wild"', f"{quote}#{dots}{quote}  # it's {dots}")
+    (path := tmp_path / "my.toml").write_text(text.replace("[0, 1, 5]", str(times.tolist())))
+    assert read_scenario(path, {}).culture.strains[0].name == f"#{dots}"
+
+
+def test_too_deep_a_result_is_refused(tmp_path):
+    (tmp_path / "x.csv").write_text("time,metadata\n0," + "[" * 10**5)
+    with pytest.raises(ValueError, match="damaged"):
+        ch.load(tmp_path / "x.csv")

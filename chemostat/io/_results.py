@@ -47,7 +47,7 @@ def load_all(path: Path) -> list[Result]:
     path.stat()
     try:
         return [_netcdf.read(path)] if _is_netcdf(path) else _csv.read(path)
-    except (KeyError, TypeError, IndexError) as error:
+    except (KeyError, TypeError, IndexError, RecursionError) as error:
         raise ValueError(f"{path} has been changed or damaged: {error!r}") from error
 
 

@@ -4,7 +4,6 @@ import importlib.util
 import inspect
 import re
 import sys
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -29,6 +28,7 @@ from ..kinetics import SpecificGrowthRate
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Upwind
 from ._description import BUILT_IN, Builder, DescriptionError, Place, checked, made
 from ._files import marked_encoding, read_limited, unix_lines
+from ._toml import parse
 
 MODELS: dict[str, Any] = {kind.__name__.lower(): kind for kind in (IBM, IDE, BDP, ODE, SDE, Hybrid)}
 _MOST_MEGABYTES = 20
@@ -95,10 +95,7 @@ def load_plugins(paths: Sequence[Path]) -> dict[str, Any]:
 def read_scenario(path: Path, plugins: Mapping[str, Any]) -> Scenario:
     raw = read_limited(path, _MOST_MEGABYTES)
     text = unix_lines(raw.decode(marked_encoding(raw) or "utf-8", errors="replace"))
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    document = parse(text, path)
     # Bytes of another encoding do no harm in a comment.
     if "\ufffd" in repr(document):
         raise ValueError(f"{path} has text that is not UTF-8 or UTF-16; save it as UTF-8")

@@ -3,6 +3,7 @@
 import copyreg
 import math
 import sys
+from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,19 @@ _LARGEST_CUT = 1e-6
 
 def is_distribution(value: object) -> bool:
     return hasattr(value, "cdf") and (hasattr(value, "rvs") or hasattr(value, "sample"))
+
+
+def fields_repr(part: Any) -> str:
+    """A dataclass's repr, with SciPy's frozen distributions as they were called."""
+    shown = (f"{each.name}={_repr(getattr(part, each.name))}" for each in fields(part))
+    return f"{type(part).__name__}({', '.join(shown)})"
+
+
+def _repr(value: Any) -> str:
+    if not (is_distribution(value) and hasattr(value, "dist")):
+        return repr(value)
+    arguments = [*map(str, value.args), *(f"{name}={each}" for name, each in value.kwds.items())]
+    return f"{value.dist.name}({', '.join(arguments)})"
 
 
 def mend_copies_of_normal() -> None:

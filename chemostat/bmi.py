@@ -113,6 +113,9 @@ class ChemostatBmi(Bmi):
     def finalize(self) -> None:
         self._running, self._values = None, {}
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._running or 'not initialized'}>"
+
     @property
     def _simulation(self) -> Simulation:
         if self._running is None:

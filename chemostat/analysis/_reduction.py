@@ -102,6 +102,9 @@ class _StableRates:
             values = np.where((s > part.edges[0])[..., None], part(s), values)
         return np.maximum(values, 0)
 
+    def __repr__(self) -> str:
+        return f"the stable distribution of {self._strain.name!r}"
+
     def _tabulate(self, spectrum: Structured, low: float, high: float) -> Piecewise:
         dilution = self._dilution
         small = SubstrateScales(spectrum.tables).small_substrate
@@ -155,6 +158,9 @@ class _ReducedGrowth(SpecificGrowthRate):
     def mu(self, s: Any) -> Any:
         return self.rates(s)[..., 0]
 
+    def __repr__(self) -> str:
+        return f"<growth of {self.rates}>"
+
 
 class _ReducedDeath:
     def __init__(self, rates: _StableRates, withdrawn: float) -> None:
@@ -162,3 +168,6 @@ class _ReducedDeath:
 
     def __call__(self, s: Any, x: Any) -> Any:
         return np.maximum(self.rates(np.broadcast_arrays(s, x)[0])[..., 1] - self.withdrawn, 0)
+
+    def __repr__(self) -> str:
+        return f"<death of {self.rates}>"

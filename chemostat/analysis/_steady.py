@@ -12,7 +12,7 @@ from scipy.linalg import eigvals
 
 from .._checks import Array, instance, non_negative_vector
 from ..culture import Culture, Units
-from ..culture._units import NO_UNITS
+from ..culture._units import NO_UNITS, with_unit
 from ._spectrum import Mode, Operator, Spectrum, constant_input, scan_levels, spectra_of
 
 Curve = Callable[[float], float]
@@ -82,6 +82,10 @@ class OperatingDiagram:
     strain: NDArray[np.str_]
     critical_dilution: float
     units: Units = NO_UNITS
+
+    def __repr__(self) -> str:
+        critical = with_unit(self.critical_dilution, self.units, "dilution")
+        return f"<OperatingDiagram of {len(self.dilution)} states, critical dilution {critical}>"
 
 
 def steady_states(culture: Culture) -> list[SteadyState]:

@@ -11,6 +11,7 @@ from .._checks import Array, instance, is_number, non_negative, positive, store,
 from .._distributions import (
     Distribution,
     PointMasses,
+    fields_repr,
     is_distribution,
     mass_law,
     mend_copies_of_normal,
@@ -158,6 +159,9 @@ class Inoculum:
         if self._is_literal and not isinstance(self.masses, np.ndarray):
             raise ValueError("an Inoculum needs count, biomass, or an array of measured masses")
 
+    def __repr__(self) -> str:
+        return fields_repr(self)
+
     @cached_property
     def _law(self) -> Distribution | PointMasses | None:
         return None if self.masses is None else mass_law(self.masses, self.strain.m_max)
@@ -231,6 +235,9 @@ class Culture:
             substrate = non_negative("substrate", substrate)
         store(self, reactor=reactor, inocula=inocula, substrate=substrate, units=units)
         mend_copies_of_normal()
+
+    def __repr__(self) -> str:
+        return fields_repr(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -69,7 +69,9 @@ class BuiltInModel(Model, Generic[Plan]):
         return self._start_with(self._solver, rng)
 
     def _start_with(self, solver: MakeSolver[Plan], rng: Any) -> Simulation:
-        return SolvedSimulation(self.culture, rng, self._tabulation, solver, self._own_paces)
+        return SolvedSimulation(
+            self.culture, rng, self._tabulation, solver, self._own_paces, type(self).__name__
+        )
 
     def _paces(self, plan: Plan) -> tuple[Pace, ...]:
         return ()
@@ -103,9 +105,10 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         tabulation: Tabulation[Plan],
         solver: MakeSolver[Plan],
         paces: tuple[Pace, ...],
+        model: str,
     ) -> None:
         super().__init__(culture, rng)
-        self._own_paces = paces
+        self._own_paces, self._model_name = paces, model
         substrate = float(self._now.substrate)
         self._tabulation = (
             tabulation.reaching(substrate) if substrate > tabulation.s_max else tabulation

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, increasing_times, instance, is_number, non_negative_vector, whole
 from .._limits import check_study
+from .._parameters import constructor_names
 from .._runs.spread import Spread
 from .._seeds import as_seed, child_seed
 from ..culture import Culture
+from ..culture._units import with_unit
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
 from ._simulation import Recording, Simulation
@@ -83,6 +85,17 @@ class Model(ABC):
             True shows a bar on standard error. A callable gets (runs done, runs).
         """
         return run_ensemble(self, times, runs, rng, snapshots, Spread(workers, executor, progress))
+
+    def __repr__(self) -> str:
+        culture = self.culture
+        strains = ", ".join(repr(strain.name) for strain in culture.strains)
+        volume = with_unit(culture.reactor.volume, culture.units, "volume")
+        options = "".join(
+            f", {name}={value!r}"
+            for name in constructor_names(type(self))
+            if (value := getattr(self, name, None)) is not None and value is not culture
+        )
+        return f"<{type(self).__name__} of {strains} in a volume of {volume}{options}>"
 
     def _culture_of_results(self) -> Culture:
         return self.culture

@@ -17,6 +17,7 @@ from .._solvers.readings import Readings
 from .._solvers.solver import Snapshots, Tables
 from ..culture import Culture, Inoculum
 from ..culture._parts import dose_of, mean_masses, timetable
+from ..culture._units import with_unit
 from ..errors import SimulationError
 from ..results import Trajectory
 from ..results._curves import Extras
@@ -69,6 +70,7 @@ class Simulation(ABC):
 
     _counts_whole_cells = False
     _has_masses = False
+    _model_name = ""  # for a class that serves several models
     _own_paces: tuple[Pace, ...] = ()
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
@@ -270,6 +272,16 @@ class Simulation(ABC):
             earlier = self._now.washout_time
             now.washout_time[:] = np.where(now.biomass > 0, math.inf, np.minimum(earlier, time))
         self._now, self._time = now, time
+
+    def __repr__(self) -> str:
+        units = self.culture.units
+        title = f"Simulation of the {self._model_name}" if self._model_name else type(self).__name__
+        head = f"{title} at time {with_unit(self._time, units, 'time')}"
+        if self._time >= self._next_stop and not self._catching_up:
+            return f"<{head}>"  # to look now would run the user's code
+        parts = [f"{n} {with_unit(getattr(self, n), units, n)}" for n in ("substrate", "biomass")]
+        parts += [f"count {self.count:g}"] if self._has_count else []
+        return f"<{head}: {', '.join(parts)}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_cancel": None, "_catching_up": False}

@@ -48,6 +48,10 @@ class Curves:
         """Each strain's own curves, by name."""
         return self._strains
 
+    def __repr__(self) -> str:
+        name = f" of the {self.label}" if self.label else ""
+        return f"<Curves{name} at {len(self.times)} times>"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ByStrain(Exportable):

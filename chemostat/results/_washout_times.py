@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Array, positive
-from ..culture._units import NO_UNITS, Units
+from ..culture._units import NO_UNITS, Units, with_unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,10 @@ class WashoutTimes:
         kernels, flat = gaussian_kde(lost, factor), time.ravel()
         total = kernels(flat) + kernels(-flat) + kernels(2 * self.horizon - flat)
         return (total * len(lost) / len(self.times)).reshape(time.shape)[()]
+
+    def __repr__(self) -> str:
+        lost, end = np.count_nonzero(~self.censored), with_unit(self.horizon, self.units, "time")
+        return f"<WashoutTimes: {lost} of {len(self.times)} runs by time {end}>"
 
     def _within(self, time: ArrayLike) -> Array:
         time = np.asarray(time, dtype=float)

@@ -112,6 +112,7 @@ class Builder:
     def __init__(self, length: int, gaps: frozenset[str], *, is_wordy: bool) -> None:
         self._length, self._gaps, self._is_wordy = length, gaps, is_wordy
         self._gap_shapes = {gap.translate(ONES) for gap in gaps}
+        self._has_digits = any("1" in shape for shape in self._gap_shapes)
         self._numbers: Array | None = None
         self._pieces: list[tuple[Any, Any, Any]] = []
         self._shapes: dict[str, int] = {}
@@ -119,11 +120,13 @@ class Builder:
     def add_numbers(self, rows: Indices, numbers: Any) -> None:
         if self._numbers is None:
             self._numbers = np.full(self._length, np.nan)
-        self._numbers[rows] = numbers
+        is_run = rows[-1] - rows[0] == len(rows) - 1
+        self._numbers[slice(rows[0], rows[-1] + 1) if is_run else rows] = numbers
 
-    def add_texts(self, rows: Indices, texts: Objects) -> None:
+    def add_texts(self, rows: Indices, texts: Objects) -> NDArray[np.bool_]:
+        """Return which are not empty."""
         if not len(rows):
-            return
+            return np.zeros(0, dtype=bool)
         keys = texts
         if not self._is_wordy:
             keys = np.array("\0".join(texts).translate(ONES).split("\0"), dtype=object)
@@ -132,13 +135,16 @@ class Builder:
         if (dirty := (found != np.array(shapes, dtype=object))[codes]).any():
             texts = texts.copy()
             texts[dirty] = list(map(clean, texts[dirty]))
+        is_filled = np.array(list(map(bool, shapes)))[codes]
         is_gap = np.array([shape.lower().translate(ONES) in self._gap_shapes for shape in shapes])
         if (gaps := is_gap[codes]).any():
-            gaps[gaps] = [text.lower() in self._gaps for text in texts[gaps]]
+            if self._has_digits:  # a shape alone does not tell
+                gaps[gaps] = [text.lower() in self._gaps for text in texts[gaps]]
             rows, texts, codes = rows[~gaps], texts[~gaps], codes[~gaps]
         shapes = ["word"] * len(shapes) if self._is_wordy else shapes
         known = [self._shapes.setdefault(shape, len(self._shapes)) for shape in shapes]
         self._pieces.append((rows, texts, np.array(known, dtype=np.int32)[codes]))
+        return is_filled
 
     def column(self, name: str, unit: str | None, place: Callable[[int], str]) -> Column:
         none = np.empty(0, np.intp), np.empty(0, object), np.empty(0, np.int32)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .cells import Kind, decimal_marks, kind_of
+from .cells import Kind, decimal_marks
 from .column import Builder, Indices
 from .options import Options
 from .table import Table
@@ -36,11 +36,12 @@ class Gathering:
                 "with lines= (--lines)"
             )
         for i in range(len(self.builders), width):
-            is_wordy = bool(self._spans) and {*self._kinds(i)} == {Kind.WORD}
+            kinds = self._kinds(i)
+            is_wordy = bool(self._spans) and 2 * kinds.count(Kind.WORD) > len(kinds)
             self.builders.append(Builder(self._length, self._options.gaps, is_wordy=is_wordy))
 
     def _kinds(self, column: int) -> list[Kind]:
-        kinds = (kind_of(row.cell(column), self._options.gaps) for row in self._rows)
+        kinds = (row.kinds[column] for row in self._rows if column < len(row.kinds))
         return [kind for kind in kinds if kind is not Kind.GAP]
 
     def _add_rows(self) -> None:
@@ -73,8 +74,8 @@ class Gathering:
             self.is_row[at] = is_row
 
     def _proved_marks(self, column: int) -> set[str]:
-        marks = map(decimal_marks, {str(row.cell(column)) for row in self._rows})
-        return {each for each in marks if len(each) == 1}
+        cells = [str(row.cell(column)) for row in self._rows]
+        return {mark for mark in ".," if any(decimal_marks(c) == mark for c in cells if mark in c)}
 
 
 def _add(builder: Builder, rows: Indices, cells: Any, *, is_text: bool) -> Any:
@@ -82,7 +83,8 @@ def _add(builder: Builder, rows: Indices, cells: Any, *, is_text: bool) -> Any:
     if cells.dtype.kind in "iuf" and not np.isinf(cells).any():
         builder.add_numbers(rows, cells)
         return ~np.isnan(cells)
-    given = cells != "" if is_text else cells == cells
-    texts = cells[given] if is_text else np.array(list(map(str, cells[given])), dtype=object)
-    builder.add_texts(rows[given], texts)
+    if is_text:
+        return builder.add_texts(rows, cells)
+    given = cells == cells
+    builder.add_texts(rows[given], np.array(list(map(str, cells[given])), dtype=object))
     return given

@@ -27,6 +27,7 @@ class Row:
     line: int
     cells: list[Cell]  # up to the last that is not empty
     width: int  # with the empty ones
+    kinds: list[Kind]
     values: list[int]  # where it has numbers, dates and clocks
     words: list[int]
     after_blank: bool = False
@@ -40,7 +41,8 @@ class Row:
             cells.pop()
         kinds = [kind_of(cell, gaps) for cell in cells]
         values = [i for i, kind in enumerate(kinds) if kind in VALUES]
-        return cls(line, cells, width, values, [i for i, k in enumerate(kinds) if k is Kind.WORD])
+        words = [i for i, kind in enumerate(kinds) if kind is Kind.WORD]
+        return cls(line, cells, width, kinds, values, words)
 
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
@@ -52,7 +54,9 @@ class Row:
     @property
     def readings(self) -> list[int]:
         """Where it has values, or what may stand for one."""
-        return [i for i, cell in enumerate(self.cells) if cell != "" and i not in self.words]
+        return [
+            i for i, kind in enumerate(self.kinds) if kind is not Kind.WORD and self.cells[i] != ""
+        ]
 
     @property
     def last_line(self) -> int:

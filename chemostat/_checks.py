@@ -62,6 +62,15 @@ def instance(name: str, value: object, kind: type, example: str) -> None:
         )
 
 
+def unmasked(values: Any) -> Any:
+    """With NaN for what a mask hides, where NaN means a gap."""
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind not in "mMc":
+        return np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(object))
+    if isinstance(values, list | tuple):
+        return [np.nan if each is np.ma.masked else each for each in values]
+    return values
+
+
 def vector(name: str, values: ArrayLike) -> Array:
     """A private copy of a non-empty, one-dimensional sequence of numbers."""
     try:

@@ -16,6 +16,7 @@ from ._fit_result import Fit, Series, summarise
 from ._headers import VARIABLES
 from ._least_squares import Bounds, Problem
 from ._observations import curve, from_table
+from ._units import time_factor
 
 
 def fit(
@@ -40,7 +41,8 @@ def fit(
         An ensemble's mean is weighted by the inverse of its variance, as in the paper.
         A table has ``time`` and any of ``substrate``, ``biomass`` and ``count``, with NaN for
         gaps, and may have error bars such as ``biomass_error``. A variable without them is
-        weighted by its own scatter about the fit.
+        weighted by its own scatter about the fit. Times are converted to the culture's unit,
+        where both state one.
     parameters : sequence of str, or mapping
         Paths, or unique endings of them. A mapping gives other first guesses.
     bounds : mapping, optional
@@ -54,7 +56,7 @@ def fit(
     surviving : bool
         Use only the runs of an ensemble that have not washed out.
     window : (float, float), optional
-        Times that get more weight.
+        Times that get more weight, in the culture's unit.
     window_weight : float, default 100
         The factor on their squared residuals.
     """
@@ -67,7 +69,7 @@ def fit(
         raise ValueError("surviving=True applies only to an Ensemble")
     if strain is not None:
         model.culture._strain(strain)
-    series, scatter = _observations(model, data, variables, strain, surviving)
+    series, scatter, notes = _observations(model, data, variables, strain, surviving)
     times = np.unique(np.concatenate([each.x for each in series]))
     known = Parameters(culture_of_results(model))
 
@@ -80,7 +82,8 @@ def fit(
             [curve(run, each.name)[times.searchsorted(each.x)] for each in series]
         )
 
-    problem = Problem(known, parameters, bounds, predict)
+    sizes = np.concatenate([np.full(len(each.y), np.abs(each.y).max()) for each in series])
+    problem = Problem(known, parameters, bounds, predict, sizes)
     observed = np.concatenate([each.y for each in series])
     emphasis = _emphasis(np.concatenate([each.x for each in series]), window, window_weight)
     if scatter is not None:
@@ -91,9 +94,21 @@ def fit(
     else:
         freedom, method = _fit_measurements(problem, series, observed, emphasis)
         covariance = problem.covariance(None if window is None else _diagonal(emphasis))
+    if covariance[1].any() and scatter is None:
+        notes += _on_error_bars(series)
+    method = " ".join([f"{method}.", *notes]) if notes else method
     fitted = made(problem.values)
     curves = partial(_curves, fitted, [each.name for each in series])
     return summarise(problem, covariance, freedom, fitted, method, "time", series, curves)
+
+
+def _on_error_bars(series: list[Series]) -> list[str]:
+    return [
+        f"The error bar of {each.name} at time {each.x[each.error.argmin()]:g} is only "
+        f"{each.error.min():.2g}, so that the other values count for nothing."
+        for each in series
+        if each.error is not None and each.error.min() < 1e-5 * np.median(each.error)
+    ]
 
 
 def _curves(model: Model, names: list[str], times: Array) -> dict[str, Array]:
@@ -109,14 +124,15 @@ def _diagonal(values: Array) -> Any:
 
 def _observations(
     model: Model, data: Any, variables: Sequence[str] | None, strain: str | None, surviving: bool
-) -> tuple[list[Series], Array | None]:
-    """The series and, for an ensemble, each run's part in the error of their mean."""
+) -> tuple[list[Series], Array | None, list[str]]:
+    """The series, each run's part in the error of an ensemble's mean, and notes on units."""
     wanted = [variables] if isinstance(variables, str) else variables
     for name in wanted or ():
         if name.rpartition(".")[2] not in VARIABLES:
             raise ValueError(f"variables has {name!r}; choose from {', '.join(VARIABLES)}")
-    scatter = None
+    scatter, units = None, model.culture.units
     if isinstance(data, Ensemble | Trajectory):
+        factor, notes = time_factor(data.units.time if units.time else None, units.time)
         data = data.strains.get(strain or "", data)
         if isinstance(data, Ensemble):
             series, scatter = _of_ensemble(data, wanted or VARIABLES[:2], surviving)
@@ -125,8 +141,9 @@ def _observations(
                 Series(name, data.times, curve(data, name), None)
                 for name in wanted or VARIABLES[:2]
             ]
+        series = [each._replace(x=factor * each.x) for each in series]
     else:
-        series = from_table(data, [each.name for each in model.culture.strains])
+        series, notes = from_table(data, [each.name for each in model.culture.strains], units)
         if missing := set(wanted or ()) - {each.name for each in series}:
             raise ValueError(f"data has no values of {', '.join(missing)}")
         series = [each for each in series if wanted is None or each.name in wanted]
@@ -136,7 +153,7 @@ def _observations(
         series = [
             s._replace(name=f"{strain}.{s.name}") if s.name in VARIABLES[1:] else s for s in series
         ]
-    return series, scatter
+    return series, scatter, notes
 
 
 def _of_ensemble(

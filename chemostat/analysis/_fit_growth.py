@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, instance, vector
+from .._checks import Array, instance, unmasked, vector
 from .._numerics.sampling import Sampler
 from .._parameters import Parameters
 from ..kinetics import SpecificGrowthRate
@@ -38,7 +38,7 @@ def fit_growth_rate(
     growth : SpecificGrowthRate
         The first guess.
     substrate, rate : array_like
-        Pairs with a NaN are left out.
+        Pairs with a NaN or a masked value are left out.
     residual : {"rate", "substrate", "log_substrate"}
         What is taken to be in error. The choice changes the answer: in a chemostat the rate is
         set, and the substrate is measured. The last two invert the rising part of the law.
@@ -48,7 +48,7 @@ def fit_growth_rate(
     instance("growth", growth, SpecificGrowthRate, "Monod(1.0, 10.0)")
     if residual not in _RESIDUALS:
         raise ValueError(f"residual must be one of {', '.join(_RESIDUALS)}, not {residual!r}")
-    s, mu = vector("substrate", substrate), vector("rate", rate)
+    s, mu = vector("substrate", unmasked(substrate)), vector("rate", unmasked(rate))
     if len(s) != len(mu):
         raise ValueError(f"substrate has {len(s)} values, but rate has {len(mu)}")
     s, mu = np.array([s, mu])[:, ~np.isnan(s + mu)]
@@ -68,13 +68,15 @@ def fit_growth_rate(
         logs = _log_inverse(law, mu, s.max())
         return logs if kind == "log_substrate" else np.exp(logs)
 
-    problem = Problem(known, free, bounds, partial(predict, kind="rate"))
+    problem = Problem(known, free, bounds, partial(predict, kind="rate"), np.abs(mu).max())
     problem.solve(mu, np.ones(len(s)))
     observed = mu
     # Each fit starts the next, whose misfit is huge where a rate is out of the law's reach.
     for kind in _STAGES[residual]:
         observed = s if kind == "substrate" else np.log(np.maximum(s, s[s > 0].min()))
-        problem = Problem(known, problem.values, bounds, partial(predict, kind=kind))
+        problem = Problem(
+            known, problem.values, bounds, partial(predict, kind=kind), np.abs(observed).max()
+        )
         problem.solve(observed, np.ones(len(s)))
     freedom = len(s) - len(problem.names)
     variance = ((problem.predicted - observed) ** 2).sum() / max(freedom, 1)

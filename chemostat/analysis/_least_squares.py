@@ -1,6 +1,7 @@
 """Least squares over named parameters, with the uncertainty of the answer."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ Bounds = Mapping[str, tuple[float | None, float | None]]
 
 _STEP = 1e-3  # of central differences: their error, and that from a solver's noise, are near 1e-6
 _RIDGE = 1e-6  # a direction this much flatter than the steepest is not determined at all
+_VISIBLE = 1e-2  # a change in a prediction, as a share of the data
 _FARTHEST = 1e8  # times the first guess
 
 
@@ -27,7 +29,9 @@ class Problem:
         parameters: str | Sequence[str] | Mapping[str, float],
         bounds: Bounds | None,
         predict: Callable[[dict[str, float]], Array],
+        sizes: Array | float,
     ) -> None:
+        """``sizes`` are those of the data, by which a parameter that starts at 0 finds its own."""
         self.names = [parameters] if isinstance(parameters, str) else list(parameters)
         if not self.names:
             raise ValueError("parameters is empty; name at least one, such as 'mu_max'")
@@ -47,13 +51,13 @@ class Problem:
             high = math.inf if high is None else high
             if not low < high:
                 raise ValueError(f"the bounds of {name} must be (low, high), not {(low, high)}")
-            guess = min(max(guess, low), high)
-            size = abs(guess) or (high - low if high - low < math.inf else 1.0)
-            guess = guess or min(1e-2 * size, high)
-            rows.append(
-                (guess, max(low, -_FARTHEST * size), min(high, _FARTHEST * size), 1e-2 * size)
-            )
-        guesses, self._low, self._high, self._unit = np.array(rows).T
+            rows.append((min(max(guess, low), high), low, high))
+        guesses, low, high = np.array(rows).T
+        is_zero = guesses == 0
+        guesses = _off_zero(guesses, low, high, lambda x: predict(self._named(x)), sizes)
+        self._unit = np.abs(guesses) * np.where(is_zero, 1, 1e-2)
+        farthest = np.abs(guesses) * _FARTHEST ** np.where(is_zero, 3, 1)
+        self._low, self._high = np.maximum(low, -farthest), np.minimum(high, farthest)
         self._limits = np.arcsinh(np.array([self._low, self._high]) / self._unit)
         self._place = np.arcsinh(guesses / self._unit)
         self._predict = predict
@@ -65,7 +69,9 @@ class Problem:
         return self._values(self._place)
 
     def _values(self, place: Array) -> dict[str, float]:
-        values = np.clip(self._unit * np.sinh(place), self._low, self._high)
+        return self._named(np.clip(self._unit * np.sinh(place), self._low, self._high))
+
+    def _named(self, values: Array) -> dict[str, float]:
         return dict(zip(self.names, values.tolist(), strict=True))
 
     def _try(self, place: Array) -> Array:
@@ -142,3 +148,39 @@ class Problem:
         if scatter is not None:
             response = response @ (scatter @ left).T
         return response @ response.T, on_ridge
+
+
+def _off_zero(
+    guesses: Array, low: Array, high: Array, predict: Callable[[Array], Array], sizes: Array | float
+) -> Array:
+    """A guess of 0 says nothing of units, so it becomes the least power of ten that shows."""
+    guesses, ends = guesses.copy(), np.where(high > 0, high, low)
+
+    def predicted(i: int, power: int) -> Array | None:
+        values = guesses.copy()
+        values[i] = np.sign(ends[i]) * 10.0**power
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return predict(values)
+        except (ValueError, SimulationError):
+            return None
+
+    def power_that_shows(i: int) -> int | None:
+        # From below, since a value that is far too large may take for ever.
+        base, step, power, last = None, 4, -30, None
+        while power <= min(30, np.log10(abs(ends[i]))):
+            found = predicted(i, power)
+            if base is None:
+                base = found
+            elif found is None or (np.abs(found - base) > _VISIBLE * sizes).any():
+                if step == 1:
+                    return last if found is None else power
+                step, power = 1, power - 4
+            last = power
+            power += step
+        return None
+
+    for i in 2 * np.flatnonzero(guesses == 0).tolist():  # one may show only once another does
+        if guesses[i] == 0 and (power := power_that_shows(i)) is not None:
+            guesses[i] = np.sign(ends[i]) * 10.0**power
+    return np.where(guesses == 0, np.where(np.isinf(ends), np.sign(ends), ends) / 100, guesses)

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, unmasked
+from ..culture._units import Units, seconds_in
 from ._fit_result import Series
-from ._headers import meanings
+from ._headers import meanings, unit_in
+from ._units import concentration_notes, time_factor
+
+_ROUNDING = 1e-12
 
 
 def curve(result: Any, name: str) -> Array:
@@ -19,30 +23,54 @@ def curve(result: Any, name: str) -> Array:
     return np.asarray(values, dtype=float)
 
 
-def from_table(table: Any, strains: Sequence[str]) -> list[Series]:
+def from_table(table: Any, strains: Sequence[str], units: Units) -> tuple[list[Series], list[str]]:
+    """The series, in the culture's unit of time, and what must be said about their units."""
     if not isinstance(table, Mapping) and not hasattr(table, "columns"):
         raise TypeError(
             f"data must be an Ensemble, a Trajectory, a DataFrame or a dict, not {table!r}"
         )
     values: dict[str, list[Array]] = {}
     errors: dict[str, list[Array]] = {}
-    found = meanings([str(header) for header in table], strains, ())
+    stated: dict[str, dict[str, str]] = {}  # for each variable, its columns' units
+    known = getattr(table, "attrs", {}).get("units", {})
+    found = meanings([str(header) for header in table], strains, [units.concentration])
     for (header, column), meaning in zip(table.items(), found, strict=True):
         if meaning:
             kept = errors if meaning.is_error else values
             kept.setdefault(meaning.name, []).append(_numbers(header, column))
+            if unit := known.get(header) or unit_in(str(header).replace(_strain(meaning.name), "")):
+                stated.setdefault(meaning.name, {})[header] = unit
     if len(values.get("time", ())) != 1 or len(values) < 2:
         raise ValueError(
             "data needs one column time, and any of substrate, biomass and count, but it has "
             f"{', '.join(map(repr, table.keys()))}; map them with columns= (--column NAME=HEADER)"
         )
-    (times,) = values.pop("time")
+    unit = next(iter(stated.pop("time", {}).values()), None)
+    if unit is None and units.time:
+        _check_not_renamed({h: u for h, u in known.items() if h not in table}, units.time)
+    factor, notes = time_factor(unit, units.time)
+    for name, each in stated.items():
+        notes += concentration_notes(name, each, units.concentration)
+    times = factor * values.pop("time")[0]
     series = [_series(name, times, columns, errors.get(name)) for name, columns in values.items()]
-    return [each for each in series if len(each.x)]
+    return [each for each in series if len(each.x)], notes
+
+
+def _strain(name: str) -> str:
+    return name.rpartition(".")[0]
+
+
+def _check_not_renamed(gone: Mapping[str, str], wanted: str) -> None:
+    for header, unit in gone.items():
+        if seconds_in(unit) not in (None, seconds_in(wanted)):
+            raise ValueError(
+                f"the table had a column {header!r} in {unit}, and its time now states no unit; "
+                f"state it, as with table.attrs['units'] = {{'time': {unit!r}}}"
+            )
 
 
 def _numbers(header: object, column: Any) -> Array:
-    array = np.asarray(column)
+    array = np.asarray(unmasked(column))
     if array.dtype.kind in "mM":
         raise ValueError(
             f"column {header!r} holds dates; give hours, or read the file with read_table"
@@ -79,6 +107,12 @@ def _series(name: str, times: Array, columns: list[Array], errors: list[Array] |
     error = None if errors is None else np.concatenate(errors)[seen]
     if error is not None and not (error > 0).all():
         raise ValueError(f"each error bar of {name} must be above 0, not {error[~(error > 0)][0]}")
+    if error is not None and (tiny := error < _ROUNDING * np.abs(y[seen])).any():
+        raise ValueError(
+            f"the error bar of {name} at time {x[seen][tiny][0]:g} is {error[tiny][0]:.2g}, which "
+            "is mere rounding, as identical replicates give, and would outweigh all other values; "
+            "give it the usual error of such a measurement, or leave out the error bars"
+        )
     # In one order, so that shuffled rows give the very same fit.
     order = np.lexsort((y[seen], x[seen]))
     return Series(name, x[seen][order], y[seen][order], None if error is None else error[order])

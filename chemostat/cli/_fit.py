@@ -5,21 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis import fit
-from ..analysis._headers import plain_name
 from ..io._measurements.reading import Reading
 from ._reading import add_reading, reading_options
 from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of
-
-_HOURS = {
-    spelling: hours
-    for spellings, hours in [
-        ("s sec secs second seconds", 1 / 3600),
-        ("min mins minute minutes", 1 / 60),
-        ("h hr hrs hour hours", 1.0),
-        ("d day days", 24.0),
-    ]
-    for spelling in spellings.split()
-}
 
 
 def register(commands: Any) -> None:
@@ -45,21 +33,23 @@ def _fit(options: argparse.Namespace) -> None:
     bounds = {name: _bound(text) for name, text in pairs("--bound", options.bound).items()}
     claim([options.plot] if options.plot else [], options.force)
     reading = Reading().read(options.data, reading_options(options))
-    table = reading.frame
-    _match_units(table, scenario.time_unit, scenario.concentration_unit)
     structured = all(strain._is_structured for strain in scenario.culture.strains)
     listed_models = [name for name in map(str.lower, scenario.models) if name in ("ode", "ide")]
     name = options.model or (
         listed_models[0] if len(listed_models) == 1 else "ide" if structured else "ode"
     )
     found = fit(
-        scenario.model(name), table, listed(options.free), bounds=bounds, strain=options.strain
+        scenario.model(name),
+        reading.frame,
+        listed(options.free),
+        bounds=bounds,
+        strain=options.strain,
     )
     print(found)
     if left_out := [*filter(None, [reading.skipped_lines]), *reading.left_out]:
         print(f"Not read from {options.data}: {'; '.join(left_out)}. See `chemostat inspect`.")
     if options.plot:
-        draw(options.plot, [found], scenario.time_unit, scenario.concentration_unit)
+        draw(options.plot, [found])
 
 
 def _bound(text: str) -> tuple[float | None, float | None]:
@@ -67,23 +57,3 @@ def _bound(text: str) -> tuple[float | None, float | None]:
         raise ValueError(f"--bound takes NAME=LOW:HIGH, where either may be left out, not {text!r}")
     low, high = (number("--bound", part) if part else None for part in text.split(":"))
     return low, high
-
-
-def _match_units(table: Any, time_unit: str, concentration_unit: str) -> None:
-    """Times are converted. Concentrations are not, since the scenario's unit may be a default."""
-    for header, unit in table.attrs["units"].items():
-        name = plain_name(header)
-        if name == "time" and unit.lower() in _HOURS:
-            if time_unit.lower() not in _HOURS:
-                raise ValueError(
-                    f"the data's times are in {unit}, which cannot be turned into {time_unit}"
-                )
-            table[header] *= _HOURS[unit.lower()] / _HOURS[time_unit.lower()]
-        elif (
-            name in ("substrate", "biomass")
-            and unit.lower().replace(" ", "") != concentration_unit.lower()
-        ):
-            print(
-                f"Note: {header} is in {unit}, and is not converted. The scenario is in "
-                f"{concentration_unit}."
-            )

@@ -48,14 +48,6 @@ class Scenario:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by model
     kinds: Mapping[str, Any] = field(default_factory=lambda: MODELS)
 
-    @property
-    def time_unit(self) -> str:
-        return self.culture.units.time or ""
-
-    @property
-    def concentration_unit(self) -> str:
-        return self.culture.units.concentration or ""
-
     def kind(self, name: str) -> Any:
         if name.lower() not in self.kinds:
             raise ValueError(f"unknown model {name!r}; {nearest(name, self.kinds)}")

@@ -21,7 +21,7 @@ from .analysis import (
     steady_states,
     washout_probability,
 )
-from .culture import Culture, Inoculum, Reactor, Strain, Units
+from .culture import Culture, Draw, Inoculum, Pour, Reactor, Strain, Transfer, Units
 from .errors import AccuracyWarning, KineticsError, PopulationLimitError, SimulationError
 from .inputs import Feedback, Schedule
 from .io import load, read_table
@@ -73,6 +73,7 @@ __all__ = [
     "DensitySnapshot",
     "DivisionKernel",
     "DivisionRate",
+    "Draw",
     "Ensemble",
     "Feedback",
     "Fit",
@@ -94,6 +95,7 @@ __all__ = [
     "Moser",
     "OperatingDiagram",
     "PopulationLimitError",
+    "Pour",
     "PowerDivision",
     "Probability",
     "Reactor",
@@ -109,6 +111,7 @@ __all__ = [
     "Sweep",
     "Tessier",
     "Trajectory",
+    "Transfer",
     "Units",
     "Upwind",
     "WashoutLaw",

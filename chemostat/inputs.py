@@ -1,4 +1,4 @@
-"""Dilution rates and feeds that change during a run."""
+"""Inputs of a reactor that change during a run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,12 +21,17 @@ class Schedule:
         Increasing, and starting at 0.
     values : array_like
         One for each time. Each holds from its time on.
+    linear : bool
+        Go in a straight line from each value to the next instead. The last one still holds.
     """
 
     times: tuple[float, ...]
     values: tuple[float, ...]
+    linear: bool = False
 
-    def __init__(self, times: ArrayLike, values: ArrayLike) -> None:
+    def __init__(self, times: ArrayLike, values: ArrayLike, *, linear: bool = False) -> None:
+        if linear not in (False, True):
+            raise ValueError(f"linear must be True or False, not {linear!r}")
         times = increasing_times("times", times)
         values = non_negative_vector("values", values)
         if times[0] != 0:
@@ -37,7 +42,7 @@ class Schedule:
             raise ValueError(
                 f"values must have one entry for each of the {len(times)} times, not {len(values)}"
             )
-        store(self, times=tuple(times.tolist()), values=tuple(values.tolist()))
+        store(self, times=tuple(times.tolist()), values=tuple(values.tolist()), linear=bool(linear))
 
 
 @dataclass(frozen=True)
@@ -61,3 +66,6 @@ class Feedback:
         if not callable(self.law):
             raise TypeError(f"law must be callable as law(simulation), not {self.law!r}")
         store(self, period=positive("period", self.period))
+
+
+_Source = float | Schedule | Feedback | Callable[[float], float]

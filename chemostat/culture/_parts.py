@@ -16,8 +16,8 @@ from .._distributions import (
     mass_law,
     mend_copies_of_normal,
 )
-from ..inputs import Feedback, Schedule
 from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
+from ._reactor import Reactor
 from ._units import NO_UNITS, Units
 
 
@@ -83,35 +83,6 @@ class Strain:
         """Whether its cells have masses that matter, for the calls that take either kind."""
         has_laws = self.division is not None and self.kernel is not None and self.m_max is not None
         return has_laws or not isinstance(self.growth, SpecificGrowthRate)
-
-
-@dataclass(frozen=True)
-class Reactor:
-    """A well-mixed vessel and what flows into it.
-
-    Parameters
-    ----------
-    volume : float
-        V, in the unit that the concentrations are per.
-    dilution : float, Schedule or Feedback
-        D, per time. 0 is a batch culture.
-    feed : float, Schedule or Feedback
-        The substrate concentration of the inflow (s_in).
-    """
-
-    volume: float
-    dilution: float | Schedule | Feedback
-    feed: float | Schedule | Feedback
-
-    def __post_init__(self) -> None:
-        store(self, volume=positive("volume", self.volume))
-        for name in ("dilution", "feed"):
-            value = getattr(self, name)
-            if isinstance(value, Schedule | Feedback):
-                continue
-            if not is_number(value):
-                raise TypeError(f"{name} must be a number, a Schedule or a Feedback, not {value!r}")
-            store(self, **{name: non_negative(name, value)})
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,10 @@ import copy
 
 import numpy as np
 
-from .._checks import store
+from .._checks import non_negative, store
 from .._distributions import Distribution, is_distribution
 from ..inputs import Feedback, Schedule
+from ._actions import Pour
 from ._parts import Culture, Strain
 
 
@@ -15,9 +16,11 @@ def highest_substrate(culture: Culture) -> float:
     substrate, feed = culture.substrate, culture.reactor.feed
     if is_distribution(substrate):
         substrate = float(Distribution("substrate", substrate).quantile(np.array(1 - 1e-6)))
-    feeds = (
-        feed.values if isinstance(feed, Schedule) else () if isinstance(feed, Feedback) else (feed,)
-    )
+    feeds = [each.substrate or 0.0 for each in culture.reactor.actions if isinstance(each, Pour)]
+    if isinstance(feed, Schedule):
+        feeds += feed.values
+    elif not isinstance(feed, Feedback):
+        feeds.append(non_negative("the feed at time 0", feed(0.0)) if callable(feed) else feed)
     return float(max([substrate, *feeds])) or 1.0
 
 

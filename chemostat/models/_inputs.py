@@ -7,13 +7,13 @@ from typing import Any
 
 from .._checks import non_negative
 from .._limits import Pace
-from ..inputs import Feedback, Schedule
+from ..inputs import Feedback, Schedule, _Source
 
 
 class Input:
     """``value`` holds until ``next_change``, when ``update`` must be called."""
 
-    def __init__(self, name: str, source: float | Schedule | Feedback) -> None:
+    def __init__(self, name: str, source: _Source) -> None:
         self._name = name
         self._source = copy.deepcopy(source) if isinstance(source, Feedback) else source
         self._ticks = 0

@@ -17,6 +17,7 @@ from .._solvers.readings import Readings
 from .._solvers.solver import Snapshots, Tables
 from ..culture import Culture, Inoculum
 from ..culture._parts import dose_of, mean_masses, timetable
+from ..culture._reactor import special_parts
 from ..culture._units import with_unit
 from ..errors import SimulationError
 from ..results import Trajectory
@@ -75,6 +76,8 @@ class Simulation(ABC):
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
+        for part in special_parts(culture.reactor).values():
+            raise ValueError(f"{type(self).__name__} does not handle {part}")
         self._stamp = Stamp()
         self.culture = culture
         self.rng = np.random.Generator(np.random.SFC64(as_seed(rng)))  # NumPy's fastest

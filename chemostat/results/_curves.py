@@ -67,6 +67,7 @@ class ByStrain(Exportable):
     _washout_time: Array
     _description: dict[str, Any] | None = field(default=None, kw_only=True)  # from a file
     _units: Units = field(default=NO_UNITS, kw_only=True)  # from a file, which may lack a culture
+    _series: Mapping[str, Array] = field(default_factory=dict, kw_only=True)  # shaped as substrate
 
     @property
     def units(self) -> Units:

@@ -27,6 +27,7 @@ from ..culture import Culture
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
 from ..results._curves import Extras
+from ..results._series import compact, of_runs
 from .parcel import Parcel
 from .relay import Notice, Process, held_for, this_process
 
@@ -45,19 +46,22 @@ class Replicates(NamedTuple):
     cells: NDArray[Any] | None
     washout_time: Array
     extras: dict[int, Extras]
+    series: dict[str, Array]  # by run and time, with a length of 1 where nothing changes
 
     @classmethod
     def of(cls, run: Trajectory) -> "Replicates":
         cells = None if run._count is None else run._count[:, None]
         extras = {0: run._extras} if run._extras.snapshots or run.regimes is not None else {}
-        return cls(
-            run.substrate[None], run._biomass[:, None], cells, run._washout_time[:, None], extras
-        )
+        series = {name: compact(values)[None] for name, values in run._series.items()}
+        by_strain = run._biomass[:, None], cells, run._washout_time[:, None]
+        return cls(run.substrate[None], *by_strain, extras, series)
 
     def blank(self, runs: int) -> "Replicates":
         shape = (len(self.biomass), runs, self.substrate.shape[1])
         cells = None if self.cells is None else np.empty(shape, self.cells.dtype)
-        return Replicates(np.empty(shape[1:]), np.empty(shape), cells, np.empty(shape[:2]), {})
+        by_strain = np.empty(shape), cells, np.empty(shape[:2])
+        series = {name: values[:1].copy() for name, values in self.series.items()}
+        return Replicates(np.empty(shape[1:]), *by_strain, {}, series)
 
     def put(self, start: int, part: "Replicates") -> None:
         own = slice(start, start + len(part.substrate))
@@ -66,21 +70,45 @@ class Replicates(NamedTuple):
         if self.cells is not None:
             self.cells[:, own] = part.cells
         self.extras.update({start + run: extras for run, extras in part.extras.items()})
+        if part.series.keys() != self.series.keys():
+            odd = min(part.series.keys() ^ self.series.keys())
+            raise ValueError(f"only some runs have the curve {odd!r}; report it in every run")
+        for name, values in part.series.items():
+            self._put_series(name, own, values)
+
+    def _put_series(self, name: str, own: slice, values: Array) -> None:
+        """One row serves all runs, until a run differs."""
+        kept = self.series[name]
+        if len(kept) == len(values) == 1 and kept.tobytes() == values.tobytes():
+            return
+        shape = len(self.substrate), max(kept.shape[1], values.shape[1])
+        if kept.shape != shape:
+            kept = self.series[name] = np.broadcast_to(kept, shape).copy()
+        kept[own] = values
 
     def part(self, runs: range) -> "Replicates":
         own = slice(runs.start, runs.stop)
         cells = None if self.cells is None else self.cells[:, own]
         extras = {run - runs.start: self.extras[run] for run in runs if run in self.extras}
-        return Replicates(
-            self.substrate[own], self.biomass[:, own], cells, self.washout_time[:, own], extras
-        )
+        by_strain = self.biomass[:, own], cells, self.washout_time[:, own]
+        return Replicates(self.substrate[own], *by_strain, extras, of_runs(self.series, own))
 
     def ensemble(
         self, times: Array, culture: Culture, label: str, seed: np.random.SeedSequence
     ) -> Ensemble:
         names = tuple(strain.name for strain in culture.strains)
         by_strain = (self.biomass, self.cells, self.washout_time)
-        return Ensemble(times, self.substrate, culture, label, names, *by_strain, seed, self.extras)
+        return Ensemble(
+            times,
+            self.substrate,
+            culture,
+            label,
+            names,
+            *by_strain,
+            seed,
+            self.extras,
+            _series=self.series,
+        )
 
 
 class Journal(Protocol):

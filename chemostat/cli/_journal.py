@@ -68,6 +68,8 @@ class BatchFiles:
             name: getattr(results, name) for name in _CURVES if getattr(results, name) is not None
         }
         arrays |= {name: values for name, (_, values) in pack(results.extras).items()}
+        arrays["series"] = np.array(list(results.series), dtype=str)
+        arrays |= {f"series_{i}": values for i, values in enumerate(results.series.values())}
         with replacing(self._path(batch)) as file:
             np.savez(file, **arrays)
 
@@ -77,7 +79,8 @@ class BatchFiles:
         try:
             with np.load(self._path(batch)) as file:
                 arrays: Any = dict(file)
-        except (zipfile.BadZipFile, ValueError, EOFError):
+            series = {str(name): arrays[f"series_{i}"] for i, name in enumerate(arrays["series"])}
+        except (zipfile.BadZipFile, KeyError, ValueError, EOFError):
             return None  # running it again gives the same
         substrate, biomass, cells, washout_time = map(arrays.get, _CURVES)
-        return Replicates(substrate, biomass, cells, washout_time, unpack(arrays))
+        return Replicates(substrate, biomass, cells, washout_time, unpack(arrays), series)

@@ -11,6 +11,7 @@ from .._checks import Array
 from ..culture import Culture, Units
 from ..culture._units import NO_UNITS
 from ._exportable import Exportable
+from ._series import WithSeries
 from ._snapshots import Snapshots, pooled
 
 
@@ -20,7 +21,7 @@ def total(values: NDArray[Any]) -> Any:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Curves:
+class Curves(WithSeries):
     """Substrate, biomass and count over time.
 
     Attributes
@@ -30,6 +31,8 @@ class Curves:
         Concentrations.
     count : ndarray or None
         Cells in the vessel, or None if the culture gives no masses.
+    volume, dilution, feed, inflow, outflow, curves
+        As in `Trajectory`. From an ensemble, the same statistic of each.
     label : str
         What made them, as a plot's legend shows it.
     units : Units
@@ -42,6 +45,7 @@ class Curves:
     label: str = ""
     _strains: Mapping[str, "Curves"] = field(default_factory=dict)
     units: Units = field(default=NO_UNITS, kw_only=True)
+    _series: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
 
     @property
     def strains(self) -> Mapping[str, "Curves"]:
@@ -54,7 +58,7 @@ class Curves:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ByStrain(Exportable):
+class ByStrain(Exportable, WithSeries):
     """Arrays whose first axis is the strain, seen as totals."""
 
     times: Array
@@ -67,7 +71,7 @@ class ByStrain(Exportable):
     _washout_time: Array
     _description: dict[str, Any] | None = field(default=None, kw_only=True)  # from a file
     _units: Units = field(default=NO_UNITS, kw_only=True)  # from a file, which may lack a culture
-    _series: Mapping[str, Array] = field(default_factory=dict, kw_only=True)  # shaped as substrate
+    _series: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
 
     @property
     def units(self) -> Units:
@@ -126,6 +130,11 @@ class Trajectory(ByStrain):
         Concentrations at those times.
     count : ndarray or None
         Cells in the vessel: integers in the BDP and the IBM, None if no masses were given.
+    volume, dilution, feed, inflow, outflow : ndarray or None
+        What held at those times, a controller's choices included. They are read-only.
+        None if the result comes from a file or a pickle that does not tell.
+    curves : dict
+        What your own model reports besides, by name.
     washout_time : float
         When the last cell left, or inf if some remain at the last time.
     strains : dict

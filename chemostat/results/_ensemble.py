@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, non_negative
 from .._seeds import child_seed
 from ._curves import ByStrain, Curves, Extras, Trajectory
+from ._series import compact, series_of
 from ._snapshots import Snapshots, pooled
 from ._washout_times import WashoutTimes
 
@@ -39,6 +40,8 @@ class Ensemble(ByStrain):
     times : ndarray
     substrate, biomass, count : ndarray
         As in `Trajectory`, with a leading axis of runs.
+    volume, dilution, feed, inflow, outflow, curves
+        The same. Runs that agree share their memory.
     washout_time : ndarray
         One for each run.
     strains : dict
@@ -84,6 +87,7 @@ class Ensemble(ByStrain):
             self._extras.get(run, Extras({})),
             _description=self._description,
             _units=self._units,
+            _series={name: values[run] for name, values in series_of(self).items()},
         )
 
     def __iter__(self) -> Iterator[Trajectory]:
@@ -135,9 +139,23 @@ class Ensemble(ByStrain):
         def curves(runs: Ensemble, strains: Mapping[str, Curves]) -> Curves:
             count = None if runs.count is None else statistic(runs.count)
             biomass, label = statistic(runs.biomass), f"{self.label} {name}"
-            return Curves(self.times, substrate, biomass, count, label, strains, units=self.units)
+            return Curves(
+                self.times,
+                substrate,
+                biomass,
+                count,
+                label,
+                strains,
+                units=self.units,
+                _series=series,
+            )
+
+        def of_series(values: Array) -> Array:
+            # Over two equal runs there is no rounding, so a constant keeps its value.
+            return statistic(values.repeat(2, axis=0) if len(values) == 1 else values)
 
         substrate = statistic(self.substrate)
+        series = {name: of_series(compact(values)) for name, values in series_of(self).items()}
         return curves(self, {name: curves(runs, {}) for name, runs in self.strains.items()})
 
     def _only(self, index: int, **more: Any) -> Self:

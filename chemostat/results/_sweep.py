@@ -12,10 +12,11 @@ from ..culture import Units
 from ._curves import Trajectory
 from ._ensemble import Ensemble
 from ._exportable import Exportable
+from ._series import WithSeries, of_runs, series_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Exportable):
+class Sweep(Exportable, WithSeries):
     """From `sweep`. Its arrays have an axis for each parameter, then runs if any, then time.
 
     ``sweep[i, j]`` and `at` give one point, as an `Ensemble`, or as a `Trajectory` if the
@@ -26,6 +27,8 @@ class Sweep(Exportable):
     parameters : mapping
         Each parameter's values, in the order of the axes.
     times, substrate, biomass, count, washout_time : ndarray
+    volume, dilution, feed, inflow, outflow, curves
+        As in `Trajectory`, with the same axes as ``substrate``.
     strains : dict
         For each strain's name, a `Sweep` with its own cells only.
     seed : numpy.random.SeedSequence
@@ -75,6 +78,10 @@ class Sweep(Exportable):
         return self._on_grid(self._flat.washout_time)
 
     @property
+    def _series(self) -> Mapping[str, Array]:  # type: ignore[override]
+        return {name: self._on_grid(values) for name, values in series_of(self._flat).items()}
+
+    @property
     def strains(self) -> dict[str, "Sweep"]:
         return {name: replace(self, _flat=part) for name, part in self._flat.strains.items()}
 
@@ -114,6 +121,7 @@ class Sweep(Exportable):
             _biomass=flat._biomass[:, own],
             _count=None if flat._count is None else flat._count[:, own],
             _washout_time=flat._washout_time[:, own],
+            _series=of_runs(flat._series, own),
             _description=None if flat.culture else {**(flat._description or {}), "set": values},
             seed=child_seed(flat.seed, point),
             _extras={run: flat._extras[own.start + run] for run in range(size) if flat._extras},

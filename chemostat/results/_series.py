@@ -1,0 +1,63 @@
+"""What held in the vessel at each time, and the curves that a user's model reports."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+
+VESSEL = ("volume", "dilution", "feed", "inflow", "outflow")
+
+
+class WithSeries:
+    """Each of ``_series`` broadcasts to the substrate's shape, so what repeats is kept once."""
+
+    _series: Mapping[str, Array] = MappingProxyType({})  # for a pickle that has none
+
+    @property
+    def volume(self) -> Array | None:
+        return series_of(self).get("volume")
+
+    @property
+    def dilution(self) -> Array | None:
+        return series_of(self).get("dilution")
+
+    @property
+    def feed(self) -> Array | None:
+        return series_of(self).get("feed")
+
+    @property
+    def inflow(self) -> Array | None:
+        return series_of(self).get("inflow")
+
+    @property
+    def outflow(self) -> Array | None:
+        return series_of(self).get("outflow")
+
+    @property
+    def curves(self) -> dict[str, Array]:
+        return {name: values for name, values in series_of(self).items() if name not in VESSEL}
+
+
+def series_of(result: Any) -> dict[str, Array]:
+    """As read-only views, in the shape of its substrate."""
+    shape = np.shape(result.substrate)
+    return {name: np.broadcast_to(values, shape) for name, values in result._series.items()}
+
+
+def compact(values: Array) -> Array:
+    """With a length of 1 along each axis on which nothing changes."""
+    for axis in range(values.ndim):
+        if values.shape[axis] > 1:
+            first = values[(slice(None),) * axis + (slice(1),)]
+            if values.strides[axis] == 0:
+                values = first
+            elif (values == first).all():
+                values = first.copy()  # which frees the rest
+    return values
+
+
+def of_runs(series: Mapping[str, Array], runs: slice) -> dict[str, Array]:
+    return {name: values if len(values) == 1 else values[runs] for name, values in series.items()}

@@ -4,8 +4,8 @@ from cpython.ref cimport PyObject
 from ..memory cimport Memory
 from ..recorder cimport Recorder
 from ..status cimport Outcome
-from ..vessel.balance cimport Inputs
 from ..vessel.biomass cimport Biomass
+from ..vessel.inputs cimport Inputs
 from ..vessel.stepper cimport Stepper
 from .density cimport Density
 from .windows cimport Windows

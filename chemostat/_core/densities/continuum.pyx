@@ -11,6 +11,7 @@ from ..status cimport BUSY, FINE, NO_MEMORY, PAUSED
 from ..vessel.biomass cimport (
     ABSENT, FORECAST, ITSELF, STAND_IN, Biomasses, add_cells, bind_biomass, forecast,
 )
+from ..vessel.inputs cimport read_inputs
 from ..vessel.rodas cimport Point, Rodas
 from ..vessel.stepper cimport end_of
 from .cohorts cimport Amount
@@ -49,6 +50,7 @@ cdef class Continuum(Recorder):
         self.now = <double*>memory.scratch(self.whole.progress.capacity * sizeof(double))
         self.whole.progress.tolerance = tolerance
         if memory.is_new:
+            self.inputs.steady.crowding, self.inputs.end = 1, INFINITY
             self.whole.state[0] = substrate
             self.whole.progress.start = self.whole.progress.end = time
         self.windows = Windows(plan, self.whole, lumped, self.densities, memory.part("windows"))
@@ -78,10 +80,25 @@ cdef class Continuum(Recorder):
         masses, totals = values[density.block.size:].reshape(-1, 2).T
         return values[:density.block.size].reshape(-1, MODES), masses, totals / masses
 
-    def set_inputs(self, double time, double dilution, double feed):
+    def set_inputs(self, double time, conditions):
         self.interrupt(time)
-        self.inputs[0] = Inputs(dilution, feed)
+        read_inputs(self.inputs, conditions)
         self.windows.note_change(time)
+
+    def set_substrate(self, double time, double substrate):
+        self.interrupt(time)
+        self.whole.state[0] = substrate
+
+    def thin(self, double time, int strain, double kept):
+        """Keep this share of a strain's cells."""
+        self.interrupt(time)
+        if kept == 0:
+            self.empty(strain)
+            self.washout_times[strain] = min(self.washout_times[strain], time)
+        elif self.biomasses[strain].role == STAND_IN:
+            (<Density>self.dense[strain]).scale(self.whole.state, kept)
+        elif self.biomasses[strain].role != ABSENT:
+            self.whole.state[1 + strain] += log(kept)
 
     def add_biomass(self, double time, int strain, double biomass, double count):
         self.interrupt(time)
@@ -111,12 +128,8 @@ cdef class Continuum(Recorder):
         cdef double old = before / density.amount(state).mass
         density.held.slack = old * density.held.slack + (1 - old) * slack
         density.held.present = True
-        density.held.has_modes |= not (added and density.cohorts.lineal)
+        density.held.has_modes |= seeding.modes.any() or not (added and density.cohorts.lineal)
         self.biomasses[strain].role, self.washout_times[strain] = STAND_IN, INFINITY
-
-    def clear(self, double time, int strain):
-        self.interrupt(time)
-        self.empty(strain)
 
     def correct(self, const double[::1] record):
         """Take the state of a vessel that also has individuals: see `overwrite`."""
@@ -233,6 +246,7 @@ cdef class Continuum(Recorder):
         cdef Outcome outcome = FINE
         cdef int strain
         self.budget -= STEP_COST
+        horizon = min(horizon, self.inputs.end)
         self.close(self.whole.progress.end)
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN and outcome == FINE:
@@ -277,7 +291,7 @@ cdef Outcome _tidy(Continuum continuum, Density density) noexcept nogil:
             except MemoryError:
                 return NO_MEMORY
     cdef double* state = continuum.whole.state
-    cdef Point at = Point(0, state[0], continuum.inputs, state)
+    cdef Point at = Point(0, state[0], NULL, state)
     continuum.whole.resize(density, density.size + 2 * room)
     continuum.whole.resize(density, density.tidy(&at, state, continuum.whole.progress.tolerance))
     continuum.budget -= UNKNOWN_COST * density.size + (

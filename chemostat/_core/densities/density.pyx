@@ -5,7 +5,6 @@ from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
-from ..vessel.balance cimport withdrawal_rate
 from ..vessel.rodas cimport BY_SUBSTRATE, BY_TIME, VALUE, Derivatives
 from .galerkin cimport DEATH, DIVISION, LAWS, MODES
 
@@ -45,7 +44,7 @@ cdef class Density(Population):
                     )
         else:
             self.block.factors_at(at.s, which == BY_SUBSTRATE, out)
-        out.withdrawal = withdrawal_rate(at.inputs) if which == VALUE else 0
+        out.withdrawal = 0 if which == BY_SUBSTRATE else at.flows[which == BY_TIME].withdrawal
 
     cdef double apply(
         self, const Factors* factors, const double* state, double* out
@@ -78,10 +77,14 @@ cdef class Density(Population):
             memset(out.by_substrate + self.first, 0, self.size * sizeof(double))
             self.apply(&factors, at.state, out.by_time)
         else:
-            memset(out.by_time + self.first, 0, self.size * sizeof(double))
             out.uptake_by_substrate += self.demand * self.apply(
                 &factors, at.state, out.by_substrate
             )
+            memset(out.by_time + self.first, 0, self.size * sizeof(double))
+            if at.flows[1].withdrawal:
+                memset(&factors, 0, sizeof(factors))
+                factors.withdrawal = at.flows[1].withdrawal
+                self.apply(&factors, at.state, out.by_time)
 
     cdef bint factor(self, double shift) noexcept nogil:
         self.cohorts.shift = shift

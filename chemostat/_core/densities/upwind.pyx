@@ -8,7 +8,8 @@ from libc.stdlib cimport free, malloc
 from ..recorder cimport Recorder, Row
 from ..status cimport BUSY, DEPLETED, FINE, OVERFLOWED, PAUSED, UNSTABLE, Outcome
 from ..tables cimport Table, bind_table, locate, value_on
-from ..vessel.balance cimport Inputs, substrate_slope, withdrawal_rate
+from ..vessel.balance cimport Flows, substrate_slope
+from ..vessel.inputs cimport Inputs, flows_at, read_inputs
 
 cdef struct Progress:
     double origin  # steps fall at origin + n dt
@@ -71,9 +72,17 @@ cdef class UpwindStepper(Recorder):
         ahead = time - self.now()
         return np.asarray(self.density[strain]) + ahead * np.asarray(self.slope[strain])
 
-    def set_inputs(self, double time, double dilution, double feed):
+    def set_inputs(self, double time, conditions):
         self.settle(time)
-        self.progress.inputs = Inputs(dilution, feed)
+        read_inputs(&self.progress.inputs, conditions)
+
+    def set_substrate(self, double time, double substrate):
+        self.settle(time)
+        self.progress.substrate = substrate
+
+    def thin(self, double time, int strain, double kept):
+        self.settle(time)
+        np.asarray(self.density)[strain] *= kept
 
     def add(self, double time, int strain, const double[::1] density):
         cdef int i
@@ -153,6 +162,7 @@ cdef class UpwindStepper(Recorder):
         cdef double dx = 1.0 / self.cells, fastest = 0, used, mass, below, loss, dividing
         cdef int strain, i, parent
         cdef double uptake = 0
+        cdef Flows flows = flows_at(&progress.inputs, self.now())
         for strain in range(self.strains):
             self.evaluate(self.tables + 3 * strain, &self.growth[strain, 0, 0], rho)
             self.evaluate(self.tables + 3 * strain, &self.growth_slope[strain, 0, 0], rho_slope)
@@ -162,7 +172,7 @@ cdef class UpwindStepper(Recorder):
             used = mass = below = 0
             for i in range(self.cells):
                 loss = rho[i] / dx + rho_slope[i] + division[i] + death[i]
-                loss += withdrawal_rate(&progress.inputs) * self.withdrawal[strain, i]
+                loss += flows.withdrawal * self.withdrawal[strain, i]
                 fastest = max(fastest, loss)
                 out[i] = rho[i] / dx * below - loss * p[i]
                 below = p[i]
@@ -178,7 +188,7 @@ cdef class UpwindStepper(Recorder):
                         out[i] += dividing * kernel[i]
             uptake += self.demands[strain] * dx * used
             self.escaping[strain] = rho[self.cells - 1] * below / (mass * dx * dx + 1e-280)
-        progress.substrate_slope = substrate_slope(&progress.inputs, progress.substrate, uptake)
+        progress.substrate_slope = substrate_slope(&flows, progress.substrate, uptake)
         # Past this, a node loses more than it holds in one step.
         self.stable_dt = 1 / fastest if fastest > 0 else INFINITY
         progress.sloped = self.dt <= self.stable_dt

@@ -13,8 +13,8 @@ from libc.string cimport memcpy
 
 from ..memory cimport Memory
 from ..status cimport FINE, STALLED
-from ..vessel.balance cimport withdrawal_rate
 from ..vessel.biomass cimport FORECAST, ITSELF, SHAPE, STAND_IN, all_rows, reshape
+from ..vessel.inputs cimport flows_at
 from ..vessel.rodas cimport Rodas, step_factor
 from ..vessel.stepper cimport end_of
 
@@ -162,6 +162,7 @@ cdef class Windows:
                     <Density>self.dense[strain], self.whole.state
                 )
         self.quick.progress.start = self.path.count[0] = 0
+        self.quick.method.epoch = self.whole.progress.start
         self.quick.rewind()
         memcpy(self.quick.state, self.whole.state, (1 + self.strains) * sizeof(double))
         self.quick.progress.step = self.whole.progress.substrate_step
@@ -240,7 +241,8 @@ cdef double _describe(
     for node in range(SHAPE):
         windows.whole.interpolate_share(node / (SHAPE - 1.0), state)
         density.write_rows(state, s, work, windows.shapes + node * all_rows(stand_in))
-    cdef double withdrawal = withdrawal_rate(windows.whole.method.inputs)
+    cdef double end = windows.whole.progress.end
+    cdef double withdrawal = flows_at(windows.whole.method.inputs, end).withdrawal
     cdef double change = reshape(stand_in, windows.shapes, span, withdrawal)
     # In a stiff vessel S feels the change at once, and the biomass over the span.
     return change * max(span, 0.1 / windows.whole.fastest_rate()) / density.held.slack
@@ -249,6 +251,7 @@ cdef double _describe(
 cdef inline void _set_driven(Windows windows, bint driven) noexcept nogil:
     cdef int strain
     windows.whole.method.holds_substrate = driven
+    windows.whole.method.epoch = windows.whole.progress.start if driven else 0
     windows.lumped.moves[<int>ITSELF] = windows.lumped.moves[<int>FORECAST] = not driven
     for strain in range(windows.strains):
         if windows.biomasses[strain].role == STAND_IN:

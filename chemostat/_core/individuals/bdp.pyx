@@ -7,7 +7,6 @@ from libc.stdint cimport int64_t
 from ..memory cimport Memory
 from ..status cimport ARRIVED, FINE, UNBOUNDED, Outcome
 from ..tables cimport Table, bind_table, doubles, lookup
-from ..vessel.balance cimport withdrawal_rate
 from ..vessel.consumers cimport Consumer, Vessel, nearby_speed
 from ..vessel.course cimport reach
 from .random cimport random_standard_exponential, uniform
@@ -64,9 +63,10 @@ cdef class Counts(Source):
         consumer.mass[1] = census.count
         consumer.demand = self.plan.strains[strain].demand * census.biomass_unit
 
-    def clear(self, double time, int strain):
+    def remove(self, double time, int strain, int64_t count):
         interrupt(self.run, time)
-        self.run.vessel.consumers[strain].mass[1] = self.census[strain].count = 0
+        self.census[strain].count -= count
+        self.run.vessel.consumers[strain].mass[1] = self.census[strain].count
 
     cdef Outcome renew(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
@@ -78,7 +78,7 @@ cdef class Counts(Source):
             count = births.census.count
             births.ceiling = (
                 births.bounds[births.consumer.band]
-                + births.withdrawal * withdrawal_rate(&vessel.inputs)
+                + births.withdrawal * vessel.most_withdrawal
             )
             births.crowded = max(min(count + count // 4 + 4, self.run.threshold - 1), count)
             vessel.state[1 + births.strain] = 0
@@ -119,7 +119,7 @@ cdef class Counts(Source):
         cdef Census* census = births.census
         cdef Consumer* consumer = births.consumer
         cdef double s = run.vessel.state[0], count = consumer.mass[1]
-        cdef double loss = births.withdrawal * withdrawal_rate(&run.vessel.inputs)
+        cdef double loss = births.withdrawal * run.vessel.flows[0].withdrawal
         if births.death.pieces:
             loss += lookup(&births.death, s)
         cdef double rate = loss + nearby_speed(consumer, s - run.vessel.centre)

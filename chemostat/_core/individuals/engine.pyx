@@ -7,10 +7,10 @@ from libc.stdint cimport INT64_MAX, int64_t
 from ..recorder cimport Row
 from ..status cimport ARRIVED, BUSY, FINE, SWITCHING
 from ..tables cimport bind_table, doubles
-from ..vessel.balance cimport Inputs
 from ..vessel.biomass cimport ABSENT, ITSELF, STAND_IN, Biomass, Biomasses, bind_biomass
 from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, total_mass
-from ..vessel.course cimport WORK, look_ahead, reach, survey
+from ..vessel.course cimport WORK, look_ahead, reach, renew_bound, survey
+from ..vessel.inputs cimport read_inputs
 from ..vessel.limits cimport choose_bands
 from ..vessel.rodas cimport Rodas
 from .random cimport bit_generator
@@ -39,6 +39,7 @@ cdef class Engine(Recorder):
         if self.memory.is_new:
             vessel.time = vessel.watch_start = time
             vessel.state[0], vessel.cap = substrate, INFINITY
+            vessel.inputs.steady.crowding, vessel.inputs.end = 1, INFINITY
             vessel.size = 1 + vessel.strains + vessel.biomass_count
             vessel.small_substrate = plan.small_substrate
             vessel.can_deplete, vessel.has_jumps = plan.can_deplete, plan.jumps.size > 0
@@ -117,9 +118,15 @@ cdef class Engine(Recorder):
     def set_washout_time(self, int strain, double time):
         self.census[strain].washout_time = time
 
-    def set_inputs(self, double time, double dilution, double feed):
+    def set_inputs(self, double time, conditions):
+        cdef Vessel* vessel = &self.run.vessel
         interrupt(self.run, time)
-        self.run.vessel.inputs = Inputs(dilution, feed)
+        read_inputs(&vessel.inputs, conditions)
+        vessel.varies, vessel.bound_end, vessel.bound_span = vessel.inputs.varies, 0, INFINITY
+
+    def set_substrate(self, double time, double substrate):
+        interrupt(self.run, time)
+        self.run.vessel.state[0] = substrate
 
     cdef bint must_switch(self) noexcept nogil:
         """A switch comes just after the event that calls for it, so the curves hold across it."""
@@ -139,6 +146,7 @@ cdef class Engine(Recorder):
         if self.must_switch():
             return SWITCHING
         choose_bands(vessel)
+        renew_bound(vessel)
         vessel.proposal_rate = 0
         for i in range(self.source_count):
             outcome = (<Source>self.sources[i]).renew()

@@ -10,7 +10,6 @@ from .random cimport bitgen_t
 from .source cimport Census, Run, Turn
 from ..status cimport ARRIVED, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
 from ..tables cimport lookup, rate_at
-from ..vessel.balance cimport withdrawal_rate
 from ..vessel.consumers cimport Vessel
 from ..vessel.course cimport reach
 
@@ -74,7 +73,7 @@ cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
     cdef Population* cells = loop.populations + proposal.address.number
     cdef const Bin* bin = cells.bins.all + proposal.address.index
     cdef double s = vessel.state[0], mass, rate
-    cdef double withdrawal = withdrawal_rate(&vessel.inputs), loss = withdrawal
+    cdef double withdrawal = vessel.flows[0].withdrawal, loss = withdrawal
     if proposal.slot >= bin.count:
         loop.run.stale = True
     elif proposal.level < withdrawal and not cells.weighs_losses:
@@ -87,7 +86,7 @@ cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
             if cells.death.by_mass.pieces:
                 loss += rate_at(&cells.death, s, mass)
         rate = loss + rate_at(&cells.division, s, mass)
-        if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + withdrawal_rate(&vessel.inputs)):
+        if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + vessel.most_withdrawal):
             loop.run.culprit = cells.strain
             return UNBOUNDED
         if proposal.level < loss:

@@ -10,13 +10,13 @@ from libc.string cimport memcpy, memset
 from ..memory cimport Memory
 from ..status cimport FINE, Outcome
 from ..tables cimport ORDER, bind_surface, bind_table, doubles
-from ..vessel.balance cimport withdrawal_rate
 from ..vessel.consumers cimport INTEGRALS, Consumer
 from ..vessel.course cimport look_ahead
-from .bins cimport Bin, Bins, release, resize
+from .bins cimport Bin, Bins, id_of, release, resize
 from .events cimport LOG_SIZE, Event, Ledger, Loop, judge, next_proposal, run_events
-from .population cimport Population, insert, mass_of, renew_population, restart
+from .population cimport Population, insert, mass_of, remove, renew_population, restart
 from .proposals cimport SIGNPOSTS, Column, Proposals, current, rebuild
+from .random cimport uniform
 from .remap cimport Expansion
 from .source cimport Run, Source, interrupt
 
@@ -78,7 +78,7 @@ cdef class Cells(Source):
                 run.culprit = cells.strain
                 return outcome
             run.budget -= (cells.remap.window - window) * (count // 16 + 100)
-        rebuild(proposals, self.loop.populations, self.size, withdrawal_rate(&run.vessel.inputs))
+        rebuild(proposals, self.loop.populations, self.size, run.vessel.most_withdrawal)
         run.budget -= proposals.size // 8 + 1
         run.vessel.proposal_rate += proposals.total
         return FINE
@@ -127,6 +127,33 @@ cdef class Cells(Source):
                     if self.loop.ledger.logs:
                         id_view[done] = bin.ids[slot]
                     done += 1
+        return masses, ids if self.loop.ledger.logs else None
+
+    def take(self, double time, int strain, double share, rng):
+        """Remove each cell with this chance. Return as `masses` does, for those cells alone."""
+        cdef Population* cells = self.population(strain)
+        cdef Bin* bin
+        cdef int64_t slot, _each, done = 0
+        cdef int index, low = cells.bins.low, high = cells.bins.high
+        counts = np.array([cells.bins.all[index].count for index in range(low, high)], np.int64)
+        cdef int64_t[::1] taken = rng.binomial(counts, share)
+        masses, ids = np.empty(np.sum(taken)), np.empty(np.sum(taken), dtype=np.int64)
+        cdef double[::1] mass_view = masses
+        cdef int64_t[::1] id_view = ids
+        with nogil:
+            interrupt(self.run, time)
+            for index in range(low, high):
+                bin = cells.bins.all + index
+                for _each in range(taken[index - low]):
+                    slot = <int64_t>(uniform(self.generator) * bin.count)
+                    mass_view[done] = min(
+                        mass_of(cells, self.run.vessel.state, index, bin.labels[slot]), 1
+                    )
+                    id_view[done] = id_of(bin, slot)
+                    remove(cells, index, slot)
+                    done += 1
+        self.census[strain].count -= done
+        self.loop.ledger.cells -= done
         return masses, ids if self.loop.ledger.logs else None
 
     def clear(self, double time, int strain):

@@ -49,10 +49,23 @@ cdef class Diffusion(Source):
         add_cells(vessel.biomasses + strain, logarithm, biomass, count)
         self.marks[strain] += logarithm[0] - before
 
+    def thin(self, double time, int strain, double kept):
+        """Keep this share. The noise that is due arose among all the cells, so it counts less."""
+        cdef Vessel* vessel = &self.run.vessel
+        cdef double* logarithm = vessel.state + 1 + vessel.strains + strain
+        interrupt(self.run, time)
+        if kept == 0:
+            vessel.biomasses[strain].role = ABSENT
+            return
+        cdef double grown = logarithm[0] - self.marks[strain]
+        logarithm[0] += log(kept)
+        self.marks[strain] = logarithm[0] - kept * grown
+        vessel.state[1 + strain] *= kept
+
     cdef Outcome renew(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
         cdef Timetable* timetable = self.timetable
-        cdef Point at = Point(vessel.time, vessel.state[0], &vessel.inputs, vessel.state)
+        cdef Point at = Point(vessel.time, vessel.state[0], &vessel.flows[0], vessel.state)
         cdef Rates rates
         cdef double rate = 0
         cdef int strain

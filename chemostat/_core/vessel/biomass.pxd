@@ -11,8 +11,7 @@ from libc.math cimport exp, log
 
 from ..memory cimport Memory
 from ..tables cimport Table, bind_table, doubles, locate, slope_on, value_on
-from .balance cimport withdrawal_rate
-from .rodas cimport BY_SUBSTRATE, BY_TIME, BY_UNKNOWN, Derivative, Point, Population
+from .rodas cimport BY_SUBSTRATE, BY_TIME, BY_UNKNOWN, VALUE, Derivative, Point, Population
 
 cdef enum:
     SHAPE = 5  # coefficients of a shape factor
@@ -122,8 +121,12 @@ cdef inline Rates rates_of(
     if biomass.death.rank:
         rates.net -= mean_rate(biomass, &biomass.death, biomass.growth.rank, at, logarithm, which)
     if which != BY_SUBSTRATE:
-        rates.net -= withdrawal_rate(at.inputs) * shape_at(
+        rates.net -= at.flows.withdrawal * shape_at(
             biomass, shape_rows(biomass) - 1, at.time, logarithm, which
+        )
+    if which == BY_TIME:
+        rates.net -= at.flows[1].withdrawal * shape_at(
+            biomass, shape_rows(biomass) - 1, at.time, logarithm, VALUE
         )
     return rates
 

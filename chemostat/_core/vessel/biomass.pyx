@@ -107,7 +107,7 @@ cdef class Biomasses(Population):
             rates = rates_of(biomass, at, logarithm, BY_SUBSTRATE)
             out.by_substrate[place] = rates.net
             out.uptake_by_substrate += demand * rates.growth
-            if biomass.varies:
+            if biomass.varies or at.flows[1].withdrawal:
                 rates = rates_of(biomass, at, logarithm, BY_TIME)
                 out.by_time[place] = rates.net
                 out.uptake_by_time += demand * rates.growth

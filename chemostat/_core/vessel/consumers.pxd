@@ -7,8 +7,9 @@ cimport cython
 from cpython.ref cimport PyObject
 
 from ..tables cimport Table, value_on, walk
-from .balance cimport Inputs
+from .balance cimport Flows
 from .biomass cimport Biomass
+from .inputs cimport FLOW_TERMS, Inputs
 from .rodas cimport Population
 
 cdef enum:
@@ -47,7 +48,12 @@ cdef struct Consumer:
 
 cdef struct Vessel:
     double time
-    Inputs inputs
+    bint varies             # the inputs do
+    Flows flows[FLOW_TERMS] # their Taylor series, now
+    double series_end       # how long that holds
+    double most_withdrawal  # a bound
+    double bound_end        # when it must be renewed
+    double bound_span
     double* state
     double* work
     int size
@@ -75,12 +81,14 @@ cdef struct Vessel:
     double centre           # within that range, each f(s) is a cubic in s - centre
     double reach            # how far from the centre the cubics hold
     double proposal_rate    # about how many steps events ask for in unit time
-    double growth           # the fastest relative growth
+    double surveyed         # when those were found
+    double growth           # the fastest relative growth, or change of the inputs
     double pace             # the inverse of the state's shortest time scale
     bint can_deplete        # whether any cell grows at S = 0
     bint has_jumps
     int steps_watched
     double watch_start
+    Inputs inputs
 
 
 @cython.final
@@ -89,6 +97,28 @@ cdef class Clocks(Population):
     cdef double* gradient   # of the uptake
     cdef double* by_clock   # the derivatives of the integrands in their strain's clock
     cdef double inverse_shift
+
+
+cdef inline void pass_time(Vessel* vessel, double time) noexcept nogil:
+    """Go to a time within the flows' series, and centre that there."""
+    cdef double h = time - vessel.time
+    cdef double* c = <double*>vessel.flows
+    cdef int j, k, i
+    vessel.time = time
+    if vessel.varies:
+        for j in range(FLOW_TERMS - 1):
+            for k in range(FLOW_TERMS - 2, j - 1, -1):
+                for i in range(4):
+                    c[4 * k + i] += h * c[4 * k + 4 + i]
+
+
+cdef inline Flows flows_after(const Vessel* vessel, double h) noexcept nogil:
+    cdef const double* c = <const double*>vessel.flows
+    cdef Flows flows
+    cdef int i
+    for i in range(4):
+        (<double*>&flows)[i] = c[i] + h * (c[4 + i] + h * (c[8 + i] + h * c[12 + i]))
+    return flows
 
 
 cdef inline double mass_slope(const double* m, double a) noexcept nogil:

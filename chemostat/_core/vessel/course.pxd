@@ -4,7 +4,7 @@
 # a closed form where one is true enough, and the stiff method otherwise.
 
 from ..status cimport ARRIVED, PAUSED, Outcome
-from .consumers cimport Vessel
+from .consumers cimport Vessel, pass_time
 from .relaxation cimport relax
 from .series cimport (
     FOURTH_ORDER_SPAN, MOST_SUBSTEPS, THIRD_ORDER_SPAN, runge_kutta_steps, taylor_step,
@@ -13,6 +13,7 @@ from .series cimport (
 cdef enum Scratch:  # the vectors of `Vessel.work`
     END, PROBE, SLOPE, CHANGE, VIEW, VIEW_END, WORK
 
+cdef void renew_bound(Vessel* vessel) noexcept nogil
 cdef void survey(Vessel* vessel) noexcept nogil
 cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept nogil
 cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexcept nogil
@@ -33,8 +34,13 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
     cdef double[2] end = [0, 0]
     if not (vessel.plain and vessel.strains == 1):
         return reach_somehow(vessel, target, until)
+    if target > vessel.series_end:
+        return reach_carefully(vessel, target, until)
     if vessel.stiff:
-        if not relax(vessel, 1, span, grows, end):
+        if not (
+            relax(vessel, 1, span, True, end) if grows or vessel.varies
+            else relax(vessel, 1, span, False, end)
+        ):
             return reach_carefully(vessel, target, until)
     elif span * vessel.pace <= THIRD_ORDER_SPAN:
         taylor_step(vessel, span, grows, &end[0], &end[1])
@@ -48,5 +54,6 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
         return reach_carefully(vessel, target, until)
     if target > until:
         return PAUSED
-    vessel.state[0], vessel.state[1], vessel.time = end[0], end[1], target
+    vessel.state[0], vessel.state[1] = end[0], end[1]
+    pass_time(vessel, target)
     return ARRIVED

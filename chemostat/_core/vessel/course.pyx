@@ -5,9 +5,10 @@ from libc.string cimport memcpy
 
 from ..status cimport DEPLETED, FINE, STALLED
 from ..tables cimport Table, expand_at, walk
-from .balance cimport substrate_jacobian, substrate_slope, withdrawal_rate
+from .balance cimport substrate_drift, substrate_jacobian, substrate_slope
 from .biomass cimport ABSENT, Biomass, Rates, amount_of, rates_of
 from .consumers cimport INTEGRALS, LINEAR, SQUARE, Consumer, mass_slope
+from .inputs cimport FLOW_TERMS, bound_withdrawal, expand_flows
 from .limits cimport natural_step, share_within_hard_limits, within_soft_limits
 from .rodas cimport BY_SUBSTRATE, VALUE, Point, Population, Rodas, step_factor
 from .series cimport SECOND_ORDER_SPAN, shared_taylor_step
@@ -19,13 +20,28 @@ cdef double TOO_LONG = 1e300        # an error: a few closed steps cost less tha
 cdef double STIFF = 5               # how much faster than anything else S must relax
 cdef double FIRST_STEP = 0.1        # in the vessel's shortest time scale
 cdef double MOST_GROWTH = 4         # of the step
+cdef double SERIES_SPAN = 5e-3      # of the flows' cubics, in the inputs' shortest time scale
 cdef int WATCHED_STEPS = 200000
 
 
-cdef inline void slope(
+cdef inline double slope(
     const Vessel* vessel, double later, const double* state, double* out
 ) noexcept nogil:
-    (<Rodas>vessel.method).slope(vessel.time + later, state[0], state, out)
+    return (<Rodas>vessel.method).slope(vessel.time + later, state[0], state, out)
+
+
+cdef void renew_bound(Vessel* vessel) noexcept nogil:
+    """That on the withdrawal. When it ends does not depend on any proposal."""
+    cdef double rate = 0
+    cdef int strain
+    for strain in range(vessel.strains):
+        rate = max(rate, vessel.consumers[strain].rate)
+    expand_flows(&vessel.inputs, vessel.time, 1, vessel.flows)
+    if vessel.time >= vessel.bound_end:
+        vessel.most_withdrawal = bound_withdrawal(
+            &vessel.inputs, vessel.time, rate, &vessel.bound_span
+        )
+        vessel.bound_end = vessel.time + vessel.bound_span
 
 
 cdef void survey(Vessel* vessel) noexcept nogil:
@@ -35,7 +51,12 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     cdef double* rates = scratch(vessel, SLOPE)
     cdef Consumer* consumer
     cdef int strain, last = vessel.fence_count - 1
-    vessel.centre, vessel.reach, vessel.growth = s, INFINITY, 0
+    cdef double change = expand_flows(&vessel.inputs, vessel.time, FLOW_TERMS, vessel.flows)
+    vessel.series_end = INFINITY
+    if vessel.varies:
+        change += sqrt(fabs(vessel.flows[1].exchange) + fabs(vessel.flows[1].withdrawal))
+        vessel.series_end = min(vessel.time + SERIES_SPAN / change, vessel.bound_end)
+    vessel.centre, vessel.reach, vessel.growth, vessel.surveyed = s, INFINITY, change, vessel.time
     vessel.plain = vessel.size == 1 + vessel.strains + vessel.biomass_count
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
@@ -53,16 +74,17 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     vessel.quick_low = max(vessel.fences[max(fence - 1, 0)], vessel.soft_low, s - vessel.reach)
     vessel.quick_high = min(vessel.fences[min(fence + 2, last)], vessel.soft_high, s + vessel.reach)
     if vessel.plain:
-        rates[0] = substrate_slope(&vessel.inputs, s, uptake)
+        rates[0] = substrate_slope(vessel.flows, s, uptake)
     else:
-        slope(vessel, 0, vessel.state, rates)
-    cdef double stiffness = -substrate_jacobian(&vessel.inputs, rise)
+        uptake = slope(vessel, 0, vessel.state, rates)
+    cdef double stiffness = -substrate_jacobian(vessel.flows, rise)
     # The fences lie a small part of the range over which the tables change apart.
-    vessel.pace = stiffness + vessel.growth + 0.1 * fabs(rates[0]) / (
-        vessel.fences[fence + 1] - vessel.fences[fence]
-    )
+    cdef double inverse_range = 0.1 / (vessel.fences[fence + 1] - vessel.fences[fence])
+    vessel.pace = stiffness + vessel.growth + fabs(rates[0]) * inverse_range
+    if vessel.varies:
+        vessel.pace += sqrt(fabs(substrate_drift(vessel.flows, s, uptake)) * inverse_range)
     vessel.stiff = vessel.plain and vessel.proposal_rate * SECOND_ORDER_SPAN < stiffness and (
-        stiffness > STIFF * (vessel.growth + withdrawal_rate(&vessel.inputs))
+        stiffness > STIFF * (vessel.growth + vessel.flows[0].withdrawal)
     )
     if vessel.step == 0:
         vessel.step = min(FIRST_STEP / vessel.pace, 1e300)
@@ -71,7 +93,7 @@ cdef void survey(Vessel* vessel) noexcept nogil:
 cdef inline double survey_biomass(Vessel* vessel, int strain) noexcept nogil:
     """Return the size of its uptake's derivative in S."""
     cdef const Biomass* biomass = vessel.biomasses + strain
-    cdef Point at = Point(vessel.time, vessel.state[0], &vessel.inputs, vessel.state)
+    cdef Point at = Point(vessel.time, vessel.state[0], &vessel.flows[0], vessel.state)
     cdef double logarithm = vessel.state[1 + vessel.strains + strain]
     cdef Rates rates = rates_of(biomass, &at, logarithm, VALUE)
     vessel.plain = False
@@ -140,6 +162,8 @@ cdef bint explicit_step(const Vessel* vessel, double span, double* end) noexcept
 cdef inline bint closed_step(const Vessel* vessel, double span, double* end) noexcept nogil:
     """A step of a plain vessel that stays where the cubics hold, if there is one."""
     cdef int i
+    if vessel.time + span > vessel.series_end:
+        return False
     if vessel.stiff:
         if not relax(vessel, vessel.strains, span, True, end):
             return False
@@ -213,7 +237,7 @@ cdef Outcome commit(
     memcpy(vessel.state, state, vessel.size * sizeof(double))
     vessel.state[0] = max(state[0], 0)
     vessel.time = time
-    vessel.due = not within_soft_limits(vessel, vessel.state)
+    vessel.due = time >= vessel.bound_end or not within_soft_limits(vessel, vessel.state)
     vessel.cap = INFINITY if vessel.due or outcome == ARRIVED else 2 * vessel.cap
     survey(vessel)
     return outcome
@@ -221,7 +245,7 @@ cdef Outcome commit(
 
 cdef bint is_stalled(Vessel* vessel) noexcept nogil:
     """Whether S is caught at a jump of a growth law, with short steps from side to side."""
-    cdef double rate = withdrawal_rate(&vessel.inputs)
+    cdef double rate = vessel.flows[0].withdrawal
     cdef int strain
     vessel.steps_watched += vessel.has_jumps
     if vessel.steps_watched < WATCHED_STEPS:
@@ -241,7 +265,8 @@ cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept
     cdef double span = target - vessel.time
     cdef int i
     if not (
-        (closed_step(vessel, span, end) or explicit_step(vessel, span, end))
+        target <= vessel.series_end
+        and (closed_step(vessel, span, end) or explicit_step(vessel, span, end))
         and vessel.quick_low <= end[0] < vessel.quick_high
         and within_quick_limits(vessel, end)
     ):
@@ -250,7 +275,7 @@ cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept
         return PAUSED
     for i in range(vessel.size):
         vessel.state[i] = end[i]
-    vessel.time = target
+    pass_time(vessel, target)
     return ARRIVED
 
 
@@ -272,10 +297,15 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
     and limits are met by steps whose length ignores the proposal.
     """
     cdef double* end = scratch(vessel, END)
-    if vessel.plain and vessel.centre != vessel.state[0]:
+    if (vessel.plain and vessel.centre != vessel.state[0]) or (
+        vessel.varies and vessel.surveyed != vessel.time
+    ):
         survey(vessel)  # that is often all that a closed step needs
         return FINE
     cdef double span = target - vessel.time, step = natural_step(vessel), share, error
+    if vessel.time >= vessel.bound_end:  # an event fell right on it
+        vessel.due = True
+        return FINE
     if vessel.can_deplete and vessel.state[0] == 0 and vessel.time < until:
         slope(vessel, 0, vessel.state, end)
         if end[0] < 0:

@@ -130,7 +130,7 @@ cdef void choose_bands(Vessel* vessel) noexcept nogil:
 
 cdef double natural_step(const Vessel* vessel) noexcept nogil:
     """The next step if there were no proposal ahead, aimed between each clock's limits."""
-    cdef double step = min(vessel.step, vessel.cap), room, f
+    cdef double step = min(vessel.step, vessel.cap, vessel.bound_end - vessel.time), room, f
     cdef const Consumer* consumer
     cdef int strain
     for strain in range(vessel.strains):

@@ -4,13 +4,13 @@
 #
 #     dδ/dt = F0 + F1 δ + F2 δ² + P t + Q (t δ + ∫δ) + R t²,
 #
-# where P, Q and R come from the cells' growth. With τ = 1 / F1 and E = exp(t / τ), its linear
-# part has the solution A (1 − E) + B t. The rest, taken along that, gives a polynomial plus
-# terms in E, t E, t² E and E².
+# where P, Q and R come from the cells' growth. Inputs that vary add to P and R, and add a term
+# W t δ. With τ = 1 / F1 and E = exp(t / τ), the linear part has the solution A (1 − E) + B t.
+# The rest, taken along that, gives a polynomial plus terms in E, t E, t² E and E².
 
 from libc.math cimport exp, fabs
 
-from .balance cimport substrate_jacobian, substrate_slope
+from .balance cimport substrate_bend, substrate_drift, substrate_jacobian, substrate_slope
 from .consumers cimport Consumer, Vessel
 from .series cimport Uptake, uptake_of, uptake_twist
 
@@ -25,12 +25,12 @@ cdef extern from *:
     const double RELAXATION_TOLERANCE "CHEMOSTAT_RELAXATION_TOLERANCE"
 
 cdef struct Expansion:
-    double F0, F1, F2, F3, P, Q, R
+    double F0, F1, F2, F3, P, Q, R, W
 
 
 cdef inline Expansion expand_balance(const Vessel* vessel, int strains, bint grows) noexcept nogil:
     cdef double sigma = vessel.state[0] - vessel.centre, uptake = 0, rise = 0, a
-    cdef Expansion e = Expansion(0, 0, 0, 0, 0, 0, 0)
+    cdef Expansion e = Expansion(0, 0, 0, 0, 0, 0, 0, 0)
     cdef const Consumer* consumer
     cdef Uptake u
     cdef int strain
@@ -45,8 +45,16 @@ cdef inline Expansion expand_balance(const Vessel* vessel, int strains, bint gro
             e.P -= u.speed * u.speed * u.g1
             e.Q -= u.speed * u.rise * u.g1
             e.R -= 0.5 * u.speed * u.speed * u.speed * uptake_twist(consumer, a)
-    e.F0 = substrate_slope(&vessel.inputs, vessel.state[0], uptake)
-    e.F1 = substrate_jacobian(&vessel.inputs, rise)
+    cdef double s = vessel.state[0], crowding = vessel.flows[0].crowding
+    e.F0, e.F1 = substrate_slope(vessel.flows, s, uptake), substrate_jacobian(vessel.flows, rise)
+    e.F2, e.F3 = crowding * e.F2, crowding * e.F3
+    if grows:
+        e.R = crowding * e.R + vessel.flows[1].crowding * e.P
+        e.P, e.Q = crowding * e.P, crowding * e.Q
+        if vessel.varies:
+            e.P += substrate_drift(vessel.flows, s, uptake)
+            e.R += substrate_bend(vessel.flows, s, uptake)
+            e.W = substrate_jacobian(vessel.flows + 1, rise)
     return e
 
 
@@ -67,7 +75,8 @@ cdef inline int order_needed(
     """1 or 2, or 0 if the terms of third order would be past the tolerance."""
     cdef double felt = min(h, -tau), s = vessel.state[0]
     cdef double first = (fabs(e.F0) + fabs(e.P) * h if grows else fabs(e.F0)) * felt  # bounds δ
-    cdef double bend = fabs(e.F2) * first, coupling = 2 * fabs(e.Q) * h if grows else 0
+    cdef double bend = fabs(e.F2) * first
+    cdef double coupling = (2 * fabs(e.Q) + fabs(e.W)) * h if grows else 0
     cdef double second = (bend + coupling) * first + fabs(e.R) * h * h if grows else bend * first
     cdef double third = fabs(e.F3) * first * first * first
     cdef double scale = -(s + vessel.small_substrate) * e.F1
@@ -96,11 +105,11 @@ cdef inline bint relax(
         return True
     # The clocks need the integrals of δ and δ².
     cdef double area = h * (A + 0.5 * B * h) - A * tau * fall, area2 = 0
-    cdef double lag, cross, p0, p1, p2, second
+    cdef double lag, cross, p0, p1, p2, second, moment
     end[0] = vessel.state[0] + (B * h - A * fall)
     if order == 2:
-        lag, cross = e.Q * A * tau, 2 * e.F2 * A * B + e.Q * A
-        p2 = -(e.F2 * B * B + 1.5 * e.Q * B + e.R) * tau
+        lag, cross = e.Q * A * tau, 2 * e.F2 * A * B + (e.Q + e.W) * A
+        p2 = -(e.F2 * B * B + (1.5 * e.Q + e.W) * B + e.R) * tau
         p1 = (2 * p2 - cross - e.Q * A) * tau
         p0 = (p1 - square - lag) * tau
         second = (
@@ -112,7 +121,10 @@ cdef inline bint relax(
             fall * (0.5 * A * (1 + E) - 2 * (A - B * tau)) - 2 * B * h * E
         )
         # That of the second order follows from its own equation.
-        area += tau * (second - e.F2 * area2 - h * (e.Q * area + (1.0 / 3) * e.R * h * h))
+        moment = h * h * (0.5 * A + (1.0 / 3) * B * h) - A * tau * (h * E - tau * fall)  # of t δ
+        area += tau * (
+            second - e.F2 * area2 - e.W * moment - h * (e.Q * area + (1.0 / 3) * e.R * h * h)
+        )
     run_clocks(vessel, strains, h, area, area2, end)
     return True
 

@@ -7,7 +7,8 @@ from cpython.ref cimport PyObject
 
 from ..memory cimport Memory
 from ..status cimport Outcome
-from .balance cimport Inputs
+from .balance cimport Flows
+from .inputs cimport Inputs
 
 cdef enum:
     CORRECTIONS = 3  # vectors that the interpolant needs beside both ends of the step
@@ -18,7 +19,7 @@ cdef enum Derivative:
 cdef struct Point:
     double time
     double s             # never below 0
-    const Inputs* inputs
+    const Flows* flows   # and after them, to `differentiate`, their derivatives in time
     const double* state  # all of it
 
 cdef struct Derivatives:  # of the slopes; the uptake's are summed over the populations
@@ -56,6 +57,8 @@ cdef class Rodas:
     cdef PyObject** members
     cdef int member_count
     cdef const Inputs* inputs
+    cdef double epoch            # the inputs' time when its own is 0
+    cdef Flows flows[2]          # at the step's start
     cdef double small_substrate
     cdef const double[::1] jumps  # concentrations at which a law does
     cdef bint holds_substrate    # S stays as it is, since its path is known from elsewhere
@@ -69,7 +72,7 @@ cdef class Rodas:
     cdef double substrate_error  # that of the last attempt in S alone, in tolerances
 
     cdef int reserve(self, int capacity) except -1
-    cdef void slope(self, double time, double s, const double* state, double* out) noexcept nogil
+    cdef double slope(self, double time, double s, const double* state, double* out) noexcept nogil
     cdef void prepare(self, double time, const double* state) noexcept nogil
     cdef double transient_step(self, double tolerance) noexcept nogil
     cdef bint meets_jump(self, double change) noexcept nogil

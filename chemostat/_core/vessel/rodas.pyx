@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport INFINITY, fabs, pow
 
 from ..status cimport FINE
-from .balance cimport substrate_jacobian, substrate_slope
+from .balance cimport substrate_drift, substrate_jacobian, substrate_slope
+from .inputs cimport expand_flows, flows_at
 
 cdef enum:
     STAGES = 8
@@ -109,7 +110,7 @@ cdef inline double solve_all(Rodas method, double* b) noexcept nogil:
     cdef int member
     for member in range(method.member_count):
         uptake += (<Population>method.members[member]).solve(b)
-    return uptake
+    return uptake * method.flows[0].crowding
 
 
 @cython.final
@@ -134,26 +135,32 @@ cdef class Rodas:
         self.work, self.stages = vectors + 4 * capacity, vectors + 5 * capacity
         return 0
 
-    cdef void slope(self, double time, double s, const double* state, double* out) noexcept nogil:
-        """The laws are taken at `s`."""
-        cdef Point at = Point(time, max(s, 0), self.inputs, state)
+    cdef double slope(self, double time, double s, const double* state, double* out) noexcept nogil:
+        """Return the uptake. The laws are taken at `s`."""
+        cdef Flows flows = flows_at(self.inputs, self.epoch + time)
+        cdef Point at = Point(time, max(s, 0), &flows, state)
         cdef double uptake = 0
         cdef int member
         for member in range(self.member_count):
             uptake += (<Population>self.members[member]).slope(&at, out)
-        out[0] = 0 if self.holds_substrate else substrate_slope(self.inputs, state[0], uptake)
+        out[0] = 0 if self.holds_substrate else substrate_slope(&flows, state[0], uptake)
+        return uptake
 
     cdef void prepare(self, double time, const double* state) noexcept nogil:
         """Linearise at the start of a step. `state` must stay as it is through the attempts."""
         cdef int member
-        self.start = Point(time, max(state[0], 0), self.inputs, state)
+        expand_flows(self.inputs, self.epoch + time, 2, self.flows)
+        self.start = Point(time, max(state[0], 0), &self.flows[0], state)
         self.derivatives.uptake_by_substrate = self.derivatives.uptake_by_time = 0
         self.size = 1
         for member in range(self.member_count):
             (<Population>self.members[member]).differentiate(&self.start, &self.derivatives)
             self.size += (<Population>self.members[member]).size
-        self.derivatives.by_time[0] = -self.derivatives.uptake_by_time
-        self.slope(time, state[0], state, self.first_slope)
+        cdef double uptake = self.slope(time, state[0], state, self.first_slope)
+        self.derivatives.by_time[0] = (
+            substrate_drift(self.flows, state[0], uptake)
+            - self.flows[0].crowding * self.derivatives.uptake_by_time
+        )
 
     cdef double transient_step(self, double tolerance) noexcept nogil:
         """The step that follows S as it relaxes, or infinity if it has all but done so.
@@ -161,10 +168,12 @@ cdef class Rodas:
         A step can leap a fast transient and end well, but its interpolant is then wrong.
         """
         cdef double rate = fabs(
-            substrate_jacobian(self.inputs, self.derivatives.uptake_by_substrate)
+            substrate_jacobian(self.flows, self.derivatives.uptake_by_substrate)
         )
         cdef double felt = tolerance * rate * (self.start.s + self.small_substrate)
         cdef double slope = fabs(self.first_slope[0])
+        if self.inputs.varies and rate > 0:  # a turn of the inputs starts one too
+            slope += fabs(self.derivatives.by_time[0]) / rate
         if not slope > felt > 0:
             return INFINITY
         return 0.85 * pow(felt / (ERROR_CONSTANT * slope), 0.2) / rate
@@ -199,7 +208,7 @@ cdef class Rodas:
             column[i] = self.derivatives.by_substrate[i]
         cdef double inverse_corner = 0 if self.holds_substrate else 1 / (
             shift + solve_all(self, column)
-            - substrate_jacobian(self.inputs, self.derivatives.uptake_by_substrate)
+            - substrate_jacobian(self.flows, self.derivatives.uptake_by_substrate)
         )
         for stage in range(STAGES):
             for i in range(size):

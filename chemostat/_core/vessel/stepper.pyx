@@ -6,7 +6,7 @@ from libc.string cimport memmove
 
 from ..status cimport DEPLETED, FINE, STALLED
 from ..tables cimport walk
-from .balance cimport withdrawal_rate
+from .inputs cimport flows_at
 from .rodas cimport interpolant, step_factor
 
 cdef int MOST_FENCES = 6     # that one step may cross
@@ -57,7 +57,8 @@ cdef class Stepper:
         return size
 
     cdef double fastest_rate(self) noexcept nogil:
-        return max(self.growth_rate, withdrawal_rate(self.method.inputs))
+        cdef double time = self.method.epoch + self.progress.start
+        return max(self.growth_rate, flows_at(self.method.inputs, time).withdrawal)
 
     cdef void interpolate(self, double time, double* out) noexcept nogil:
         """Write the state at a time in the last step."""

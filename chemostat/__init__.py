@@ -45,7 +45,7 @@ from .kinetics import (
     StepDivision,
     Tessier,
 )
-from .models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Simulation, State, Upwind, sweep
+from .models import BDP, IBM, IDE, ODE, SDE, Hybrid, Liquid, Model, Simulation, State, Upwind, sweep
 from .plotting import plot, plot_fit, plot_kinetics, plot_operating_diagram
 from .results import (
     Curves,
@@ -87,6 +87,7 @@ __all__ = [
     "KineticsError",
     "KineticsReport",
     "LinearGrowth",
+    "Liquid",
     "LogDivision",
     "Logistic",
     "MassSnapshot",

@@ -86,7 +86,7 @@ class InitialMasses:
             return Seeding(count * self.modes(edges), none, none, none.astype(np.intp))
         heirs = np.arange(len(ladder)) + rungs
         heirs[(heirs >= len(ladder)) | (not laws.is_lineal)] = -1
-        return Seeding(no_modes, ladder, count * _spread_on(ladder, masses.ravel(), shares), heirs)
+        return Seeding(no_modes, ladder, count * spread_on(ladder, masses.ravel(), shares), heirs)
 
     @cached_property
     def _distinct_points(self) -> tuple[Array, Array]:
@@ -97,10 +97,7 @@ class InitialMasses:
         return np.bincount(group, self.points) / counts, counts / len(self.points)
 
     def _ladder(self, rungs: int) -> Array:
-        """Masses that fall evenly in the logarithm, from the heaviest cell to the lightest."""
-        lightest, *_, heaviest = self.spread
-        octaves = np.log2(heaviest / max(lightest, heaviest * 2.0**-_OCTAVES))
-        return heaviest * 2.0 ** (-np.arange(max(int(octaves * rungs) + 2, _STENCIL)) / rungs)
+        return ladder_of(self.spread[0], self.spread[-1], rungs)
 
     def on_grid(self, cells: int) -> Array:
         """The density at the masses i / cells, for i from 1, averaged around each."""
@@ -115,7 +112,13 @@ class InitialMasses:
         return np.asarray(shares * cells / len(place))
 
 
-def _spread_on(ladder: Array, masses: Array, shares: Array) -> Array:
+def ladder_of(lightest: float, heaviest: float, rungs: int) -> Array:
+    """Masses that fall evenly in the logarithm, from the heaviest cell to the lightest."""
+    octaves = np.log2(heaviest / max(lightest, heaviest * 2.0**-_OCTAVES))
+    return heaviest * 2.0 ** (-np.arange(max(int(octaves * rungs) + 2, _STENCIL)) / rungs)
+
+
+def spread_on(ladder: Array, masses: Array, shares: Array) -> Array:
     """Shares for the rungs, with the same first moments near each mass (Lagrange's weights)."""
     masses = np.clip(masses, ladder[-1], ladder[0])
     first = np.clip(np.searchsorted(-ladder, -masses) - _STENCIL // 2, 0, len(ladder) - _STENCIL)

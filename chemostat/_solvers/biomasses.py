@@ -4,16 +4,18 @@ import numpy as np
 
 from .._checks import Array
 from .._core.densities.continuum import Continuum
+from .._numerics.pieces import Conditions
 from .._numerics.plans import ContinuumPlan
 from ..culture._parts import Dose
 from .failures import failure
 from .readings import Readings
-from .solver import Check, Solver, run
+from .solver import Check, Solver, run, take_evenly
 
 
 class BiomassSolver(Solver[ContinuumPlan]):
     def __init__(self, plan: ContinuumPlan, substrate: float, rtol: float) -> None:
-        self._plan, self._rtol, self._inputs = plan, rtol, (0.0, 0.0)
+        self._plan, self._rtol = plan, rtol
+        self._conditions: Conditions | None = None
         self._core = Continuum(plan, rtol, 0.0, substrate)
 
     def record(self, times: Array, rows: Readings, check: Check) -> None:
@@ -22,12 +24,23 @@ class BiomassSolver(Solver[ContinuumPlan]):
 
     def recover(self, time: float, now: Readings) -> float:
         self.move_to(time, self._plan, now)
-        self.set_inputs(time, *self._inputs)
+        if self._conditions:
+            self.set_inputs(time, self._conditions)
         return time
 
-    def set_inputs(self, time: float, dilution: float, feed: float) -> None:
-        self._inputs = dilution, feed
-        self._core.set_inputs(time, dilution, feed)
+    def set_inputs(self, time: float, conditions: Conditions) -> None:
+        self._conditions = conditions
+        self._core.set_inputs(time, conditions)
+
+    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
+        self._core.set_substrate(time, substrate)
+        now.substrate[()] = substrate
+
+    def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
+        strains = range(len(now.biomass))
+        for strain in strains:
+            self._core.thin(time, strain, 1 - share)
+        return take_evenly(time, dict.fromkeys(strains, share), now)
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
         self._core.add_biomass(time, dose.strain, dose.biomass, dose.count)

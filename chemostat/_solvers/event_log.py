@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._checks import Array
+from .._core.individuals.ibm import EVENT
 from ..culture import Strain
+
+_LOSSES = ("withdrawal", "death", "draw")  # whose shares are -1, -2 and -3
 
 
 class EventLog:
@@ -29,6 +32,13 @@ class EventLog:
     def add_events(self, events: NDArray[np.void]) -> None:
         self._events.append(events)
 
+    def add_draws(self, time: float, strain: int, cells: NDArray[np.int64], masses: Array) -> None:
+        """``masses`` are in units of m_max, as the core's are."""
+        events = np.zeros(len(cells), EVENT)
+        events["time"], events["strain"], events["share"] = time, strain, -1 - _LOSSES.index("draw")
+        events["cell"], events["mass"] = cells, masses
+        self._events.append(events)
+
     def tables(self) -> dict[str, NDArray[np.void]]:
         raw, founders = np.concatenate(self._events), np.concatenate(self._founders)
         divides = raw["share"] >= 0
@@ -38,9 +48,7 @@ class EventLog:
             parents[raw["first"][divides] + daughter] = raw["cell"][divides]
         columns = {
             "time": raw["time"],
-            "kind": np.where(
-                divides, "division", np.where(raw["share"] == -1, "withdrawal", "death")
-            ),
+            "kind": np.array(["division", *_LOSSES])[np.maximum(-raw["share"], 0).astype(int)],
             "strain": self._names[raw["strain"]],
             "cell": raw["cell"],
             "parent": parents[raw["cell"]],

@@ -10,6 +10,7 @@ from .._checks import Array
 from .._core.densities.continuum import Continuum
 from .._core.densities.daughters import daughter_matrix
 from .._numerics.density import density_of_contents
+from .._numerics.drawn import DrawnMasses
 from .._numerics.galerkin import plan_density
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws, UnstructuredLaws
@@ -21,7 +22,7 @@ from ..culture._parts import Dose
 from ..errors import AccuracyWarning
 from .readings import Readings
 from .replay import Change, ReplayingSolver, Setup
-from .solver import Check
+from .solver import Check, never_cancelled
 
 Meshes = dict[int, Array]  # by strain
 
@@ -38,14 +39,16 @@ class GalerkinSetup(Setup):
         super().__init__(culture, structured, rtol)
         pairs = zip(laws, culture.strains, strict=True)
         self.biomasses = [plan_biomass(each, strain.biomass_yield) for each, strain in pairs]
-        self.first_plans = self.plans(
-            {
-                strain: first_mesh(
-                    each, [masses.spread for (i, _), masses in self.inocula.items() if i == strain]
-                )
-                for strain, each in structured.items()
-            }
-        )
+        self.first_plans = self.plans(self.first_meshes({}))
+
+    def first_meshes(self, others: dict[int, Array]) -> Meshes:
+        """``others`` are spreads of masses that the culture's own inocula lack."""
+        spreads = [(i, masses.spread) for (i, _), masses in self.inocula.items()]
+        spreads += others.items()
+        return {
+            strain: first_mesh(laws, [spread for i, spread in spreads if i == strain])
+            for strain, laws in self.laws.items()
+        }
 
     def plans(self, meshes: Meshes) -> list[ContinuumPlan]:
         """On these meshes, and on their halves."""
@@ -65,15 +68,11 @@ def _add_biomass(time: float, dose: Dose, core: Continuum) -> None:
 
 
 def _add_density(
-    time: float, dose: Dose, masses: InitialMasses, slack: float, core: Continuum
+    time: float, dose: Dose, masses: InitialMasses | DrawnMasses, slack: float, core: Continuum
 ) -> None:
     plan = core.plan.densities[dose.strain]
     seeding = masses.seeding(plan.operators.edges, plan.laws, dose.count)
     core.add_density(time, dose.strain, seeding, slack)
-
-
-def _clear(time: float, strain: int, core: Continuum) -> None:
-    core.clear(time, strain)
 
 
 def _correct(record: Array, core: Continuum) -> None:
@@ -88,6 +87,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         peaks.substrate[()] = substrate
         self.limits = Limits(peaks.curves + np.finfo(float).tiny, setup.rtol, setup.rtol)
         self._mesh_was_refined = False  # and the steps have not been shortened since
+        self._heavy: dict[int, Array] = {}  # the spreads of cells that lay beyond a mesh
         self._has_points: set[int] = set()  # the strains that were given point masses
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
@@ -96,9 +96,6 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         self.limits.allowed = max(self.limits.allowed, Limits.noise_share * dose.noise)
         self.limits.escaped = max(self.limits.escaped, Limits.noise_share * dose.noise)
 
-    def clear(self, time: float, strain: int) -> None:
-        self._history.append(Change(time, partial(_clear, time, strain)))
-
     def note_corrections(self, records: Array) -> None:
         """Those that a `Coupling` has already made to the steppers."""
         self._history += [Change(record[0], partial(_correct, record)) for record in records]
@@ -106,7 +103,9 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
 
     def move_to(self, time: float, plan: GalerkinSetup, now: Readings) -> None:
         super().move_to(time, plan, now)
-        self._plans = plan.first_plans
+        self._plans = (
+            plan.plans(plan.first_meshes(self._heavy)) if self._heavy else plan.first_plans
+        )
 
     def reach(self, time: float, check: Check) -> Sequence[Continuum]:
         """The coarse stepper and the fine one, at this time and unchecked."""
@@ -133,10 +132,21 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         if dose.strain not in self._setup.laws:
             return partial(_add_biomass, time, dose)
         masses = self._setup.masses(dose)
+        if masses.spread[-1] > self._meshes[dose.strain][-1]:
+            self._heavy[dose.strain] = masses.spread
+            self._steppers = ()
+            self._plans = self._setup.plans(self._setup.first_meshes(self._heavy))
         if masses.points is not None:
             self._has_points.add(dose.strain)
         slack = max(Limits.noise_share * dose.noise / self._step_tolerance, 1)
         return partial(_add_density, time, dose, masses, slack)
+
+    def _drawn(self, time: float, strain: int) -> DrawnMasses:
+        contents, m_max = (
+            self.contents(time, strain, never_cancelled),
+            self._setup.laws[strain].m_max,
+        )
+        return DrawnMasses(m_max, *contents, strain in self._has_points)
 
     def _trusted_rows(self, times: Array, check: Check) -> Readings:
         limits = self.limits

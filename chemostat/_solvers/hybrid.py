@@ -7,6 +7,7 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from .._core.coupling import Coupling
 from .._core.recorder import Status
 from .._distributions import PointMasses
 from .._numerics.density import draw_masses
+from .._numerics.pieces import Conditions
 from .._numerics.plans import VesselPlan
 from ..culture._parts import Dose
 from ..results import DensitySnapshot, MassSnapshot
@@ -25,7 +27,7 @@ from .failures import failure
 from .galerkin import GalerkinSetup, GalerkinSolver
 from .individuals import NO_LIMIT, IndividualSolver
 from .readings import Readings
-from .solver import Check, Snapshots, Solver, Tables, run
+from .solver import Check, Snapshots, Solver, Tables, drawn_count, never_cancelled, run
 
 _ENGINE_FAILURES = (
     Status.TOO_MANY_CELLS,
@@ -38,10 +40,6 @@ _ENGINE_FAILURES = (
 class HybridPlan(NamedTuple):
     individuals: VesselPlan
     densities: GalerkinSetup
-
-
-def _never_cancelled() -> None:
-    """For work that is short, and must not stop half-way."""
 
 
 def _uninterrupted(work: Callable[[], None]) -> None:
@@ -68,7 +66,8 @@ class HybridSolver(Solver[HybridPlan]):
         self._densities: GalerkinSolver | None = None
         self._coupling: Coupling | None = None  # None whenever the densities are being changed
         self._regimes = RegimeLog(plan.individuals.names)
-        self._inputs, self._strains = (0.0, 0.0), len(plan.individuals.names)
+        self._strains, self.grid = len(plan.individuals.names), self._individuals.grid
+        self._conditions: Conditions | None = None
         self._time, self._last = 0.0, Readings.zeros(self._strains)  # where a coupling starts
         self._doubted = False  # whether the meshes must be compared before going on
 
@@ -97,17 +96,43 @@ class HybridSolver(Solver[HybridPlan]):
         self._coupling.view(time, now.table)
         return time
 
-    def set_inputs(self, time: float, dilution: float, feed: float) -> None:
+    def set_inputs(self, time: float, conditions: Conditions) -> None:
         self._uncouple(time)
-        self._individuals.set_inputs(time, dilution, feed)
+        self._individuals.set_inputs(time, conditions)
         if self._densities is not None:
-            self._densities.set_inputs(time, dilution, feed)
-        self._inputs = dilution, feed
+            self._densities.set_inputs(time, conditions)
+        self._conditions = conditions
+
+    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
+        self._uncouple(time)
+        self._individuals.set_substrate(time, substrate, now)
+        if self._densities is not None:
+            self._densities.set_substrate(time, substrate, now)
+        self._time, self._last = time, Readings(now.table.copy())
+
+    def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
+        self._uncouple(time)
+        dense = [strain for strain in range(self._strains) if self._regimes.is_dense(strain)]
+        own = Readings(now.table.copy())
+        doses = self._individuals.take(time, share, own, wanted=wanted)
+        for strain in {*range(self._strains)} - {*dense}:
+            now.copy_strain(strain, own)
+        if self._densities is not None:
+            shares = {strain: self._share(float(now.count[strain]), share) for strain in dense}
+            doses += self._densities.take_shares(time, shares, now, wanted)
+            for strain in dense:
+                if shares[strain] == 1:
+                    self._individuals.engine.set_washout_time(strain, time)
+                    self._end_density(time, strain)
+        self._time, self._last = time, Readings(now.table.copy())
+        return doses
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
         self._uncouple(time)
         strain = dose.strain
         if self._regimes.is_dense(strain) or now.count[strain] + dose.count >= self._threshold:
+            if dose.law is None and dose.cells is not None:
+                dose = replace(dose, law=PointMasses(dose.cells), noise=dose.count**-0.5)
             _uninterrupted(partial(self._add_density, time, dose, now))
         else:
             own = Readings(now.table.copy())
@@ -139,6 +164,13 @@ class HybridSolver(Solver[HybridPlan]):
     def tables(self, time: float) -> Tables:
         return {"regimes": self._regimes.table(time)}
 
+    def _share(self, count: float, share: float) -> float:
+        """That which leaves a density. Where few cells go or stay, they are whole and by chance."""
+        if min(share, 1 - share) * count >= self._threshold or count == 0:
+            return share
+        taken = drawn_count(float(round(count)), share, self._rng)
+        return min(taken / count, 1) if share < 0.5 else max(1 - (round(count) - taken) / count, 0)
+
     def _coupled(self, check: Check) -> Coupling | None:
         if self._densities is not None and self._coupling is None:
             try:
@@ -163,7 +195,7 @@ class HybridSolver(Solver[HybridPlan]):
         """Leave the engine and the densities at this time, free to be changed."""
         if self._coupling is not None:
             self._coupling.close(time)
-            self._drain(_never_cancelled)
+            self._drain(never_cancelled)
             self._coupling.view(time, self._last.table)
             self._time = time
             self._doubted, self._coupling = self._coupling.in_doubt, None
@@ -180,20 +212,21 @@ class HybridSolver(Solver[HybridPlan]):
                 self._make_individual(time, strain, self._last)
 
     def _add_density(self, time: float, dose: Dose, now: Readings) -> None:
-        self._make_dense(time, dose.strain, now).add(time, dose, now, _never_cancelled)
+        self._make_dense(time, dose.strain, now).add(time, dose, now, never_cancelled)
 
     def _make_dense(self, time: float, strain: int, now: Readings) -> GalerkinSolver:
         if self._densities is None:
-            self._individuals.set_inputs(time, *self._inputs)  # which fixes its path up to now
+            self._individuals.set_substrate(time, float(now.substrate), now)  # it fixes the path
             self._densities = GalerkinSolver(self._plan.densities, time, float(now.substrate))
-            self._densities.set_inputs(time, *self._inputs)
+            if self._conditions:
+                self._densities.set_inputs(time, self._conditions)
         if now.count[strain] and not self._regimes.is_dense(strain):
             count, biomass = float(now.count[strain]), float(now.biomass[strain])
             masses = self._individuals.take_out(time, strain)
             law = None if masses is None else PointMasses(masses)
             now.count[strain] = now.biomass[strain] = 0
             dose = Dose(strain, count, biomass, law, noise=count**-0.5)
-            self._densities.add(time, dose, now, _never_cancelled)
+            self._densities.add(time, dose, now, never_cancelled)
         self._individuals.engine.set_washout_time(strain, math.inf)
         self._regimes.note(time, strain, dense=True)
         return self._densities
@@ -204,12 +237,15 @@ class HybridSolver(Solver[HybridPlan]):
         dose = Dose(strain, count, float(now.biomass[strain]), None)
         if laws := self._plan.densities.laws.get(strain):
             total = dose.biomass * self._plan.densities.culture.reactor.volume / laws.m_max
-            contents = self._densities.contents(time, strain, _never_cancelled)
+            contents = self._densities.contents(time, strain, never_cancelled)
             masses = laws.m_max * draw_masses(*contents, count, total, self._rng)
             dose = Dose(strain, count, dose.biomass, PointMasses(masses), masses)
-        self._individuals.add(time, dose, Readings(now.table.copy()), _never_cancelled)
+        self._individuals.add(time, dose, Readings(now.table.copy()), never_cancelled)
         now.count[strain] = count
-        self._densities.clear(time, strain)
+        self._densities.thin(time, strain, 0)
+        self._end_density(time, strain)
+
+    def _end_density(self, time: float, strain: int) -> None:
         self._regimes.note(time, strain, dense=False)
         if not self._regimes.any_dense:
             self._densities, self._doubted = None, False

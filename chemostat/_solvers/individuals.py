@@ -7,13 +7,14 @@ import numpy as np
 from .._checks import Array
 from .._core.individuals.engine import Engine
 from .._core.recorder import Status
+from .._numerics.pieces import Conditions
 from .._numerics.plans import VesselPlan
 from ..culture._parts import Dose
 from ..results import MassSnapshot
 from .event_log import EventLog
 from .failures import failure, too_many_cells
 from .readings import Readings
-from .solver import Check, Solver, Tables, run
+from .solver import Check, Solver, Tables, drawn_count, run
 
 NO_LIMIT = 2**62
 _MOST_COUNTED = 2**53  # past this, one cell is lost in the rounding of the rates
@@ -32,6 +33,7 @@ class IndividualSolver(Solver[VesselPlan]):
         self._plan, self._rng, self._max_cells, self._log = plan, rng, max_cells, log
         self.counts_whole_cells = not plan.diffusing
         self.has_masses = len(plan.weighed) == len(plan.strains)
+        self.grid = {plan.names[i]: each.m_max for i, each in plan.weighed.items()}
         self._threshold = NO_LIMIT
         self.engine = self._new_engine(plan, 0.0, substrate, next_id=0)
         self._added = 0  # of the dose in hand, should Ctrl-C interrupt it
@@ -52,8 +54,32 @@ class IndividualSolver(Solver[VesselPlan]):
         self.engine.view(time, now.table)
         return time
 
-    def set_inputs(self, time: float, dilution: float, feed: float) -> None:
-        self.engine.set_inputs(time, dilution, feed)
+    def set_inputs(self, time: float, conditions: Conditions) -> None:
+        self.engine.set_inputs(time, conditions)
+
+    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
+        self.engine.set_substrate(time, substrate)
+        now.substrate[()] = substrate
+
+    def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
+        self.engine.view(time, now.table)
+        doses = []
+        for strain in np.flatnonzero(now.count).tolist():
+            count, biomass = float(now.count[strain]), float(now.biomass[strain])
+            if strain in self._plan.weighed:
+                dose = self._take_cells(time, strain, share)
+            else:
+                taken = drawn_count(count, share, self._rng)
+                dose = Dose(strain, taken, biomass * (taken / count), None)
+                if self._plan.diffusing:
+                    self.engine.diffusion.thin(time, strain, (count - taken) / count)
+                else:
+                    self.engine.counts.remove(time, strain, int(taken))
+            if dose.count == count:
+                self.engine.set_washout_time(strain, time)
+            doses += [dose] * (dose.count > 0)
+        self.engine.view(time, now.table)
+        return doses
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
         count = round(dose.count)
@@ -71,6 +97,11 @@ class IndividualSolver(Solver[VesselPlan]):
         else:
             self.engine.counts.add(time, dose.strain, count, dose.biomass * (count / dose.count))
         self.engine.view(time, now.table)
+
+    def check_room(self, time: float, doses: list[Dose]) -> None:
+        count = sum(dose.count for dose in doses if dose.strain in self._plan.weighed)
+        if count and (total := self.engine.cells.count + count) > self._max_cells:
+            raise too_many_cells(time, total, self._max_cells)
 
     def move_to(self, time: float, plan: VesselPlan, now: Readings) -> None:
         old = self.engine
@@ -99,7 +130,9 @@ class IndividualSolver(Solver[VesselPlan]):
     def take_out(self, time: float, strain: int) -> Array | None:
         """Remove all of a strain's cells, and return their masses if they have any."""
         if strain not in self._plan.weighed:
-            self.engine.counts.clear(time, strain)
+            own = Readings.zeros(len(self._plan.strains))
+            self.engine.view(time, own.table)
+            self.engine.counts.remove(time, strain, int(own.count[strain]))
             return None
         masses = self.snapshot(time, strain).masses
         self.engine.cells.clear(time, strain)
@@ -121,11 +154,19 @@ class IndividualSolver(Solver[VesselPlan]):
             engine.cells.keep_ledger(min(self._max_cells, NO_LIMIT), self._log is not None, next_id)
         return engine
 
+    def _take_cells(self, time: float, strain: int, share: float) -> Dose:
+        self._drain_log()
+        plan = self._plan.weighed[strain]
+        scaled, ids = self.engine.cells.take(time, strain, share, self._rng)
+        if self._log is not None and ids is not None:
+            self._log.add_draws(time, strain, ids, scaled)
+        masses, biomass = scaled * plan.m_max, float(scaled.sum()) * plan.biomass_unit
+        return Dose(strain, len(masses), biomass, None, masses)
+
     def _add_cells(self, time: float, dose: Dose, count: int, check: Check) -> None:
         cells, m_max = self.engine.cells, self._plan.weighed[dose.strain].m_max
         if (total := cells.count + count - self._added) > self._max_cells:
             raise too_many_cells(time, total, self._max_cells)
-        assert dose.law is not None
         while self._added < count:
             check()
             size = min(_CHUNK, count - self._added)

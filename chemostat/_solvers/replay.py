@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,15 +12,17 @@ from .._checks import Array
 from .._core.densities.continuum import Continuum
 from .._core.densities.upwind import UpwindStepper
 from .._core.recorder import Status
+from .._numerics.drawn import DrawnMasses, DrawnNodes
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws
+from .._numerics.pieces import Conditions
 from .._numerics.piecewise import Piecewise
 from ..culture import Culture
 from ..culture._parts import Dose, dose_of, timetable
 from ..results import DensitySnapshot
 from .failures import failure
 from .readings import Readings
-from .solver import Check, Solver, run
+from .solver import Check, Solver, run, take_evenly
 
 _BATCH = 256  # outputs between two checks, so that an error is found before the run is over
 
@@ -29,6 +32,7 @@ class Setup:
 
     def __init__(self, culture: Culture, laws: dict[int, StructuredLaws], rtol: float) -> None:
         self.culture, self.laws, self.rtol = culture, laws, rtol
+        self.grid: object = {culture.strains[i].name: each.m_max for i, each in laws.items()}
         doses = [dose_of(culture, each) for each in timetable(culture)]
         self.inocula = {
             (dose.strain, dose.law): InitialMasses(dose.law, laws[dose.strain].m_max)
@@ -36,8 +40,10 @@ class Setup:
             if dose.strain in laws and dose.law is not None
         }
 
-    def masses(self, dose: Dose) -> InitialMasses:
-        assert dose.law is not None
+    def masses(self, dose: Dose) -> Any:
+        """What was drawn from a density is ready as it is."""
+        if isinstance(dose.law, DrawnMasses | DrawnNodes):
+            return dose.law
         known = self.inocula.get((dose.strain, dose.law))
         return known or InitialMasses(dose.law, self.laws[dose.strain].m_max)
 
@@ -51,8 +57,16 @@ class Change(NamedTuple, Generic[Core]):
     apply: Callable[[Core], None]
 
 
-def _set_inputs(time: float, dilution: float, feed: float, core: Continuum | UpwindStepper) -> None:
-    core.set_inputs(time, dilution, feed)
+def _set_inputs(time: float, conditions: Conditions, core: Continuum | UpwindStepper) -> None:
+    core.set_inputs(time, conditions)
+
+
+def _set_substrate(time: float, substrate: float, core: Continuum | UpwindStepper) -> None:
+    core.set_substrate(time, substrate)
+
+
+def _thin(time: float, strain: int, kept: float, core: Continuum | UpwindStepper) -> None:
+    core.thin(time, strain, kept)
 
 
 class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
@@ -63,6 +77,7 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
     def __init__(self, setup: Scheme, time: float, substrate: float) -> None:
         self._setup, self._start = setup, (time, substrate)
         self._strains = len(setup.culture.strains)
+        self.grid = setup.grid
         self._history: list[Change[Core]] = []
         self._steppers: Sequence[Core] = ()  # the most accurate comes last
         self._replayed, self._reached = 0, time  # of the history, and in time
@@ -79,6 +94,9 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
 
     @abstractmethod
     def _density(self, time: float, strain: int, check: Check) -> Piecewise: ...
+
+    @abstractmethod
+    def _drawn(self, time: float, strain: int) -> DrawnMasses | DrawnNodes: ...
 
     @property
     def _most_escaped(self) -> float:
@@ -100,8 +118,27 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
         self._steppers = ()  # they may be ahead of the simulation
         return time
 
-    def set_inputs(self, time: float, dilution: float, feed: float) -> None:
-        self._history.append(Change(time, partial(_set_inputs, time, dilution, feed)))
+    def set_inputs(self, time: float, conditions: Conditions) -> None:
+        self._history.append(Change(time, partial(_set_inputs, time, conditions)))
+
+    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
+        self._history.append(Change(time, partial(_set_substrate, time, substrate)))
+        now.substrate[()] = substrate
+
+    def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
+        return self.take_shares(time, dict.fromkeys(range(self._strains), share), now, wanted)
+
+    def take_shares(
+        self, time: float, shares: dict[int, float], now: Readings, wanted: bool
+    ) -> list[Dose]:
+        weighed = [i for i in shares if wanted and i in self._setup.laws and now.count[i] > 0]
+        laws = {strain: self._drawn(time, strain) for strain in weighed}
+        for strain, share in shares.items():
+            self.thin(time, strain, 1 - share)
+        return [replace(each, law=laws.get(each.strain)) for each in take_evenly(time, shares, now)]
+
+    def thin(self, time: float, strain: int, kept: float) -> None:
+        self._history.append(Change(time, partial(_thin, time, strain, kept)))
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
         self._history.append(Change(time, self._addition(time, dose)))

@@ -9,6 +9,7 @@ from .._checks import Array
 from .._core.densities.upwind import UpwindStepper
 from .._core.recorder import Status
 from .._numerics.density import density_of_nodes
+from .._numerics.drawn import DrawnNodes
 from .._numerics.laws import StructuredLaws
 from .._numerics.piecewise import Piecewise
 from .._numerics.upwind import UpwindSystem
@@ -17,7 +18,7 @@ from ..culture._parts import Dose
 from ..errors import SimulationError
 from .readings import Readings
 from .replay import ReplayingSolver, Setup
-from .solver import Check
+from .solver import Check, never_cancelled
 
 
 class UpwindSetup(Setup):
@@ -25,7 +26,7 @@ class UpwindSetup(Setup):
         self, culture: Culture, laws: dict[int, StructuredLaws], rtol: float, cells: int, dt: float
     ) -> None:
         super().__init__(culture, laws, rtol)
-        self.cells, self.dt = cells, dt
+        self.cells, self.dt, self.grid = cells, dt, (self.grid, cells)
         yields = [strain.biomass_yield for strain in culture.strains]
         self.system = UpwindSystem(list(laws.values()), cells, yields, culture.reactor.volume)
 
@@ -49,6 +50,10 @@ class UpwindSolver(ReplayingSolver[UpwindSetup, UpwindStepper]):
     def _density(self, time: float, strain: int, check: Check) -> Piecewise:
         self._rows(np.array([time]), check)
         return density_of_nodes(self._steppers[0].values(time, strain))
+
+    def _drawn(self, time: float, strain: int) -> DrawnNodes:
+        self._rows(np.array([time]), never_cancelled)
+        return DrawnNodes(self._steppers[0].values(time, strain))
 
     def _failure(self, status: int, stepper: UpwindStepper) -> Exception:
         if status == Status.STEP_UNSTABLE:

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._checks import increasing_times, instance, is_number, non_negative, positive, store
 
 
-def _times(times: ArrayLike) -> tuple[float, ...]:
+def _times(times: Any) -> tuple[float, ...]:
     return tuple(increasing_times("times", [times] if is_number(times) else times).tolist())
 
 

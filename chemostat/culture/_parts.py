@@ -250,25 +250,35 @@ class Culture:
 
 @dataclass(frozen=True, eq=False)
 class Dose:
-    """An inoculum as a simulation takes it."""
+    """Cells as a simulation takes or gives them."""
 
     strain: int  # its place in `Culture.strains`
     count: float  # which need not be whole, or 0 without masses
-    biomass: float
-    law: Distribution | PointMasses | None  # of the masses
+    biomass: float  # for each unit of the reactor's first volume
+    law: Any  # of the masses: an inoculum's, what a density's scheme drew, or None
     cells: Array | None = None  # their masses, if these are to be used as they are
     noise: float = 0.0  # relative, in cells that have been individuals
 
 
-def dose_of(culture: Culture, inoculum: Inoculum) -> Dose:
-    volume = culture.reactor.volume
+def dose_of(culture: Culture, inoculum: Inoculum, volume: float | None = None) -> Dose:
+    """``volume`` is the vessel's at that time, if that is not the first."""
+    volume = volume or culture.reactor.volume
     return Dose(
         culture._index(inoculum),
         inoculum._count(volume),
-        inoculum._biomass(volume),
+        inoculum._biomass(volume) * (volume / culture.reactor.volume),
         inoculum._law,
         inoculum.masses if inoculum._is_literal else None,
     )
+
+
+def check_addition(culture: Culture, inoculum: Inoculum) -> None:
+    """Of cells that the culture did not list."""
+    name = inoculum.strain.name
+    if culture._strain(name).m_max != inoculum.strain.m_max:
+        raise ValueError(f"this strain is not the culture's {name!r}; take that from its strains")
+    if inoculum._law is None and inoculum.biomass and None not in culture._mean_masses:
+        raise ValueError(f"cells of {name!r} are counted, so give Inoculum(..., masses=...)")
 
 
 def timetable(culture: Culture) -> list[Inoculum]:

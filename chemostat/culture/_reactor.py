@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from .._checks import is_number, non_negative, positive, store
 from ..inputs import Feedback, Schedule, _Source
-from ._actions import Action
+from ._actions import Action, Draw
 
 INPUTS = ("dilution", "feed", "inflow", "outflow")
 
@@ -45,6 +45,15 @@ class Reactor:
             if not isinstance(each, Action):
                 raise TypeError(f"actions must hold Draw, Pour or Transfer, not {each!r}")
         store(self, volume=positive("volume", self.volume), actions=actions)
+        takes_feed = (
+            each.times[0] == 0 and getattr(each, "substrate", None) is None
+            for each in actions
+            if not isinstance(each, Draw)
+        )
+        if isinstance(self.feed, Feedback) and any(takes_feed):
+            raise ValueError(
+                "actions at time 0 come before a Feedback has set the feed; make them later"
+            )
         for name in INPUTS:
             value = getattr(self, name)
             if is_number(value):

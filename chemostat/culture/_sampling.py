@@ -1,6 +1,8 @@
 """What a model must know of a culture to sample its laws."""
 
 import copy
+import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from .._checks import non_negative, store
 from .._distributions import Distribution, is_distribution
 from ..inputs import Feedback, Schedule
 from ._actions import Pour
-from ._parts import Culture, Strain
+from ._parts import Culture, Strain, mean_masses
 
 
 def highest_substrate(culture: Culture) -> float:
@@ -22,6 +24,15 @@ def highest_substrate(culture: Culture) -> float:
     elif not isinstance(feed, Feedback):
         feeds.append(non_negative("the feed at time 0", feed(0.0)) if callable(feed) else feed)
     return float(max([substrate, *feeds])) or 1.0
+
+
+def typical_rate(culture: Culture) -> float:
+    """About the fastest growth, or 0. A law that fails here is left for its model to report."""
+    levels, rates = highest_substrate(culture) * np.geomspace(1e-3, 1, 7), [0.0]
+    for strain, mass in zip(culture.strains, mean_masses(culture), strict=True):
+        with suppress(Exception), np.errstate(all="ignore"):
+            rates += [float(strain.growth(s, mass or 1.0)) / (mass or 1.0) for s in levels.tolist()]
+    return max(rate for rate in rates if rate < math.inf)
 
 
 def with_frozen_strains(culture: Culture) -> Culture:

@@ -4,6 +4,7 @@ from ._bdp import BDP
 from ._hybrid import Hybrid
 from ._ibm import IBM
 from ._ide import IDE, Upwind
+from ._liquid import Liquid
 from ._model import Model
 from ._ode import ODE
 from ._sde import SDE
@@ -17,6 +18,7 @@ __all__ = [
     "ODE",
     "SDE",
     "Hybrid",
+    "Liquid",
     "Model",
     "Simulation",
     "State",

@@ -16,13 +16,15 @@ from .._numerics.laws import (
     tabulate_strain,
     tabulate_unstructured,
 )
+from .._numerics.pieces import Conditions
 from .._solvers.readings import Readings
-from .._solvers.solver import Plan, Snapshots, Solver, Tables
+from .._solvers.solver import Plan, Snapshots, Solver, Tables, never_cancelled
 from ..culture import Culture, Inoculum
-from ..culture._parts import dose_of, mean_masses, needed_masses
+from ..culture._parts import Dose, mean_masses, needed_masses
 from ..culture._sampling import highest_substrate, with_frozen_strains
+from ._liquid import Origin
 from ._model import Model
-from ._simulation import Simulation, State
+from ._simulation import PARTS, Simulation, State
 
 MakeSolver = Callable[[Plan, float, np.random.Generator], Solver[Plan]]
 
@@ -98,6 +100,8 @@ class BuiltInModel(Model, Generic[Plan]):
 
 
 class SolvedSimulation(Simulation, Generic[Plan]):
+    handles = PARTS
+
     def __init__(
         self,
         culture: Culture,
@@ -116,7 +120,7 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         self._solver = solver(self._tabulation.plan, substrate, self.rng)
         self._counts_whole_cells = self._solver.counts_whole_cells
         self._has_masses = self._solver.has_masses
-        self._applied: tuple[float, float] | None = None
+        self._applied: Conditions | None = None
         self._one_time, self._one_row = np.empty(1), Readings.unfilled(self._strains, 1)
         self._catch_up()
 
@@ -125,17 +129,36 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         return self.state
 
     def inoculate(self, inoculum: Inoculum) -> State:
-        dose = dose_of(self.culture, inoculum)
-        self._solver.add(self._time, dose, self._now, self._check_cancelled)
+        self._put(self._dose_now(inoculum))
         return self.state
+
+    def _put(self, dose: Dose) -> None:
+        self._solver.add(self._time, dose, self._now, self._check_cancelled)
+
+    def _take(self, share: float, wanted: bool) -> list[Dose]:
+        return self._solver.take(self._time, share, self._now, wanted=wanted)
+
+    def _mix(self, substrate: float, doses: list[Dose], volume: float) -> None:
+        self._solver.check_room(self._time, doses)
+        self._reach(substrate)
+        self._solver.set_substrate(self._time, substrate, self._now)
+        self._operation.set_volume(self._time, volume)
+        for dose in doses:
+            self._solver.add(self._time, dose, self._now, never_cancelled)
+
+    def _origin(self) -> Origin:
+        return super()._origin()._replace(grid=self._solver.grid)
 
     def _step(self, until: float) -> None:
         self._one_time[0] = until
         self._sample(self._one_time, self._one_row)
 
     def _sample(self, times: Array, rows: Readings) -> None:
-        if self._applied != (self._dilution.value, self._feed.value):
-            self._apply_inputs(self._dilution.value, self._feed.value)
+        if self._applied is not (conditions := self._operation.conditions()):
+            if not conditions.repeats(self._applied):
+                self._reach(conditions.pieces[1].highest(self._time))
+                self._solver.set_inputs(self._time, conditions)
+            self._applied = conditions
         try:
             self._solver.record(times, rows, self._check_cancelled)
             self._now.table[:], self._time = rows.table[-1], times.item(-1)
@@ -143,13 +166,11 @@ class SolvedSimulation(Simulation, Generic[Plan]):
             self._time = self._solver.recover(self._time, self._now)
             raise
 
-    def _apply_inputs(self, dilution: float, feed: float) -> None:
-        if feed > self._tabulation.s_max:
-            wider = self._tabulation.reaching(feed)
+    def _reach(self, substrate: float) -> None:
+        if substrate > self._tabulation.s_max:
+            wider = self._tabulation.reaching(substrate)
             self._solver.move_to(self._time, wider.plan, self._now)
-            self._tabulation = wider
-        self._solver.set_inputs(self._time, dilution, feed)
-        self._applied = dilution, feed
+            self._tabulation, self._applied = wider, None
 
     def _snapshots(self) -> Snapshots:
         return self._solver.snapshots(self._time, self._check_cancelled)

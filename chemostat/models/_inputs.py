@@ -3,22 +3,27 @@
 import bisect
 import copy
 import math
+from collections.abc import Callable
 from typing import Any
 
 from .._checks import non_negative
 from .._limits import Pace
+from .._numerics.pieces import Piece, fit_piece
 from ..inputs import Feedback, Schedule, _Source
+
+_MOST_SHORT_PIECES = 300  # in a row
 
 
 class Input:
-    """``value`` holds until ``next_change``, when ``update`` must be called."""
+    """``piece`` holds until its end, when ``update`` must be called."""
 
-    def __init__(self, name: str, source: _Source) -> None:
-        self._name = name
+    def __init__(self, name: str, source: _Source, rate: float = 0.0) -> None:
+        """``rate`` is a typical one of the culture, which says how closely to watch a function."""
+        self._name, self._rate = name, rate
         self._source = copy.deepcopy(source) if isinstance(source, Feedback) else source
-        self._ticks = 0
-        self.value = source if isinstance(source, float) else 0.0
-        self.next_change = math.inf if isinstance(source, float) else 0.0
+        self._ticks, self._length = 0, 8 / rate if rate else 1.0
+        self.piece = Piece.constant(source) if isinstance(source, float) else Piece.constant(0, 0)
+        self.is_undefined = False  # from now on
 
     @property
     def paces(self) -> list[Pace]:
@@ -27,14 +32,43 @@ class Input:
         cause = f"the {self._name}'s Feedback, with period = {self._source.period:g},"
         return [Pace(cause, self._source.period, "lengthen the period, or stop sooner")]
 
-    def update(self, time: float, simulation: Any) -> None:
+    def next_piece(self, time: float, simulation: Any) -> Piece:
         source = self._source
         if isinstance(source, Schedule):
-            later = bisect.bisect_right(source.times, time)
-            self.value = source.values[later - 1]
-            self.next_change = source.times[later] if later < len(source.times) else math.inf
-        elif isinstance(source, Feedback):
+            times, values = source.times, source.values
+            later = bisect.bisect_right(times, time)
+            if later == len(times):
+                return Piece.constant(values[-1])
+            last = values[later if source.linear else later - 1]
+            return Piece.line(times[later - 1], times[later], values[later - 1], last)
+        if isinstance(source, Feedback):
             name = f"the {self._name} that the Feedback law returned at time {time:g}"
-            self.value = non_negative(name, source.law(simulation))
+            value = non_negative(name, source.law(simulation))
             self._ticks += 1
-            self.next_change = self._ticks * source.period
+            return Piece.constant(value, self._ticks * source.period)
+        assert callable(source)
+        return self._fitted(source, time)
+
+    def refuse(self, time: float) -> None:
+        """Raise what the function does just after a time from which it is undefined."""
+        assert callable(self._source)
+        self._value(self._source, math.nextafter(time, math.inf))
+        raise ValueError(
+            f"the {self._name} is too rough to follow after time {time:g}; make it a smooth "
+            "function of time alone, or give its values as a Schedule"
+        )
+
+    def _value(self, function: Callable[[float], float], time: float) -> float:
+        return non_negative(f"the {self._name} at time {time:g}", function(time))
+
+    def _fitted(self, function: Callable[[float], float], time: float) -> Piece:
+        breaks = [each for each in getattr(function, "breakpoints", ()) if each > time]
+        piece = fit_piece(function, time, self._length, self._rate, min(breaks, default=math.inf))
+        length = piece.end - time if piece else 0.0
+        typical = 1 / self._rate if self._rate else max(time, self._length)
+        self._ticks = self._ticks + 1 if length < 1e-4 * typical else 0
+        if piece is None or self._ticks > _MOST_SHORT_PIECES:
+            self.is_undefined = True
+            return Piece.constant(self._value(function, time))
+        self._length = max(3 * length, self._length / 2)
+        return piece

@@ -18,7 +18,8 @@ from ..culture import Culture
 from ..culture._units import with_unit
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
-from ._simulation import Recording, Simulation
+from ._recording import Recording
+from ._simulation import Simulation
 from ._stamp import Stamp
 
 

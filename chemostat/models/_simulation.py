@@ -1,10 +1,13 @@
 """A run that can be advanced, looked at and steered."""
 
 import copy
+import functools
 import math
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,16 +17,17 @@ from .._distributions import Distribution, is_distribution
 from .._limits import Pace
 from .._seeds import as_seed
 from .._solvers.readings import Readings
-from .._solvers.solver import Snapshots, Tables
-from ..culture import Culture, Inoculum
-from ..culture._parts import dose_of, mean_masses, timetable
-from ..culture._reactor import special_parts
+from .._solvers.solver import Snapshots, Tables, take_evenly
+from ..culture import Culture, Draw, Inoculum, Pour
+from ..culture._actions import Action
+from ..culture._parts import Dose, check_addition, dose_of, mean_masses, timetable
+from ..culture._reactor import INPUTS, special_parts
+from ..culture._sampling import typical_rate
 from ..culture._units import with_unit
 from ..errors import SimulationError
-from ..results import Trajectory
-from ..results._curves import Extras
 from ..results._snapshots import pooled
-from ._inputs import Input
+from ._liquid import Liquid, Origin, doses_for, drawn_liquid
+from ._operation import SERIES, Inputs, Operation
 from ._stamp import Stamp
 
 
@@ -48,6 +52,35 @@ class State(NamedTuple):
     washout_time: Any = None
 
 
+PARTS = ("varying", "flows", "liquids")
+
+
+class _Reading:
+    """A property that gives way to a subclass's own attribute of that name."""
+
+    def __init__(self, about: str) -> None:
+        self.__doc__ = about
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, simulation: "Simulation | None", owner: type) -> Any:
+        return self if simulation is None else simulation._vessel_value(self._name)
+
+
+def _harmless(hook: Callable[[Any, Inoculum], State]) -> Callable[[Any, Inoculum], State]:
+    """Called from outside, `inoculate` does what `add` does."""
+
+    @functools.wraps(hook)
+    def inoculate(simulation: "Simulation", inoculum: Inoculum) -> State:
+        if simulation._inoculating:
+            return hook(simulation, inoculum)
+        Simulation.add(simulation, inoculum)
+        return simulation.state
+
+    return inoculate
+
+
 class Simulation(ABC):
     """One run of a model, from `Model.start`. It can be pickled and copied at any time.
 
@@ -61,7 +94,14 @@ class Simulation(ABC):
        extra state only once nothing can fail, so that Ctrl-C leaves it whole.
 
     This class stops at every change of input and every inoculation, keeps the time, and
-    checks each state that it is given.
+    checks each state that it is given. It refuses any part of a culture that the subclass does
+    not name in ``handles``:
+
+    - ``"varying"``: inputs change within ``evolve``, which asks `inputs_at` for them.
+    - ``"flows"``: ``evolve`` heeds the inflow, the outflow and the volume, from `inputs_at`.
+    - ``"liquids"``: draws, pours and ``set(substrate=...)`` may change the state. If the model
+      keeps more than a `State`, also write `adjust`.
+    - ``"curves"``: results keep what `curves` returns.
 
     Attributes
     ----------
@@ -69,24 +109,30 @@ class Simulation(ABC):
     rng : numpy.random.Generator
     """
 
+    handles: Collection[str] = ()
     _counts_whole_cells = False
     _has_masses = False
     _model_name = ""  # for a class that serves several models
     _own_paces: tuple[Pace, ...] = ()
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "inoculate" in vars(cls):
+            cls.inoculate = _harmless(cls.inoculate)  # type: ignore[method-assign]
+
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
-        for part in special_parts(culture.reactor).values():
-            raise ValueError(f"{type(self).__name__} does not handle {part}")
+        for kind, part in special_parts(culture.reactor).items():
+            self._need_handled(kind, part)
         self._stamp = Stamp()
         self.culture = culture
         self.rng = np.random.Generator(np.random.SFC64(as_seed(rng)))  # NumPy's fastest
         self._time = self._next_stop = 0.0
-        self._dilution = Input("dilution", culture.reactor.dilution)
-        self._feed = Input("feed", culture.reactor.feed)
+        has_function = any(callable(getattr(culture.reactor, name)) for name in INPUTS)
+        self._operation = Operation(culture.reactor, typical_rate(culture) if has_function else 0.0)
         self._safe_span = 0.0  # no advance up to this long need be checked
         self._waiting = timetable(culture)
-        self._catching_up = False
+        self._catching_up = self._inoculating = False
         self._cancel: threading.Event | None = None
         self._strains = len(culture.strains)
         self._has_count = None not in mean_masses(culture)
@@ -95,17 +141,35 @@ class Simulation(ABC):
 
     @abstractmethod
     def evolve(self, until: float) -> State:
-        """Advance under constant inputs. Only this class calls it: use `advance`."""
+        """Advance, with no stop on the way. Only this class calls it: use `advance`."""
 
+    @_harmless
     def inoculate(self, inoculum: Inoculum) -> State:
-        """Return the state once these cells are in. Only this class calls it."""
+        """Return the state once these cells are in. It is a hook: use `add`."""
         substrate, biomass, count, washout_time = self.state
-        dose = dose_of(self.culture, inoculum)
-        biomass[dose.strain] += dose.biomass
+        dose = self._dose_now(inoculum)
+        biomass[dose.strain] += dose.biomass * self._crowding
         if count is not None:
             count[dose.strain] += dose.count
         washout_time[dose.strain] = math.inf
         return State(substrate, biomass, count, washout_time)
+
+    def adjust(self, state: State, kept: float, poured: float) -> State:
+        """A hook for a draw or a pour. ``state`` is what it leads to, and is returned by default.
+
+        ``kept`` is the share of the old liquid that stays, and ``poured`` is the share of the
+        new volume that has come in.
+        """
+        return state
+
+    def curves(self) -> Mapping[str, float]:
+        """A hook: the present values of the model's own variables, for ``result.curves``."""
+        return {}
+
+    def inputs_at(self, time: float) -> Inputs:
+        """For ``evolve``: the volume and the inputs at a time from now to ``until``."""
+        self._catch_up()
+        return Inputs(*(float(self._operation.value(name, time)) for name in SERIES))
 
     def advance(self, until: float) -> None:
         """Run up to the time ``until``, through any changes of input on the way."""
@@ -120,20 +184,67 @@ class Simulation(ABC):
             raise RuntimeError("a Feedback law must not advance the simulation that calls it")
         if until - self._time > self._safe_span:
             self._refuse_endless(until)
-        while self._next_stop <= until:
-            if self._time < self._next_stop:
-                self._step(self._next_stop)
-            self._catch_up()
+        while (clear := self._clear_until()) <= until:
+            if clear == self._operation.barrier:
+                self._operation.refuse()
+            self._step(clear)
         if self._time < until:
             self._step(until)
 
-    def set(self, *, dilution: float | None = None, feed: float | None = None) -> None:
-        """Hold these inputs from now on, in place of any schedule or feedback."""
-        dilution = None if dilution is None else non_negative("dilution", dilution)
-        if feed is not None:
-            self._feed = Input("feed", non_negative("feed", feed))
-        if dilution is not None:
-            self._dilution = Input("dilution", dilution)
+    def set(
+        self,
+        *,
+        dilution: float | None = None,
+        feed: float | None = None,
+        inflow: float | None = None,
+        outflow: float | None = None,
+        substrate: float | None = None,
+    ) -> None:
+        """Hold inputs from now on, in place of any other source, or set the vessel's substrate."""
+        given = zip(
+            (*INPUTS, "substrate"), (dilution, feed, inflow, outflow, substrate), strict=True
+        )
+        values = {name: non_negative(name, value) for name, value in given if value is not None}
+        if inflow or outflow:
+            self._need_handled("flows", "inflow" if inflow else "outflow")
+        if substrate is not None:
+            self._need_handled("liquids", "set(substrate=...)")
+            self._catch_up()
+            self._mix(values.pop("substrate"), [], self._vessel_value("volume"))
+        for name, value in values.items():
+            self._operation.hold(self._time, name, value)
+
+    def add(self, inoculum: Inoculum) -> None:
+        """Put cells in now, whatever the inoculum's ``time``. Their strain is the culture's."""
+        instance("inoculum", inoculum, Inoculum, "Inoculum(strain, biomass=1.0)")
+        check_addition(self.culture, inoculum)
+        self._catch_up()
+        if not inoculum._is_empty:
+            self._add_inoculum(inoculum)
+
+    def draw(self, volume: float) -> Liquid:
+        """Take this volume out now, with its cells. It must leave some liquid behind."""
+        volume = non_negative("volume", volume)
+        self._need_handled("liquids", "draw")
+        self._catch_up()
+        substrate, first = float(self._now.substrate), self._operation.first_volume
+        doses = [replace(dose, biomass=dose.biomass * first) for dose in self._draw(volume, True)]
+        count = self._as_count(sum(dose.count for dose in doses))
+        return drawn_liquid(volume, substrate, doses, count, self._origin())
+
+    def pour(self, liquid: Liquid) -> None:
+        """Mix a `Liquid` in now. Cells must come from the same model and strain names."""
+        instance("liquid", liquid, Liquid, "Liquid(0.1, substrate=5.0)")
+        self._need_handled("liquids", "pour")
+        self._catch_up()
+        first = self._operation.first_volume
+        doses = [
+            replace(dose, strain=strain, biomass=dose.biomass / first)
+            for strain, dose in doses_for(liquid, self._origin())
+        ]
+        if self._has_count and doses and liquid.count is None:
+            raise ValueError("this liquid's cells have no masses; give its culture's inocula some")
+        self._pour(liquid.volume, liquid.substrate, doses)
 
     @property
     def time(self) -> float:
@@ -143,14 +254,16 @@ class Simulation(ABC):
     @property
     def dilution(self) -> float:
         """The dilution rate that holds now."""
-        self._catch_up()
-        return self._dilution.value
+        return self._vessel_value("dilution")
 
     @property
     def feed(self) -> float:
-        """The inflow's substrate concentration now."""
-        self._catch_up()
-        return self._feed.value
+        """The substrate concentration of what flows in now."""
+        return self._vessel_value("feed")
+
+    volume = _Reading("The liquid in the vessel now.")
+    inflow = _Reading("The volume per time that flows in now, on top of the dilution.")
+    outflow = _Reading("The volume per time that flows out now, on top of the dilution.")
 
     @property
     def substrate(self) -> float:
@@ -162,16 +275,13 @@ class Simulation(ABC):
     def biomass(self) -> float:
         """The concentration of all strains together."""
         self._catch_up()
-        return float(sum(self._now.biomass.tolist()))
+        return float(sum(self._now.biomass.tolist())) * self._crowding
 
     @property
     def count(self) -> float | None:
         """All cells in the vessel: an int in the BDP and the IBM, None without masses."""
         self._catch_up()
-        total = sum(self._now.count.tolist())
-        if not self._has_count:
-            return None
-        return int(total) if self._counts_whole_cells else float(total)
+        return self._as_count(sum(self._now.count.tolist()))
 
     @property
     def state(self) -> State:
@@ -179,7 +289,7 @@ class Simulation(ABC):
         self._catch_up()
         now = Readings(self._now.table.copy())
         count = now.count if self._has_count else None
-        return State(float(now.substrate), now.biomass, count, now.washout_time)
+        return State(float(now.substrate), now.biomass * self._crowding, count, now.washout_time)
 
     def snapshot(self) -> Any:
         """The present masses: a `MassSnapshot` in the IBM, a `DensitySnapshot` in the IDE."""
@@ -187,8 +297,96 @@ class Simulation(ABC):
         self._need_masses()
         return pooled(self._snapshots())
 
+    def _vessel_value(self, name: str) -> float:
+        self._catch_up()
+        return float(self._operation.value(name, self._time))
+
+    @property
+    def _crowding(self) -> float:
+        """Biomasses are kept for each unit of the first volume. This makes them concentrations."""
+        return float(self._operation.first_volume / self._operation.value("volume", self._time))
+
+    def _as_count(self, total: float) -> float | None:
+        if not self._has_count:
+            return None
+        return int(total) if self._counts_whole_cells else float(total)
+
+    def _need_handled(self, kind: str, part: str) -> None:
+        if kind not in self.handles:
+            raise ValueError(
+                f"{type(self).__name__} does not handle {part}; make it do so and put {kind!r} in "
+                "its `handles`, or use a built-in model"
+            )
+
+    def _origin(self) -> Origin:
+        names = tuple(strain.name for strain in self.culture.strains)
+        return Origin(self._model_name or type(self).__name__, names, None)
+
+    def _dose_now(self, inoculum: Inoculum) -> Dose:
+        return dose_of(self.culture, inoculum, self._operation.value("volume", self._time))
+
+    def _add_inoculum(self, inoculum: Inoculum) -> None:
+        self._inoculating = True
+        try:
+            self._accept(self.inoculate(inoculum), self._time)
+        finally:
+            self._inoculating = False
+
+    def _act(self, action: Action) -> None:
+        volume, feed = self._vessel_value("volume"), self._vessel_value("feed")
+        if isinstance(action, Draw):
+            self._draw(action.volume, False)
+        elif isinstance(action, Pour):
+            self._pour(action.volume, feed if action.substrate is None else action.substrate, [])
+        else:
+            self._draw(volume * (1 - action.keep), False)
+            # Should the pour be interrupted, the draw must not be repeated.
+            self._operation.actions[-1] = self._time, Pour(0, volume * (1 - action.keep))
+            self._pour(volume * (1 - action.keep), feed, [])
+            self._operation.set_volume(self._time, volume)  # without the rounding
+
+    def _draw(self, volume: float, wanted: bool) -> list[Dose]:
+        held = self._vessel_value("volume")
+        if volume >= held:
+            raise SimulationError(
+                f"at time {self._time:g} a draw of {volume:g} would leave the vessel dry, since it "
+                f"holds {held:g}; draw less"
+            )
+        doses = self._take(volume / held, wanted) if volume else []
+        self._operation.set_volume(self._time, held * (1 - volume / held))
+        return doses
+
+    def _pour(self, volume: float, substrate: float, doses: list[Dose]) -> None:
+        held, old = self._vessel_value("volume"), float(self._now.substrate)
+        mixed = (held * old + volume * substrate) / (held + volume)
+        self._mix(min(mixed, max(old, substrate)), doses, held + volume)
+
+    def _take(self, share: float, wanted: bool) -> list[Dose]:
+        """Take out a share of the cells. The volume changes next."""
+        now, (substrate, biomass, count, washout_time) = (
+            Readings(self._now.table.copy()),
+            self.state,
+        )
+        doses = take_evenly(self._time, dict.fromkeys(range(self._strains), share), now)
+        state = State(substrate, biomass, None if count is None else now.count, washout_time)
+        volume = self._vessel_value("volume") * (1 - share)
+        self._accept(self.adjust(state, 1 - share, 0.0), self._time, volume)
+        return doses
+
+    def _mix(self, substrate: float, doses: list[Dose], volume: float) -> None:
+        """Give the vessel this substrate, these further cells and this volume."""
+        held, now = self._vessel_value("volume"), Readings(self._now.table.copy())
+        for dose in doses:
+            now.biomass[dose.strain] += dose.biomass
+            now.count[dose.strain] += dose.count
+            now.washout_time[dose.strain] = math.inf
+        biomass = now.biomass * (self._operation.first_volume / volume)
+        state = State(substrate, biomass, now.count if self._has_count else None, now.washout_time)
+        self._accept(self.adjust(state, 1.0, 1 - held / volume), self._time, volume)
+        self._operation.set_volume(self._time, volume)
+
     def _refuse_endless(self, until: float) -> None:
-        paces = [*self._dilution.paces, *self._feed.paces, *self._own_paces]
+        paces = [*self._operation.paces, *self._own_paces]
         for pace in paces:
             pace.check(until - self._time)
         self._safe_span = min((pace.longest_span for pace in paces), default=math.inf)
@@ -214,16 +412,24 @@ class Simulation(ABC):
             return
         self._catching_up = True
         try:
-            while self._waiting and self._waiting[0].time <= self._time:
-                self._accept(self.inoculate(self._waiting[0]), self._time)
+            operation, time = self._operation, self._time
+            operation.update(time, self, feedback=False)
+            while operation.actions and operation.actions[-1][0] <= time:
+                self._act(operation.actions[-1][1])
+                operation.actions.pop()
+            while self._waiting and self._waiting[0].time <= time:
+                self._add_inoculum(self._waiting[0])
                 del self._waiting[0]
-            for name in ("_dilution", "_feed"):  # a law may replace the other with `set`
-                if getattr(self, name).next_change <= self._time:
-                    getattr(self, name).update(self._time, self)
+            operation.update(time, self, feedback=True)
             inoculation = self._waiting[0].time if self._waiting else math.inf
-            self._next_stop = min(self._dilution.next_change, self._feed.next_change, inoculation)
+            self._next_stop = min(operation.next_change, inoculation)
         finally:
             self._catching_up = False
+
+    def _clear_until(self) -> float:
+        """The next stop, or any earlier time that cannot be reached."""
+        self._catch_up()
+        return min(self._next_stop, self._operation.barrier)
 
     def _step(self, until: float) -> None:
         self._check_cancelled()
@@ -236,23 +442,11 @@ class Simulation(ABC):
                 self._step(time)
             row[:] = self._now.table
 
-    def _record(self, times: Array, rows: Readings) -> None:
-        done = 0
-        while done < len(times):
-            self._catch_up()
-            stop = int(times.searchsorted(self._next_stop))
-            if stop > done:
-                self._sample(times[done:stop], rows[done:stop])
-                done = stop
-            else:
-                self._check_cancelled()
-                self.advance(self._next_stop)
-
     def _check_cancelled(self) -> None:
         if self._cancel is not None and self._cancel.is_set():
             raise CancelledError
 
-    def _accept(self, state: State, time: float) -> None:
+    def _accept(self, state: State, time: float, volume: float | None = None) -> None:
         name = type(self).__name__
         if not isinstance(state, State):
             raise TypeError(f"{name} must return a chemostat.State, not {state!r}")
@@ -260,6 +454,8 @@ class Simulation(ABC):
             raise ValueError(f"{name} must give a biomass for each strain, not {state.biomass!r}")
         now = Readings.zeros(self._strains)
         now.substrate[()], now.biomass[:] = state.substrate, state.biomass
+        volume = volume or self._operation.value("volume", time)
+        now.biomass[:] *= volume / self._operation.first_volume
         if state.count is not None:
             now.count[:] = state.count
         elif self._has_count:
@@ -287,53 +483,8 @@ class Simulation(ABC):
         return f"<{head}: {', '.join(parts)}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_cancel": None, "_catching_up": False}
+        return {**self.__dict__, "_cancel": None, "_catching_up": False, "_inoculating": False}
 
     def __copy__(self) -> "Simulation":
         """Two simulations never share state, so a copy is always deep."""
         return copy.deepcopy(self)
-
-
-class Recording:
-    """Takes a simulation through a grid of times, and keeps what it has seen if that fails."""
-
-    def __init__(self, times: Array, strains: int) -> None:
-        self._times, self._rows = times, Readings.unfilled(strains, len(times))
-        self._snapshots: dict[float, Snapshots] = {}
-        self._simulation: Simulation | None = None
-
-    def take(
-        self, simulation: Simulation, snapshot_times: Array, cancel: threading.Event | None
-    ) -> None:
-        self._simulation, simulation._cancel = simulation, cancel
-        if snapshot_times.size:
-            simulation._need_masses()
-        simulation._refuse_endless(self._times.item(-1))
-        done = 0
-        for time in snapshot_times.tolist():
-            stop = int(self._times.searchsorted(time, side="right"))
-            simulation._record(self._times[done:stop], self._rows[done:stop])
-            simulation.advance(time)
-            self._snapshots[time], done = simulation._snapshots(), stop
-        simulation._record(self._times[done:], self._rows[done:])
-
-    def trajectory(self, culture: Culture, label: str, seed: np.random.SeedSequence) -> Trajectory:
-        """As far as it got."""
-        simulation, names = self._simulation, tuple(strain.name for strain in culture.strains)
-        rows = self._rows[: int(np.count_nonzero(~np.isnan(self._rows.substrate)))]
-        count = None
-        if simulation is None or simulation._has_count:
-            whole_cells = simulation is None or simulation._counts_whole_cells
-            count = rows.count.T.astype(np.int64 if whole_cells else float)
-        return Trajectory(
-            self._times[: len(rows)],
-            rows.substrate.copy(),
-            culture,
-            label,
-            names,
-            rows.biomass.T.copy(),
-            count,
-            rows.washout_time[-1].copy() if len(rows) else np.full(len(names), np.inf),
-            seed,
-            Extras(self._snapshots, **(simulation._tables() if simulation else {})),
-        )

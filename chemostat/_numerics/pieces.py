@@ -1,0 +1,176 @@
+"""An input as polynomials in time, one after another."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._checks import Array
+
+_TERMS = 12
+_TOLERANCE = 1e-11  # relative to a piece's largest value
+_LONGEST = 32  # in units of the typical rate
+_LOOKS = 20  # at a function, in each of those units
+
+_NODES = -np.cos(np.pi * np.arange(_TERMS) / (_TERMS - 1))
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
+_TO_POWERS = np.column_stack(
+    [np.pad(chebyshev.cheb2poly(np.eye(k + 1)[k]), (0, _TERMS - k - 1)) for k in range(_TERMS)]
+)
+
+
+class Piece(NamedTuple):
+    """A polynomial in (time - origin) * scale, which holds until ``end``."""
+
+    origin: float
+    scale: float
+    coefficients: tuple[float, ...]
+    end: float = math.inf
+    pace: float = 0.0  # the inverse of its shortest time scale
+
+    @classmethod
+    def constant(cls, value: float, end: float = math.inf) -> "Piece":
+        return cls(0.0, 1.0, (value,), end)
+
+    @classmethod
+    def line(cls, start: float, end: float, first: float, last: float) -> "Piece":
+        if first == last:
+            return cls.constant(first, end)
+        return cls(start, 1 / (end - start), (first, last - first), end, 1 / (end - start))
+
+    @property
+    def varies(self) -> bool:
+        return len(self.coefficients) > 1
+
+    def at(self, time: Any) -> Any:
+        if not self.varies:
+            return self.coefficients[0]
+        x, total = (time - self.origin) * self.scale, 0.0
+        for each in reversed(self.coefficients):
+            total = total * x + each
+        return np.maximum(total, 0) if isinstance(total, np.ndarray) else max(total, 0.0)
+
+    def integral(self, start: float, stop: Any) -> Any:
+        if not self.varies:
+            return self.coefficients[0] * (stop - start)
+        a, b = (start - self.origin) * self.scale, (stop - self.origin) * self.scale
+        # By divided differences, so that a short stretch loses no digits.
+        value = slope = 0.0
+        for power, each in reversed(list(enumerate(self.coefficients, 1))):
+            value = value * a + each / power
+            slope = slope * b + value
+        return slope * (stop - start)
+
+    def highest(self, start: float) -> float:
+        if len(self.coefficients) <= 2:
+            return max(self.at(start), self.at(self.end))
+        return float(self.at(np.linspace(start, self.end, 200)).max() * 1.001)
+
+
+class Conditions(NamedTuple):
+    """What the core needs to know of the vessel from ``time`` to ``end``."""
+
+    time: float
+    volume: float
+    first_volume: float
+    pieces: tuple[Piece, ...]  # the dilution, the feed, the inflow and the outflow
+    varies: bool
+    end: float  # a little past the next stop, so that no step has to start there
+    pace: float
+
+    def repeats(self, earlier: "Conditions | None") -> bool:
+        """Whether a core that has those need not be told."""
+        if earlier is None or self.varies or earlier.varies or self.volume != earlier.volume:
+            return False
+        return [each.coefficients for each in self.pieces] == [
+            each.coefficients for each in earlier.pieces
+        ]
+
+
+@cache
+def _looks(count: int) -> tuple[Array, Array]:
+    """Places in [-1, 1] with no common period, and Chebyshev's polynomials there."""
+    places = (np.arange(count) + 0.3 + 0.4 * (np.arange(count) * 0.618034 % 1)) * (2 / count) - 1
+    return places, chebyshev.chebvander(places, _TERMS - 1)
+
+
+class _Fit(NamedTuple):
+    error: float  # in tolerances
+    series: Array
+
+
+def fit_piece(
+    function: Callable[[float], float], start: float, length: float, rate: float, latest: float
+) -> Piece | None:
+    """The next piece, of about this length if it can be, and ending by ``latest``.
+
+    It ends at any jump or kink, and where the function stops giving a number of at least 0. It is
+    None if that is at the start. ``rate`` is a typical one, or 0.
+    """
+    end = min(start + min(length, _LONGEST / rate if rate else math.inf), latest)
+    good, bad, best = start, end, None
+    typical = 1 / rate if rate else max(start, length)
+    while True:
+        fit = _fit(function, start, end, typical, rate)
+        if fit.error <= 1:
+            good, best = end, fit
+            # A fit that is far better than it need be lies short of a break.
+            if good == bad or (fit.error > 1e-3 and bad - good < good - start):
+                break
+        else:
+            bad = end
+        if not good < (end := good + (bad - good) / 2) < bad:
+            break
+    if best is None:
+        return None
+    needed = np.flatnonzero(np.abs(best.series) > 1e-3 * _TOLERANCE * abs(best.series[0]))
+    terms = int(needed.max(initial=0)) + 1
+    if terms == 1 or good - start < 1e-290:
+        return Piece.constant(float(function(good)), good)
+    half, powers = (good - start) / 2, _TO_POWERS[:terms, :terms] @ best.series[:terms]
+    return Piece(start + half, 1 / half, tuple(powers.tolist()), good, min(terms / 4, 3) / half)
+
+
+def _fit(
+    function: Callable[[float], float], start: float, end: float, typical: float, rate: float
+) -> _Fit:
+    half, first = (end - start) / 2, math.nextafter(start, math.inf)  # it may jump at the start
+
+    def values(places: Array) -> Array:
+        times = np.clip(start + half * (1 + places), first, end)
+        return np.fromiter(map(function, times.tolist()), float, len(times))
+
+    error, series = math.inf, np.zeros(0)
+    try:
+        with np.errstate(all="ignore"):
+            known = values(_NODES)
+            series, top = _TO_SERIES @ known, known.max()
+            # Errors count by their integral. Times themselves are only so exact.
+            allowed = top * _TOLERANCE * max(1, 1e-3 * typical / (end - start)) + 1e-300
+            counts = {16, 2 ** math.ceil(math.log2(max(2 * half * rate * _LOOKS, 64)))}
+            for places, polynomials in map(_looks, sorted(counts)):
+                found = values(places)
+                error = np.abs(polynomials @ series - found).max() / allowed
+                if not (error <= 1 and min(found.min(), known.min()) >= 0):
+                    return _Fit(math.inf, series)
+    except Exception:  # it may be undefined this far ahead; if the run gets there, it is told
+        return _Fit(math.inf, series)
+    return _Fit(error, series)
+
+
+def first_zero(values: Callable[[Any], Any], start: float, end: float) -> float:
+    """The first time at which a polynomial that starts above 0 is not, or infinity."""
+    from scipy.optimize import brentq, minimize_scalar
+
+    times = np.linspace(start, end, 129)
+    found = values(times)
+    for i in range(1, len(times)):
+        lowest = times[i]
+        if found[i] > 0 and i + 1 < len(times) and found[i - 1] > found[i] <= found[i + 1]:
+            lowest = minimize_scalar(values, bounds=times[[i - 1, i + 1]], method="bounded").x
+        if values(lowest) <= 0:
+            return float(brentq(values, times[i - 1], lowest, xtol=1e-300, rtol=1e-14))
+    return math.inf

@@ -48,13 +48,18 @@ def excess_noise(run, truth, case):
     return max(excess[normal].max(initial=0), missed.max())
 
 
+def sometimes_operated(case, seed):
+    return cultures.operated(case, seed) if seed % 3 == 1 else case
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_vessel_of_real_size(seed):
-    case = cultures.random_case(seed)
+    case = sometimes_operated(cultures.random_case(seed), seed)
     truth = cultures.solve(case)
     for kind, tolerance in [(ch.ODE, 1e-8), (ch.IDE, 1e-6)]:
         run = kind(case.culture).simulate(case.times)
         assert excess_error(run, truth, case, tolerance) < 1, kind.__name__
+        assert run.volume == pytest.approx(truth.volume, rel=1e-9, abs=0)
     for kind in (ch.SDE, ch.Hybrid):
         run = kind(case.culture).simulate(case.times, rng=seed)
         assert excess_noise(run, truth, case) < 1, kind.__name__
@@ -62,7 +67,7 @@ def test_a_vessel_of_real_size(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_vessel_with_few_cells(seed):
-    case = cultures.with_few_cells(cultures.random_case(seed))
+    case = sometimes_operated(cultures.with_few_cells(cultures.random_case(seed)), seed)
     truth = cultures.solve(case)
     for kind in (ch.BDP, ch.SDE, ch.IBM, ch.Hybrid):
         run = kind(case.culture).simulate(case.times, rng=seed)
@@ -71,10 +76,11 @@ def test_a_vessel_with_few_cells(seed):
 
 @pytest.mark.parametrize("seed", SEEDS[: QUICK // 3] + SEEDS[QUICK : ALL // 8])
 def test_counts_and_shapes_that_matter(seed):
-    case = cultures.with_linear_growth(cultures.random_case(seed))
+    case = cultures.with_linear_growth(sometimes_operated(cultures.random_case(seed), seed))
     substrate, *truths = cultures.solve_linear_growth(case)
     run = ch.IDE(case.culture).simulate(case.times)
     highest = max(case.culture.substrate, *cultures.changes_of(case.culture.reactor.feed)[1])
+    highest = max(highest, substrate.max())  # a pour may be richer than the feed
     assert run.substrate == pytest.approx(substrate, abs=1e-6 * highest)
     for name, truth in zip(("biomass", "count"), truths, strict=True):
         ours = [getattr(part, name) for part in run.strains.values()]

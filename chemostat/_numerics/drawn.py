@@ -20,7 +20,7 @@ class DrawnMasses:
     ) -> None:
         total = modes[:, 0].sum() + counts.sum()
         self._m_max, self._edges, self._modes = m_max, edges, modes / total
-        self._masses, self._counts = masses, counts / total
+        self._masses, self._counts = masses.copy(), counts / total
         self.points = masses if points and masses.size else None
         x, shares = self._quadrature(edges)
         self._mean = float((x * shares).sum() + masses @ self._counts)

@@ -14,6 +14,7 @@ _TERMS = 12
 _TOLERANCE = 1e-11  # relative to a piece's largest value
 _LONGEST = 32  # in units of the typical rate
 _LOOKS = 20  # at a function, in each of those units
+_MOST_KEPT = 10_000
 
 _NODES = -np.cos(np.pi * np.arange(_TERMS) / (_TERMS - 1))
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
@@ -118,11 +119,13 @@ def fit_piece(
         if fit.error <= 1:
             good, best = end, fit
             # A fit that is far better than it need be lies short of a break.
-            if good == bad or (fit.error > 1e-3 and bad - good < good - start):
+            if good == bad or (fit.error > 1e-3 and bad - good < 5 * (good - start)):
                 break
         else:
             bad = end
-        if not good < (end := good + (bad - good) / 2) < bad:
+        # The error of a smooth function tells how much shorter its piece must be.
+        share = max(0.9 * fit.error ** (-1 / _TERMS), 0.2) if best is None else 0.5
+        if not good < (end := good + share * (bad - good)) < bad:
             break
     if best is None:
         return None
@@ -140,7 +143,7 @@ def _fit(
     half, first = (end - start) / 2, math.nextafter(start, math.inf)  # it may jump at the start
 
     def values(places: Array) -> Array:
-        times = np.clip(start + half * (1 + places), first, end)
+        times = np.minimum(np.maximum(start + half * (1 + places), first), end)
         return np.fromiter(map(function, times.tolist()), float, len(times))
 
     error, series = math.inf, np.zeros(0)
@@ -154,8 +157,10 @@ def _fit(
             for places, polynomials in map(_looks, sorted(counts)):
                 found = values(places)
                 error = np.abs(polynomials @ series - found).max() / allowed
-                if not (error <= 1 and min(found.min(), known.min()) >= 0):
+                if not (min(found.min(), known.min()) >= 0 and error < math.inf):
                     return _Fit(math.inf, series)
+                if error > 1:
+                    break
     except Exception:  # it may be undefined this far ahead; if the run gets there, it is told
         return _Fit(math.inf, series)
     return _Fit(error, series)
@@ -174,3 +179,31 @@ def first_zero(values: Callable[[Any], Any], start: float, end: float) -> float:
         if values(lowest) <= 0:
             return float(brentq(values, times[i - 1], lowest, xtol=1e-300, rtol=1e-14))
     return math.inf
+
+
+class PieceStore:
+    """The pieces of a culture's functions, which all runs of one model share."""
+
+    def __init__(self, rate: float) -> None:
+        self.rate = rate
+        self._known: dict[tuple[str, float], tuple[Piece, float]] = {}
+
+    def piece(
+        self, name: str, function: Callable[[float], float], start: float, length: float
+    ) -> Piece | None:
+        """As `fit_piece`. A function that has been changed is fitted anew."""
+        known = self._known.get((name, start))
+        if known and function(_within(start, known[0])) == known[1]:
+            return known[0]
+        breaks = [each for each in getattr(function, "breakpoints", ()) if each > start]
+        piece = fit_piece(function, start, length, self.rate, min(breaks, default=math.inf))
+        if piece and len(self._known) < _MOST_KEPT:
+            self._known[name, start] = piece, function(_within(start, piece))
+        return piece
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return PieceStore, (self.rate,)
+
+
+def _within(start: float, piece: Piece) -> float:
+    return piece.end - 0.382 * (piece.end - start)

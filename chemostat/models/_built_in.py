@@ -16,7 +16,7 @@ from .._numerics.laws import (
     tabulate_strain,
     tabulate_unstructured,
 )
-from .._numerics.pieces import Conditions
+from .._numerics.pieces import Conditions, PieceStore
 from .._solvers.readings import Readings
 from .._solvers.solver import Plan, Snapshots, Solver, Tables, never_cancelled
 from ..culture import Culture, Inoculum
@@ -24,6 +24,7 @@ from ..culture._parts import Dose, mean_masses, needed_masses
 from ..culture._sampling import highest_substrate, with_frozen_strains
 from ._liquid import Origin
 from ._model import Model
+from ._operation import new_store
 from ._simulation import PARTS, Simulation, State
 
 MakeSolver = Callable[[Plan, float, np.random.Generator], Solver[Plan]]
@@ -37,6 +38,7 @@ class Tabulation(Generic[Plan]):
     culture: Culture
     s_max: float
     plan: Plan
+    inputs: PieceStore
 
     def reaching(self, needed: float) -> "Tabulation[Plan]":
         """With room to spare, so that a rising feed seldom needs new tables."""
@@ -46,7 +48,9 @@ class Tabulation(Generic[Plan]):
             return self._up_to(needed)
 
     def _up_to(self, s_max: float) -> "Tabulation[Plan]":
-        return Tabulation(self.make, self.culture, s_max, self.make(self.culture, s_max))
+        return Tabulation(
+            self.make, self.culture, s_max, self.make(self.culture, s_max), self.inputs
+        )
 
 
 class BuiltInModel(Model, Generic[Plan]):
@@ -64,7 +68,9 @@ class BuiltInModel(Model, Generic[Plan]):
         s_max = highest_substrate(culture)
         plan = self._plan(culture, s_max)
         # A later, higher feed must meet the laws as they are now, and results must record them.
-        self._tabulation = Tabulation(self._plan, with_frozen_strains(culture), s_max, plan)
+        self._tabulation = Tabulation(
+            self._plan, with_frozen_strains(culture), s_max, plan, new_store(culture)
+        )
         self._own_paces = self._paces(plan)
 
     def start(self, rng: Any = None) -> Simulation:
@@ -111,6 +117,7 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         paces: tuple[Pace, ...],
         model: str,
     ) -> None:
+        self._piece_store = tabulation.inputs
         super().__init__(culture, rng)
         self._own_paces, self._model_name = paces, model
         substrate = float(self._now.substrate)

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._checks import non_negative
 from .._limits import Pace
-from .._numerics.pieces import Piece, fit_piece
+from .._numerics.pieces import Piece, PieceStore
 from ..inputs import Feedback, Schedule, _Source
 
 _MOST_SHORT_PIECES = 300  # in a row
@@ -17,11 +17,10 @@ _MOST_SHORT_PIECES = 300  # in a row
 class Input:
     """``piece`` holds until its end, when ``update`` must be called."""
 
-    def __init__(self, name: str, source: _Source, rate: float = 0.0) -> None:
-        """``rate`` is a typical one of the culture, which says how closely to watch a function."""
-        self._name, self._rate = name, rate
+    def __init__(self, name: str, source: _Source, store: PieceStore) -> None:
+        self._name, self._store = name, store
         self._source = copy.deepcopy(source) if isinstance(source, Feedback) else source
-        self._ticks, self._length = 0, 8 / rate if rate else 1.0
+        self._ticks, self._length = 0, math.inf if store.rate else 1.0
         self.piece = Piece.constant(source) if isinstance(source, float) else Piece.constant(0, 0)
         self.is_undefined = False  # from now on
 
@@ -62,13 +61,12 @@ class Input:
         return non_negative(f"the {self._name} at time {time:g}", function(time))
 
     def _fitted(self, function: Callable[[float], float], time: float) -> Piece:
-        breaks = [each for each in getattr(function, "breakpoints", ()) if each > time]
-        piece = fit_piece(function, time, self._length, self._rate, min(breaks, default=math.inf))
+        piece, rate = self._store.piece(self._name, function, time, self._length), self._store.rate
         length = piece.end - time if piece else 0.0
-        typical = 1 / self._rate if self._rate else max(time, self._length)
+        typical = 1 / rate if rate else max(time, self._length)
         self._ticks = self._ticks + 1 if length < 1e-4 * typical else 0
         if piece is None or self._ticks > _MOST_SHORT_PIECES:
             self.is_undefined = True
             return Piece.constant(self._value(function, time))
-        self._length = max(3 * length, self._length / 2)
+        self._length = max(2 * length, min(self._length / 2, typical))
         return piece

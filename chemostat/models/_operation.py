@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from .._checks import Array
 from .._limits import Pace
-from .._numerics.pieces import Conditions, Piece, first_zero
-from ..culture import Reactor
+from .._numerics.pieces import Conditions, Piece, PieceStore, first_zero
+from ..culture import Culture, Reactor
 from ..culture._actions import Action
 from ..culture._reactor import INPUTS
+from ..culture._sampling import typical_rate
 from ..errors import SimulationError
 from ._inputs import Input
 
@@ -27,11 +28,17 @@ class Inputs(NamedTuple):
     outflow: float
 
 
+def new_store(culture: Culture) -> PieceStore:
+    has_function = any(callable(getattr(culture.reactor, name)) for name in INPUTS)
+    return PieceStore(typical_rate(culture) if has_function else 0.0)
+
+
 class Operation:
     """The volume is known at the last change, and follows from the pieces until the next."""
 
-    def __init__(self, reactor: Reactor, rate: float) -> None:
-        self._inputs = {name: Input(name, getattr(reactor, name), rate) for name in INPUTS}
+    def __init__(self, reactor: Reactor, store: PieceStore) -> None:
+        self._store = store
+        self._inputs = {name: Input(name, getattr(reactor, name), store) for name in INPUTS}
         self.first_volume = self._volume = reactor.volume
         self._since = 0.0
         timed = [(time, each) for each in reactor.actions for time in each.times]
@@ -68,7 +75,7 @@ class Operation:
 
     def hold(self, time: float, name: str, value: float) -> None:
         self.set_volume(time, self.value("volume", time))
-        self._inputs[name] = Input(name, value)
+        self._inputs[name] = Input(name, value, self._store)
 
     def update(self, time: float, simulation: Any, *, feedback: bool) -> None:
         """Renew the inputs that are due: those with a Feedback, or the others."""

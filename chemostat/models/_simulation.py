@@ -15,6 +15,7 @@ import numpy as np
 from .._checks import Array, instance, non_negative
 from .._distributions import Distribution, is_distribution
 from .._limits import Pace
+from .._numerics.pieces import PieceStore
 from .._seeds import as_seed
 from .._solvers.readings import Readings
 from .._solvers.solver import Snapshots, Tables, take_evenly
@@ -22,12 +23,11 @@ from ..culture import Culture, Draw, Inoculum, Pour
 from ..culture._actions import Action
 from ..culture._parts import Dose, check_addition, dose_of, mean_masses, timetable
 from ..culture._reactor import INPUTS, special_parts
-from ..culture._sampling import typical_rate
 from ..culture._units import with_unit
 from ..errors import SimulationError
 from ..results._snapshots import pooled
 from ._liquid import Liquid, Origin, doses_for, drawn_liquid
-from ._operation import SERIES, Inputs, Operation
+from ._operation import SERIES, Inputs, Operation, new_store
 from ._stamp import Stamp
 
 
@@ -113,6 +113,7 @@ class Simulation(ABC):
     _counts_whole_cells = False
     _has_masses = False
     _model_name = ""  # for a class that serves several models
+    _piece_store: PieceStore | None = None  # a model's, if its runs share one
     _own_paces: tuple[Pace, ...] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -128,8 +129,7 @@ class Simulation(ABC):
         self.culture = culture
         self.rng = np.random.Generator(np.random.SFC64(as_seed(rng)))  # NumPy's fastest
         self._time = self._next_stop = 0.0
-        has_function = any(callable(getattr(culture.reactor, name)) for name in INPUTS)
-        self._operation = Operation(culture.reactor, typical_rate(culture) if has_function else 0.0)
+        self._operation = Operation(culture.reactor, self._piece_store or new_store(culture))
         self._safe_span = 0.0  # no advance up to this long need be checked
         self._waiting = timetable(culture)
         self._catching_up = self._inoculating = False

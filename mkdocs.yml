@@ -13,6 +13,7 @@ nav:
       - tutorial.md
       - models.md
       - kinetics.md
+      - operating.md
       - embedding.md
       - analysis.md
       - invasion.md

@@ -2,7 +2,7 @@
 
 import sys
 
-from . import engines, ensembles, kinetics, laboratory, reading, studies
+from . import engines, ensembles, kinetics, laboratory, operating, reading, studies
 from .measure import Row
 
 GROUPS = {
@@ -17,6 +17,9 @@ GROUPS = {
         laboratory.ecoli_ide,
         laboratory.ecoli_hybrid,
         laboratory.ecoli_events,
+        operating.smooth_inputs,
+        operating.fed_batch,
+        operating.liquids,
         studies.strains,
         studies.washout,
         ensembles.threads,

@@ -55,7 +55,7 @@ def curves(model: ch.Model, times: np.ndarray) -> np.ndarray:
 
 def ecoli_ode() -> Iterator[Row]:
     equations = Classic(mu_max=0.9, k_s=1e-4, biomass_yield=0.45, feed=5, start=(5, 0.01))
-    peer, constant = RoadRunner(equations), ch.ODE(culture())
+    peer, constant = RoadRunner(equations.antimony, equations.k_s), ch.ODE(culture())
     scheduled = ch.ODE(culture(ch.Schedule(CHANGES[:-1], WAVE)))
     steady, waving = (TIMES, np.full(len(TIMES) - 1, 0.3)), (CHANGES, WAVE)
     for name, ours, theirs, inputs, target in [

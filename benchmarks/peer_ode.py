@@ -19,6 +19,14 @@ class Classic(NamedTuple):
     feed: float
     start: tuple[float, float]
 
+    @property
+    def antimony(self) -> str:
+        mu_max, k_s, biomass_yield, feed, (s, biomass) = self
+        return (
+            f"made := {mu_max} * S / ({k_s} + S) * X; S = {s}; X = {biomass}; D = 0\n"
+            f"S' = D * ({feed} - S) - made / {biomass_yield}; X' = made - D * X"
+        )
+
     def solve(self, times: np.ndarray, dilutions: np.ndarray) -> np.ndarray:
         """S and the biomass at all times but the first, by SciPy at its tightest."""
 
@@ -35,12 +43,10 @@ class Classic(NamedTuple):
 
 
 class RoadRunner:
-    def __init__(self, equations: Classic) -> None:
-        mu_max, self._k_s, biomass_yield, feed, (s, biomass) = equations
-        antimony.loadAntimonyString(
-            f"made := {mu_max} * S / ({self._k_s} + S) * X; S = {s}; X = {biomass}; D = 0\n"
-            f"S' = D * ({feed} - S) - made / {biomass_yield}; X' = made - D * X"
-        )
+    def __init__(self, equations: str, k_s: float) -> None:
+        """They are in Antimony, and have the variables S and X, and the parameter D."""
+        self._k_s = k_s
+        antimony.loadAntimonyString(equations)
         self._runner = roadrunner.RoadRunner(antimony.getSBMLString())
         self._runner.timeCourseSelections = ["S", "X"]
         self._runner.integrator.maximum_num_steps = 10**6

@@ -82,7 +82,7 @@ def test_bad_values_are_named(make, message):
         lambda: ch.Strain(lambda s, x: x),
         lambda: ch.Strain(ch.Monod),
         lambda: ch.Gompertz(1.0, 1.0),
-        lambda: ch.Reactor(1, abs, 1),
+        lambda: ch.Reactor(1, "fast", 1),
         lambda: ch.IBM(STRAIN),
     ],
 )

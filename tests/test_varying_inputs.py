@@ -131,6 +131,11 @@ def test_a_function_that_cannot_be_followed_is_named(feed, message):
         ch.ODE(operated(zoo.unstructured(), feed=feed)).simulate([5])
 
 
+def test_rounding_in_a_functions_tail_is_no_roughness():
+    culture = operated(zoo.unstructured(), inflow=lambda t: 30 * (1 + math.tanh(8 * (t - 4))))
+    assert ch.ODE(culture).simulate([8]).volume == pytest.approx(500 + 240, rel=1e-10)
+
+
 def test_a_function_that_is_changed_is_sampled_again():
     level = [0.1]
     made = ch.ODE(zoo.unstructured(dilution=lambda t: level[0] * t))

@@ -12,6 +12,7 @@ from .._checks import Array
 
 _TERMS = 12
 _TOLERANCE = 1e-11  # relative to a piece's largest value
+_SMALLEST = 1e-2  # of an input's usual size: below it, rounding within a function may show
 _LONGEST = 32  # in units of the typical rate
 _LOOKS = 20  # at a function, in each of those units
 _MOST_KEPT = 10_000
@@ -44,10 +45,10 @@ class Piece(NamedTuple):
 
     @property
     def varies(self) -> bool:
-        return len(self.coefficients) > 1
+        return self.pace > 0
 
     def at(self, time: Any) -> Any:
-        if not self.varies:
+        if not self.pace:
             return self.coefficients[0]
         x, total = (time - self.origin) * self.scale, 0.0
         for each in reversed(self.coefficients):
@@ -55,7 +56,7 @@ class Piece(NamedTuple):
         return np.maximum(total, 0) if isinstance(total, np.ndarray) else max(total, 0.0)
 
     def integral(self, start: float, stop: Any) -> Any:
-        if not self.varies:
+        if not self.pace:
             return self.coefficients[0] * (stop - start)
         a, b = (start - self.origin) * self.scale, (stop - self.origin) * self.scale
         # By divided differences, so that a short stretch loses no digits.
@@ -66,7 +67,9 @@ class Piece(NamedTuple):
         return slope * (stop - start)
 
     def highest(self, start: float) -> float:
-        if len(self.coefficients) <= 2:
+        if not self.pace:
+            return self.coefficients[0]
+        if len(self.coefficients) == 2:
             return max(self.at(start), self.at(self.end))
         return float(self.at(np.linspace(start, self.end, 200)).max() * 1.001)
 
@@ -82,14 +85,6 @@ class Conditions(NamedTuple):
     end: float  # a little past the next stop, so that no step has to start there
     pace: float
 
-    def repeats(self, earlier: "Conditions | None") -> bool:
-        """Whether a core that has those need not be told."""
-        if earlier is None or self.varies or earlier.varies or self.volume != earlier.volume:
-            return False
-        return [each.coefficients for each in self.pieces] == [
-            each.coefficients for each in earlier.pieces
-        ]
-
 
 @cache
 def _looks(count: int) -> tuple[Array, Array]:
@@ -104,18 +99,17 @@ class _Fit(NamedTuple):
 
 
 def fit_piece(
-    function: Callable[[float], float], start: float, length: float, rate: float, latest: float
+    function: Callable[[float], float], start: float, end: float, rate: float, usual: float
 ) -> Piece | None:
-    """The next piece, of about this length if it can be, and ending by ``latest``.
+    """The next piece, up to ``end`` if it can be.
 
     It ends at any jump or kink, and where the function stops giving a number of at least 0. It is
-    None if that is at the start. ``rate`` is a typical one, or 0.
+    None if that is at the start. ``rate`` is a typical one, or 0, and ``usual`` a typical value.
     """
-    end = min(start + min(length, _LONGEST / rate if rate else math.inf), latest)
     good, bad, best = start, end, None
-    typical = 1 / rate if rate else max(start, length)
+    typical = 1 / rate if rate else end
     while True:
-        fit = _fit(function, start, end, typical, rate)
+        fit = _fit(function, start, end, typical, rate, usual)
         if fit.error <= 1:
             good, best = end, fit
             # A fit that is far better than it need be lies short of a break.
@@ -138,7 +132,12 @@ def fit_piece(
 
 
 def _fit(
-    function: Callable[[float], float], start: float, end: float, typical: float, rate: float
+    function: Callable[[float], float],
+    start: float,
+    end: float,
+    typical: float,
+    rate: float,
+    usual: float,
 ) -> _Fit:
     half, first = (end - start) / 2, math.nextafter(start, math.inf)  # it may jump at the start
 
@@ -150,7 +149,7 @@ def _fit(
     try:
         with np.errstate(all="ignore"):
             known = values(_NODES)
-            series, top = _TO_SERIES @ known, known.max()
+            series, top = _TO_SERIES @ known, max(known.max(), _SMALLEST * usual)
             # Errors count by their integral. Times themselves are only so exact.
             allowed = top * _TOLERANCE * max(1, 1e-3 * typical / (end - start)) + 1e-300
             counts = {16, 2 ** math.ceil(math.log2(max(2 * half * rate * _LOOKS, 64)))}
@@ -184,8 +183,8 @@ def first_zero(values: Callable[[Any], Any], start: float, end: float) -> float:
 class PieceStore:
     """The pieces of a culture's functions, which all runs of one model share."""
 
-    def __init__(self, rate: float) -> None:
-        self.rate = rate
+    def __init__(self, rate: float, usual: dict[str, float]) -> None:
+        self.rate, self._usual = rate, usual
         self._known: dict[tuple[str, float], tuple[Piece, float]] = {}
 
     def piece(
@@ -196,13 +195,14 @@ class PieceStore:
         if known and function(_within(start, known[0])) == known[1]:
             return known[0]
         breaks = [each for each in getattr(function, "breakpoints", ()) if each > start]
-        piece = fit_piece(function, start, length, self.rate, min(breaks, default=math.inf))
+        end = min([start + min(length, _LONGEST / self.rate if self.rate else length), *breaks])
+        piece = fit_piece(function, start, end, self.rate, self._usual[name])
         if piece and len(self._known) < _MOST_KEPT:
             self._known[name, start] = piece, function(_within(start, piece))
         return piece
 
-    def __reduce__(self) -> tuple[type, tuple[float]]:
-        return PieceStore, (self.rate,)
+    def __reduce__(self) -> tuple[type, tuple[float, dict[str, float]]]:
+        return PieceStore, (self.rate, self._usual)
 
 
 def _within(start: float, piece: Piece) -> float:

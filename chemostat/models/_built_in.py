@@ -162,9 +162,8 @@ class SolvedSimulation(Simulation, Generic[Plan]):
 
     def _sample(self, times: Array, rows: Readings) -> None:
         if self._applied is not (conditions := self._operation.conditions()):
-            if not conditions.repeats(self._applied):
-                self._reach(conditions.pieces[1].highest(self._time))
-                self._solver.set_inputs(self._time, conditions)
+            self._reach(conditions.pieces[1].highest(self._time))
+            self._solver.set_inputs(self._time, conditions)
             self._applied = conditions
         try:
             self._solver.record(times, rows, self._check_cancelled)

@@ -15,14 +15,17 @@ _MOST_SHORT_PIECES = 300  # in a row
 
 
 class Input:
-    """``piece`` holds until its end, when ``update`` must be called."""
+    """It gives one piece after another, each at the end of the last."""
 
     def __init__(self, name: str, source: _Source, store: PieceStore) -> None:
         self._name, self._store = name, store
         self._source = copy.deepcopy(source) if isinstance(source, Feedback) else source
         self._ticks, self._length = 0, math.inf if store.rate else 1.0
-        self.piece = Piece.constant(source) if isinstance(source, float) else Piece.constant(0, 0)
-        self.is_undefined = False  # from now on
+        self.is_feedback = isinstance(source, Feedback)
+        self.first_piece = (
+            Piece.constant(source) if isinstance(source, float) else Piece.constant(0, 0)
+        )
+        self.is_undefined = False  # from its last piece's origin on
 
     @property
     def paces(self) -> list[Pace]:
@@ -67,6 +70,6 @@ class Input:
         self._ticks = self._ticks + 1 if length < 1e-4 * typical else 0
         if piece is None or self._ticks > _MOST_SHORT_PIECES:
             self.is_undefined = True
-            return Piece.constant(self._value(function, time))
+            return Piece(time, 1.0, (self._value(function, time),))
         self._length = max(2 * length, min(self._length / 2, typical))
         return piece

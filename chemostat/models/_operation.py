@@ -3,19 +3,21 @@
 import math
 from typing import Any, NamedTuple
 
-from .._checks import Array
 from .._limits import Pace
 from .._numerics.pieces import Conditions, Piece, PieceStore, first_zero
 from ..culture import Culture, Reactor
 from ..culture._actions import Action
 from ..culture._reactor import INPUTS
-from ..culture._sampling import typical_rate
+from ..culture._sampling import highest_substrate, typical_rate
 from ..errors import SimulationError
 from ._inputs import Input
 
 SERIES = ("volume", *INPUTS)
 _SPARE = 1e-6  # of a stretch: how far past its end the core may trust it
 _AS_GOOD_AS_DRY = 1e-9  # of the volume at the last change
+
+_PLACES = {name: place for place, name in enumerate(INPUTS)}
+_HELD = Input("", 0.0, PieceStore(0.0, {}))  # the source of a value that is never renewed
 
 
 class Inputs(NamedTuple):
@@ -29,74 +31,94 @@ class Inputs(NamedTuple):
 
 
 def new_store(culture: Culture) -> PieceStore:
-    has_function = any(callable(getattr(culture.reactor, name)) for name in INPUTS)
-    return PieceStore(typical_rate(culture) if has_function else 0.0)
+    if not any(callable(getattr(culture.reactor, name)) for name in INPUTS):
+        return PieceStore(0.0, {})
+    rate = typical_rate(culture)
+    flow = rate * culture.reactor.volume
+    usual = rate, highest_substrate(culture), flow, flow
+    return PieceStore(rate, dict(zip(INPUTS, usual, strict=True)))
 
 
 class Operation:
     """The volume is known at the last change, and follows from the pieces until the next."""
 
     def __init__(self, reactor: Reactor, store: PieceStore) -> None:
-        self._store = store
-        self._inputs = {name: Input(name, getattr(reactor, name), store) for name in INPUTS}
+        self._inputs = [Input(name, getattr(reactor, name), store) for name in INPUTS]
+        self._pieces = [each.first_piece for each in self._inputs]
         self.first_volume = self._volume = reactor.volume
         self._since = 0.0
         timed = [(time, each) for each in reactor.actions for time in each.times]
         self.actions: list[tuple[float, Action]] = sorted(timed, key=lambda pair: pair[0])[::-1]
         self._conditions: Conditions | None = None
-        self._barrier = math.inf
+        self._barrier, self._fills = math.inf, False
+        self._note_flows()
 
     @property
     def paces(self) -> list[Pace]:
-        return [pace for each in self._inputs.values() for pace in each.paces]
+        return [pace for each in self._inputs for pace in each.paces]
 
     @property
     def next_change(self) -> float:
+        dilution, feed, inflow, outflow = self._pieces
         action = self.actions[-1][0] if self.actions else math.inf
-        return min(action, *[each.piece.end for each in self._inputs.values()])
+        return min(action, dilution.end, feed.end, inflow.end, outflow.end)
+
+    def volume(self, time: Any) -> Any:
+        if not self._fills:
+            return self._volume
+        _, _, inflow, outflow = self._pieces
+        change = inflow.integral(self._since, time) - outflow.integral(self._since, time)
+        return self._volume + change
 
     def value(self, name: str, time: Any) -> Any:
-        if name != "volume":
-            return self._inputs[name].piece.at(time)
-        inflow, outflow = self._inputs["inflow"].piece, self._inputs["outflow"].piece
-        if inflow.coefficients == outflow.coefficients and not inflow.varies:
-            return self._volume
-        return self._volume + (
-            inflow.integral(self._since, time) - outflow.integral(self._since, time)
-        )
+        return self.volume(time) if name == "volume" else self._pieces[_PLACES[name]].at(time)
 
-    def fill(self, times: Array, series: Array) -> None:
-        """Write a row for each of SERIES."""
-        for row, name in zip(series, SERIES, strict=True):
-            row[:] = self.value(name, times)
+    def values(self, time: Any) -> list[Any]:
+        """Those of SERIES."""
+        return [self.volume(time), *[each.at(time) for each in self._pieces]]
 
     def set_volume(self, time: float, volume: float) -> None:
         self._volume, self._since, self._conditions = volume, time, None
 
     def hold(self, time: float, name: str, value: float) -> None:
-        self.set_volume(time, self.value("volume", time))
-        self._inputs[name] = Input(name, value, self._store)
+        self._inputs[_PLACES[name]] = _HELD
+        self._change(time, _PLACES[name], Piece.constant(value))
 
     def update(self, time: float, simulation: Any, *, feedback: bool) -> None:
         """Renew the inputs that are due: those with a Feedback, or the others."""
-        for name in INPUTS:  # a law may replace another input, with `set`
-            source = self._inputs[name]
-            if source.piece.end <= time and bool(source.paces) == feedback:
-                self.set_volume(time, self.value("volume", time))
-                source.piece = source.next_piece(time, simulation)
-                self._conditions = None
+        for place, piece in enumerate(self._pieces):
+            if piece.end <= time and (source := self._inputs[place]).is_feedback == feedback:
+                piece = source.next_piece(time, simulation)
+                if source is self._inputs[place]:  # a law may replace an input, with `set`
+                    self._change(time, place, piece)
+
+    def _change(self, time: float, place: int, piece: Piece) -> None:
+        old = self._pieces[place]
+        if piece.coefficients != old.coefficients or piece.varies:
+            self.set_volume(time, self.volume(time))
+        self._pieces[place] = piece
+        if place > 1:
+            self._note_flows()
+        if self._inputs[place].is_undefined:
+            self._conditions = None
+
+    def _note_flows(self) -> None:
+        _, _, inflow, outflow = self._pieces
+        self._fills = inflow.varies or inflow.coefficients != outflow.coefficients
 
     def conditions(self) -> Conditions:
         """From the last change to the next. It is the same object until then."""
         if self._conditions is None:
-            time, pieces = self._since, tuple([each.piece for each in self._inputs.values()])
-            end = min([each.end for each in pieces if each.varies], default=math.inf)
-            varies = end < math.inf or pieces[2].coefficients != pieces[3].coefficients
-            self._barrier = self._dry_time(pieces[2], pieces[3]) if varies else math.inf
+            time, end, pace = self._since, math.inf, 0.0
+            for each in self._pieces:
+                if each.pace:
+                    end, pace = min(end, each.end), max(pace, each.pace)
+            self._barrier = self._dry_time(*self._pieces[2:]) if self._fills else math.inf
             end = min(math.nextafter(end + _SPARE * (end - time), math.inf), self._barrier)
-            if any(each.is_undefined for each in self._inputs.values()):
-                self._barrier = math.nextafter(time, math.inf)
-            pace = max([each.pace for each in pieces])
+            for source, piece in zip(self._inputs, self._pieces, strict=True):
+                if source.is_undefined:
+                    self._barrier = min(self._barrier, math.nextafter(piece.origin, math.inf))
+            varies, pieces = self._fills or pace > 0, tuple(self._pieces)
             self._conditions = Conditions(
                 time, self._volume, self.first_volume, pieces, varies, end, pace
             )
@@ -110,9 +132,9 @@ class Operation:
 
     def refuse(self) -> None:
         """Say why the barrier cannot be reached."""
-        for each in self._inputs.values():
-            if each.is_undefined:
-                each.refuse(self._since)
+        for source, piece in zip(self._inputs, self._pieces, strict=True):
+            if source.is_undefined:
+                source.refuse(piece.origin)
         raise SimulationError(
             f"at time {self._barrier:.6g} the vessel runs dry; lower the outflow, or stop sooner"
         )
@@ -125,4 +147,4 @@ class Operation:
         end = min(inflow.end, outflow.end)
         if outflow.integral(time, end) < usable:
             return math.inf
-        return first_zero(lambda t: self.value("volume", t) - (self._volume - usable), time, end)
+        return first_zero(lambda t: self.volume(t) - (self._volume - usable), time, end)

@@ -45,13 +45,20 @@ class Recording:
             clear = simulation._clear_until()
             stop = min(int(times.searchsorted(clear)), done + 1 if has_own else end, end)
             if stop > done:
-                simulation._operation.fill(times[done:stop], self._series[:, done:stop])
+                self._note_series(simulation, done, stop)
                 simulation._sample(times[done:stop], self._rows[done:stop])
                 self._own += [self._own_curves(simulation)] if has_own else []
                 done = stop
             else:
                 simulation._check_cancelled()
                 simulation.advance(clear)
+
+    def _note_series(self, simulation: Simulation, done: int, stop: int) -> None:
+        if stop == done + 1:  # between close stops, arrays would only cost time
+            self._series[:, done] = simulation._operation.values(self._times.item(done))
+            return
+        for row, values in enumerate(simulation._operation.values(self._times[done:stop])):
+            self._series[row, done:stop] = values
 
     def _own_curves(self, simulation: Simulation) -> dict[str, float]:
         curves = {name: float(value) for name, value in simulation.curves().items()}

@@ -27,7 +27,7 @@ from ..culture._units import with_unit
 from ..errors import SimulationError
 from ..results._snapshots import pooled
 from ._liquid import Liquid, Origin, doses_for, drawn_liquid
-from ._operation import SERIES, Inputs, Operation, new_store
+from ._operation import Inputs, Operation, new_store
 from ._stamp import Stamp
 
 
@@ -52,6 +52,7 @@ class State(NamedTuple):
     washout_time: Any = None
 
 
+_SETTABLE = (*INPUTS, "substrate")
 PARTS = ("varying", "flows", "liquids")
 
 
@@ -169,7 +170,7 @@ class Simulation(ABC):
     def inputs_at(self, time: float) -> Inputs:
         """For ``evolve``: the volume and the inputs at a time from now to ``until``."""
         self._catch_up()
-        return Inputs(*(float(self._operation.value(name, time)) for name in SERIES))
+        return Inputs(*map(float, self._operation.values(time)))
 
     def advance(self, until: float) -> None:
         """Run up to the time ``until``, through any changes of input on the way."""
@@ -201,10 +202,12 @@ class Simulation(ABC):
         substrate: float | None = None,
     ) -> None:
         """Hold inputs from now on, in place of any other source, or set the vessel's substrate."""
-        given = zip(
-            (*INPUTS, "substrate"), (dilution, feed, inflow, outflow, substrate), strict=True
-        )
-        values = {name: non_negative(name, value) for name, value in given if value is not None}
+        given = dilution, feed, inflow, outflow, substrate
+        values = {
+            _SETTABLE[i]: non_negative(_SETTABLE[i], value)
+            for i, value in enumerate(given)
+            if value is not None
+        }
         if inflow or outflow:
             self._need_handled("flows", "inflow" if inflow else "outflow")
         if substrate is not None:
@@ -304,7 +307,7 @@ class Simulation(ABC):
     @property
     def _crowding(self) -> float:
         """Biomasses are kept for each unit of the first volume. This makes them concentrations."""
-        return float(self._operation.first_volume / self._operation.value("volume", self._time))
+        return float(self._operation.first_volume / self._operation.volume(self._time))
 
     def _as_count(self, total: float) -> float | None:
         if not self._has_count:
@@ -323,7 +326,7 @@ class Simulation(ABC):
         return Origin(self._model_name or type(self).__name__, names, None)
 
     def _dose_now(self, inoculum: Inoculum) -> Dose:
-        return dose_of(self.culture, inoculum, self._operation.value("volume", self._time))
+        return dose_of(self.culture, inoculum, self._operation.volume(self._time))
 
     def _add_inoculum(self, inoculum: Inoculum) -> None:
         self._inoculating = True
@@ -454,7 +457,7 @@ class Simulation(ABC):
             raise ValueError(f"{name} must give a biomass for each strain, not {state.biomass!r}")
         now = Readings.zeros(self._strains)
         now.substrate[()], now.biomass[:] = state.substrate, state.biomass
-        volume = volume or self._operation.value("volume", time)
+        volume = volume or self._operation.volume(time)
         now.biomass[:] *= volume / self._operation.first_volume
         if state.count is not None:
             now.count[:] = state.count

@@ -11,7 +11,8 @@ import numpy as np
 
 from .._distributions import is_distribution
 from ..culture import Culture
-from ..inputs import Feedback, Schedule
+from ..culture._reactor import special_parts
+from ..inputs import Feedback, Schedule, _Source
 from ..models import IDE, ODE, Hybrid, Model
 
 _SETTLED = 1e-6
@@ -32,6 +33,8 @@ def stretches(culture: Culture, residents: list[str], horizon: float, rate: floa
     ``rate`` is a typical one of theirs. What follows ``horizon`` is of no interest.
     """
     reactor = culture.reactor
+    for part in special_parts(reactor).values():
+        raise ValueError(f"washout_probability does not handle {part}; simulate an ensemble")
     for name in ("dilution", "feed"):
         if isinstance(getattr(reactor, name), Feedback):
             raise ValueError(
@@ -65,7 +68,7 @@ def stretches(culture: Culture, residents: list[str], horizon: float, rate: floa
     return found
 
 
-def _value(source: float | Schedule | Feedback, time: float) -> float:
+def _value(source: _Source, time: float) -> float:
     if isinstance(source, Schedule):
         return source.values[int(np.searchsorted(source.times, time, side="right")) - 1]
     assert isinstance(source, float)

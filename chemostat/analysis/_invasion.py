@@ -10,8 +10,9 @@ from .._numerics.galerkin import MODES
 from .._numerics.laws import natural_mass, tabulate_strain
 from ..culture import Culture, Strain, Units
 from ._backward import Integrator, StructuredBranching, evaluation
-from ._spectrum import OnMesh, Structured, constant_input, spectrum_of
+from ._spectrum import OnMesh, Structured, spectrum_of
 from ._steady import SteadyState, steady_states
+from ._vessel import constant_input
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +66,15 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
     """
     instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
     instance("mutant", mutant, Strain, "dataclasses.replace(culture.strains[0], name='mutant')")
+    dilution = constant_input(culture, "dilution", "invasion")
+    s_max = constant_input(culture, "feed", "invasion") or 1.0
     others = tuple(each for each in culture.inocula if each.strain != mutant) or culture.inocula
     stable = [state for state in steady_states(replace(culture, inocula=others)) if state.stable]
     if not stable:
         raise ValueError(
             "the residents have no stable steady state; use washout_probability(strain=...)"
         )
-    s, dilution = stable[0].substrate, constant_input(culture, "dilution", "invasion")
-    s_max = constant_input(culture, "feed", "invasion") or 1.0
+    s = stable[0].substrate
     if not mutant._is_structured:
         mode = spectrum_of(mutant, s_max).resolved(s, dilution).mode(s, dilution)
         chance = mode.rate / mode.growth if mode.rate > 1e-9 * dilution else 0.0

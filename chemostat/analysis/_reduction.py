@@ -9,12 +9,14 @@ from .._checks import Array, instance
 from .._numerics.piecewise import ORDER, Piecewise
 from .._numerics.scales import SubstrateScales
 from .._numerics.tabulate import tabulate
-from ..culture import Culture, Inoculum, Strain
+from ..culture import Culture, Inoculum, Reactor, Strain
+from ..culture._reactor import varies
 from ..culture._sampling import frozen, highest_substrate
-from ..inputs import Feedback, Schedule
+from ..inputs import Feedback, Schedule, _Source
 from ..kinetics import SpecificGrowthRate
 from ._spectrum import Structured, spectrum_of
 from ._steady import Chemostat
+from ._vessel import kind_of, volume_at
 
 
 def reduce(culture: Culture) -> Culture:
@@ -25,21 +27,24 @@ def reduce(culture: Culture) -> Culture:
     none. Losses stay apart from μ, as the rates that the stable distribution suffers. Strains
     without masses are kept as they are.
 
-    A schedule counts with its last value, for the cell mass and for a ``withdrawal`` that
-    depends on mass. Under feedback there is no steady state, and the highest known substrate
-    is used.
+    The reactor is kept whole. The steady state that sets the cell mass is that of its dilution
+    and its feed alone, without inflow, outflow or actions. A schedule counts with its last value.
+    A `Feedback` or a function counts as no dilution, or as a feed of the highest substrate known
+    at the start. A ``withdrawal`` that depends on mass is reduced at that one dilution rate, so
+    it is refused with an outflow, or with a dilution that is neither a number nor in steps.
     """
     instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
     s_max = highest_substrate(culture)
-    dilution, feed = _last(culture.reactor.dilution, 0.0), _last(culture.reactor.feed, s_max)
-    settled = replace(culture, reactor=replace(culture.reactor, dilution=dilution, feed=feed))
+    reactor = culture.reactor
+    dilution, feed = _last(reactor.dilution, 0.0), _last(reactor.feed, s_max)
+    settled = replace(culture, reactor=Reactor(reactor.volume, dilution, feed))
     chemostat = Chemostat(settled, "reduce", s_max)
     reduced = {}
     for strain in culture.strains:
         spectrum = chemostat.spectra[strain.name]
         if isinstance(spectrum, Structured):
-            if strain.withdrawal is not None and isinstance(culture.reactor.dilution, Feedback):
-                raise ValueError("reducing a strain with withdrawal needs a known dilution rate")
+            if callable(strain.withdrawal):
+                _need_known_dilution(reactor, strain)
             roots = chemostat.break_evens(strain.name, dilution) if dilution else []
             home = roots[0] if roots else feed if spectrum.grows(feed) else s_max
             mass = spectrum.resolved(home, dilution).mode(home, dilution).mean_mass
@@ -51,26 +56,36 @@ def reduce(culture: Culture) -> Culture:
         if old._law is None and old.biomass is None:
             return replace(old, strain=reduced[old.strain.name][0])
         strain, mass = reduced[old.strain.name]
-        return Inoculum(
-            strain, masses=mass, biomass=old._biomass(culture.reactor.volume), time=old.time
-        )
+        counted = old.biomass is None and not old._is_empty
+        volume = volume_at(reactor, old.time, "reduce") if counted else reactor.volume
+        return Inoculum(strain, masses=mass, biomass=old._biomass(volume), time=old.time)
 
     return replace(culture, inocula=tuple(map(inoculum, culture.inocula)))
 
 
-def _last(source: float | Schedule | Feedback, unknown: float) -> float:
-    if isinstance(source, Feedback):
-        return unknown
-    return source.values[-1] if isinstance(source, Schedule) else source
+def _last(source: _Source, unknown: float) -> float:
+    if isinstance(source, Schedule):
+        return source.values[-1]
+    return source if isinstance(source, float) else unknown
+
+
+def _need_known_dilution(reactor: Reactor, strain: Strain) -> None:
+    unknown = isinstance(reactor.dilution, Feedback) or varies(reactor.dilution)
+    if unknown or reactor.outflow != 0:
+        part = f"{kind_of(reactor.dilution)} as dilution" if unknown else "an outflow"
+        raise ValueError(
+            f"reducing {strain.name!r}, whose withdrawal depends on mass, needs a known dilution "
+            f"rate, not {part}; give withdrawal as a number, or use the IDE"
+        )
 
 
 def _reduced(strain: Strain, spectrum: Structured, s_max: float, dilution: float) -> Strain:
     rates = _StableRates(strain, spectrum, s_max, dilution)
-    death, withdrawal = None, None
-    if strain.withdrawal is not None:
+    death, withdrawal = None, strain.withdrawal
+    if callable(withdrawal):
         # A factor cannot depend on the substrate, so what does is counted with death.
         withdrawal = float(rates(np.linspace(0, s_max, 200))[:, 2].min()) * 0.999
-    if strain.death is not None or withdrawal is not None:
+    if strain.death is not None or callable(strain.withdrawal):
         death = _ReducedDeath(rates, dilution * (1 if withdrawal is None else withdrawal))
     return Strain(
         _ReducedGrowth(rates),

@@ -231,10 +231,3 @@ def scan_levels(spectrum: Spectrum, top: float) -> Array:
     small = SubstrateScales(spectrum.tables).small_substrate
     points.append(np.minimum(small * np.array([1, 10, 100, 1000]), top))
     return np.unique(np.concatenate(points))
-
-
-def constant_input(culture: Culture, name: str, purpose: str) -> float:
-    value = getattr(culture.reactor, name)
-    if not isinstance(value, float):
-        raise ValueError(f"{purpose} needs a constant {name}, not a {type(value).__name__}")
-    return value

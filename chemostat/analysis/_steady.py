@@ -13,7 +13,8 @@ from scipy.linalg import eigvals
 from .._checks import Array, instance, non_negative_vector
 from ..culture import Culture, Units
 from ..culture._units import NO_UNITS, with_unit
-from ._spectrum import Mode, Operator, Spectrum, constant_input, scan_levels, spectra_of
+from ._spectrum import Mode, Operator, Spectrum, scan_levels, spectra_of
+from ._vessel import constant_input
 
 Curve = Callable[[float], float]
 

@@ -9,7 +9,7 @@ from scipy.special import exprel, xlog1py
 
 from .._checks import Array, instance, non_negative, positive, store, whole
 from ..results import Ensemble
-from ._spectrum import constant_input
+from ._vessel import constant_input
 
 
 @dataclass(frozen=True)

@@ -209,6 +209,10 @@ def test_washout_probability_warns_where_uptake_matters(culture):
         ch.washout_probability(culture, 100)
 
 
+def test_the_papers_culture_at_risk_is_not_warned_about():
+    assert ch.washout_probability(ch.paper.culture("washout-risk"), 1000) < 0.12
+
+
 def test_washout_law_is_the_papers_formula():
     law, t = ch.WashoutLaw(10_000, 0.2922, 0.5), np.linspace(20, 90, 50)
     e = np.exp((0.2922 - 0.5) * t)

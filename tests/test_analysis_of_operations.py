@@ -36,6 +36,24 @@ def test_what_needs_a_constant_vessel_names_the_part(ask, part):
         ask(operated(zoo.unstructured(), **PARTS[part]))
 
 
+def test_the_washout_law_is_not_fitted_across_a_transfer():
+    culture = operated(zoo.unstructured(count=3, dilution=2), **PARTS["Transfer"])
+    with pytest.raises(ValueError, match=r"washout law needs .*Transfer"):
+        ch.WashoutLaw.fit(ch.BDP(culture).ensemble([6], 5, rng=1, workers=1))
+
+
+def test_a_count_is_reduced_to_a_biomass_in_the_volume_at_its_time():
+    culture = operated(
+        zoo.culture("exponential"), inflow=lambda t: 50 * t, actions=[ch.Draw(4, 100)]
+    )
+    culture = replace(culture, inocula=replace(culture.inocula[0], time=4))
+    reduced = ch.reduce(culture)
+    assert reduced.inocula[0].biomass == pytest.approx(2000 * 0.925 / (500 + 400 - 100))
+    # With exponential growth, the reduction is exact for the biomass.
+    full, short = (model.simulate([4, 10]) for model in (ch.IDE(culture), ch.ODE(reduced)))
+    assert short.biomass == pytest.approx(full.biomass, rel=1e-5)
+
+
 def test_a_reduction_keeps_the_reactor_and_a_plain_withdrawal():
     plain = zoo.culture(dilution=0, withdrawal=0.5)
     culture = operated(

@@ -22,6 +22,7 @@ from ._spectrum import OnMesh, Unstructured
 
 _ORDER = 5  # of extrapolation
 Slope = Callable[[Array], Array]
+Conditions = tuple[float, float]  # the substrate, and the rate at which liquid leaves
 
 
 class Branching(Protocol):
@@ -131,28 +132,26 @@ class Integrator:
         self._step = 0.1 / rate
 
     def back(
-        self, v: Array, span: float, dilution: float, substrate: float | Callable[[float], float]
+        self, v: Array, span: float, conditions: Conditions | Callable[[float], Conditions]
     ) -> Array:
-        """Go back by ``span``. A callable ``substrate`` takes the time gone back."""
-        steady = None if callable(substrate) else self._branching.at(substrate, dilution)
+        """Go back by ``span``. Callable ``conditions`` take the time gone back."""
+        steady = None if callable(conditions) else self._branching.at(*conditions)
 
-        def level(elapsed: float) -> float:
-            return substrate(elapsed) if callable(substrate) else substrate
+        def at(elapsed: float) -> Conditions:
+            return conditions(elapsed) if callable(conditions) else conditions
 
         done = 0.0
         while done < span:
             h = min(self._step, span - done)
-            jacobian = self._branching.jacobian(level(done), dilution, v[:, v.shape[1] // 2])
-            first = (steady or self._branching.at(level(done), dilution))(v)
+            jacobian = self._branching.jacobian(*at(done), v[:, v.shape[1] // 2])
+            first = (steady or self._branching.at(*at(done)))(v)
             tableau: list[Array] = []
             with np.errstate(all="ignore"):
                 for parts in range(1, _ORDER + 1):
                     factors = lu_factor(parts / h * np.eye(len(v)) - jacobian, check_finite=False)
                     change = lu_solve(factors, first, check_finite=False)
                     for part in range(1, parts):
-                        slope = steady or self._branching.at(
-                            level(done + h * part / parts), dilution
-                        )
+                        slope = steady or self._branching.at(*at(done + h * part / parts))
                         change += lu_solve(factors, slope(v + change), check_finite=False)
                     for column, earlier in enumerate(tableau):
                         tableau[column] = change

@@ -102,7 +102,7 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
             integrator = Integrator(branching, laws.rate, 1e-5, 1e-12)
             found.append(
                 integrator.back(
-                    branching.certain[:, None], 60 / rate + 1e3 / dilution, dilution, s
+                    branching.certain[:, None], 60 / rate + 1e3 / dilution, (s, dilution)
                 )[:, 0]
             )
             values.append(evaluation(mesh.edges, x) @ found[-1])

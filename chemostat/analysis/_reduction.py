@@ -12,11 +12,11 @@ from .._numerics.tabulate import tabulate
 from ..culture import Culture, Inoculum, Reactor, Strain
 from ..culture._reactor import varies
 from ..culture._sampling import frozen, highest_substrate
-from ..inputs import Feedback, Schedule, _Source
+from ..inputs import Feedback
 from ..kinetics import SpecificGrowthRate
 from ._spectrum import Structured, spectrum_of
 from ._steady import Chemostat
-from ._vessel import kind_of, volume_at
+from ._vessel import kind_of, last_value, volume_at
 
 
 def reduce(culture: Culture) -> Culture:
@@ -36,7 +36,7 @@ def reduce(culture: Culture) -> Culture:
     instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
     s_max = highest_substrate(culture)
     reactor = culture.reactor
-    dilution, feed = _last(reactor.dilution, 0.0), _last(reactor.feed, s_max)
+    dilution, feed = last_value(reactor.dilution, 0.0), last_value(reactor.feed, s_max)
     settled = replace(culture, reactor=Reactor(reactor.volume, dilution, feed))
     chemostat = Chemostat(settled, "reduce", s_max)
     reduced = {}
@@ -57,16 +57,11 @@ def reduce(culture: Culture) -> Culture:
             return replace(old, strain=reduced[old.strain.name][0])
         strain, mass = reduced[old.strain.name]
         counted = old.biomass is None and not old._is_empty
-        volume = volume_at(reactor, old.time, "reduce") if counted else reactor.volume
+        rate = chemostat.spectra[strain.name].rate_scale
+        volume = volume_at(reactor, old.time, rate, "reduce") if counted else reactor.volume
         return Inoculum(strain, masses=mass, biomass=old._biomass(volume), time=old.time)
 
     return replace(culture, inocula=tuple(map(inoculum, culture.inocula)))
-
-
-def _last(source: _Source, unknown: float) -> float:
-    if isinstance(source, Schedule):
-        return source.values[-1]
-    return source if isinstance(source, float) else unknown
 
 
 def _need_known_dilution(reactor: Reactor, strain: Strain) -> None:

@@ -15,6 +15,12 @@ def kind_of(source: _Source) -> str:
     return "a function of time" if callable(source) else f"a {type(source).__name__}"
 
 
+def last_value(source: _Source, unknown: float) -> float:
+    if isinstance(source, Schedule):
+        return source.values[-1]
+    return source if isinstance(source, float) else unknown
+
+
 def constant_input(culture: Culture, name: str, purpose: str) -> float:
     """Its value, in a vessel that only its dilution and its feed act on."""
     parts = special_parts(culture.reactor)
@@ -32,12 +38,17 @@ def constant_input(culture: Culture, name: str, purpose: str) -> float:
     return value
 
 
-def without_cells(reactor: Reactor, substrate: float) -> Model:
-    nothing = Inoculum(Strain(ConstantSpecificGrowth(0.0)), count=0)
+def without_cells(reactor: Reactor, substrate: float, rate: float, horizon: float) -> Model:
+    """Its functions of time are watched as closely as for cells that grow at ``rate``.
+
+    However slow that is, they are watched closely enough for a run up to ``horizon``.
+    """
+    growth = ConstantSpecificGrowth(max(rate, 50 / horizon) if horizon else rate)
+    nothing = Inoculum(Strain(growth), count=0)
     return ODE(Culture(reactor, nothing, substrate))
 
 
-def volume_at(reactor: Reactor, time: float, purpose: str) -> float:
+def volume_at(reactor: Reactor, time: float, rate: float, purpose: str) -> float:
     """After any actions at that time."""
     flows = ("inflow", "outflow") if time else ()
     actions = [a for a in reactor.actions if a.times[0] <= time and not isinstance(a, Transfer)]
@@ -51,4 +62,4 @@ def volume_at(reactor: Reactor, time: float, purpose: str) -> float:
             )
     kept = {name: getattr(reactor, name) for name in flows}
     bare = replace(Reactor(reactor.volume, actions=actions), **kept)
-    return float(without_cells(bare, 0.0).simulate([time]).volume[0])
+    return float(without_cells(bare, 0.0, rate, time).simulate([time]).volume[0])

@@ -61,7 +61,7 @@ class Environment:
         self._model = _deterministic(culture, residents) if residents else empty
         self._actions = _actions_by_time(reactor)
         stops = _stops(culture, empty, horizon)
-        if _is_constant_from(reactor, stops[-1]) or horizon == math.inf:
+        if horizon == math.inf or (horizon > stops[-1] and _is_constant_from(reactor, stops[-1])):
             horizon = _settling_time(self._model, bool(residents), stops[-1], horizon, rate)
         self._edges = np.union1d(stops, [horizon])
         self.highest_substrate = 0.0

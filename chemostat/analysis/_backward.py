@@ -12,7 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
-from scipy.linalg import eigh_tridiagonal, lu_factor, lu_solve
+from scipy.linalg import eigh_tridiagonal
+from scipy.linalg.lapack import dgetrf, dgetrs  # lu_solve's checks cost more than a small solve
 
 from .._checks import Array
 from .._numerics.galerkin import MODES
@@ -68,7 +69,7 @@ class StructuredBranching:
 
     def _parts(self, s: float, dilution: float) -> tuple[Array, Array]:
         operators = self._mesh.operators
-        division = np.tensordot(operators.division_factors(s), operators.division, 1)
+        division = np.einsum("k,kefg->efg", operators.division_factors(s), operators.division)
         return self._mesh.block.dense(s, dilution)[0].T, division
 
     def at(self, s: float, dilution: float) -> Slope:
@@ -140,7 +141,7 @@ class Integrator:
         def at(elapsed: float) -> Conditions:
             return conditions(elapsed) if callable(conditions) else conditions
 
-        done = 0.0
+        done, identity = 0.0, np.eye(len(v))
         while done < span:
             h = min(self._step, span - done)
             jacobian = self._branching.jacobian(*at(done), v[:, v.shape[1] // 2])
@@ -148,11 +149,11 @@ class Integrator:
             tableau: list[Array] = []
             with np.errstate(all="ignore"):
                 for parts in range(1, _ORDER + 1):
-                    factors = lu_factor(parts / h * np.eye(len(v)) - jacobian, check_finite=False)
-                    change = lu_solve(factors, first, check_finite=False)
+                    factors = dgetrf(parts / h * identity - jacobian)[:2]
+                    change = dgetrs(*factors, first)[0]
                     for part in range(1, parts):
                         slope = steady or self._branching.at(*at(done + h * part / parts))
-                        change += lu_solve(factors, slope(v + change), check_finite=False)
+                        change += dgetrs(*factors, slope(v + change))[0]
                     for column, earlier in enumerate(tableau):
                         tableau[column] = change
                         change = change + (change - earlier) * (parts - column - 1) / (column + 1)

@@ -146,6 +146,20 @@ def test_cells_with_masses_meet_it_where_division_ignores_mass(seed):
     assert found == pytest.approx(kendall(without, times), abs=ACCURACY)
 
 
+@pytest.mark.parametrize("mixed", [False, True])
+def test_residents_may_have_masses(mixed):
+    culture, times = random_culture(3), [7, 13, 20]
+    resident, cells = culture.inocula
+    # Cells that grow exponentially take up what the same biomass without masses does.
+    strain = zoo.culture("exponential", growth=resident.strain.growth).strains[0]
+    strain = replace(strain, name="resident")
+    inocula = [replace(resident, strain=strain, masses=zoo.culture().inocula[0].masses), cells]
+    if mixed:
+        inocula.append(ch.Inoculum(dividing(0, name="bystander"), 1, 1.0))
+    found = ch.washout_probability(replace(culture, inocula=inocula), times, strain="cells")
+    assert found == pytest.approx(kendall(culture, times), abs=ACCURACY)
+
+
 def test_cells_that_do_not_grow_are_lost_one_by_one():
     # V = 2 + t, so the outflow spares a share that is a power of V.
     actions = [ch.Draw(4, 3), ch.Pour(4, 3), ch.Transfer(6, 0.7)]
@@ -219,14 +233,23 @@ def test_a_mutant_in_serial_transfers(transfers):
         {"dilution": ch.Schedule([0, 5], [0.6, 0.2], linear=True)},
         {"inflow": 0.3, "outflow": 0.3, "actions": [ch.Pour(2, 0.5), ch.Transfer(3, 0.5)]},
         {"inflow": 0.3},
+        {"dilution": 0.2, "feed": 0},
     ],
 )
 def test_the_chance_to_establish_where_inputs_end_up_constant(parts):
     strain = ch.Strain(ch.Monod(1.0, 4.0), biomass_yield=np.inf, death=0.1)
-    culture = few(ch.Reactor(1, feed=6, **parts), strain, count=1)
+    culture = few(ch.Reactor(1, **{"feed": 6, **parts}), strain, count=1)
     assert ch.washout_probability(culture, np.inf) == pytest.approx(
-        kendall(culture, [100])[0], abs=ACCURACY
+        kendall(culture, [200])[0], abs=ACCURACY
     )
+
+
+def test_near_the_critical_dilution_the_end_is_at_the_feed_itself():
+    strain = ch.Strain(ch.Monod(1.0, 4.0), biomass_yield=np.inf)
+    reactor = ch.Reactor(1, 0.5 - 1e-6, 4)
+    culture = ch.Culture(reactor, ch.Inoculum(strain, 500_000, 1.0), 4 * (1 + 9e-7))
+    expected = ch.WashoutLaw(500_000, 0.5, reactor.dilution).cdf(np.inf)
+    assert ch.washout_probability(culture, np.inf) == pytest.approx(expected, abs=ACCURACY)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from ..culture import Culture, Draw, Pour, Reactor, Transfer
 from ..culture._actions import Action
 from ..culture._reactor import INPUTS
 from ..inputs import Feedback, Schedule
-from ..models import IDE, ODE, Hybrid, Model
+from ..models import IDE, ODE, Hybrid, Model, Simulation
 from ._spectrum import Spectrum
 from ._vessel import last_value, without_cells
 
@@ -61,8 +61,15 @@ class Environment:
         self._model = _deterministic(culture, residents) if residents else empty
         self._actions = _actions_by_time(reactor)
         stops = _stops(culture, empty, horizon)
+        self._limit: float | None = None  # of the substrate, where that is known exactly
         if horizon == math.inf or (horizon > stops[-1] and _is_constant_from(reactor, stops[-1])):
-            horizon = _settling_time(self._model, bool(residents), stops[-1], horizon, rate)
+            simulation = self._model.start()
+            simulation.advance(stops[-1])
+            if residents:
+                _settle(simulation, horizon, rate)
+            else:
+                self._limit = _relax(simulation, horizon)
+            horizon = simulation.time
         self._edges = np.union1d(stops, [horizon])
         self.highest_substrate = 0.0
 
@@ -80,7 +87,7 @@ class Environment:
 
         # The end is a stretch of no length, so that the first run of the model serves it too.
         left, right = self._edges, np.append(self._edges[1:], self._edges[-1])
-        found = []
+        found: list[Stretch] = []
         while len(left):
             states, volumes = self._sample(left, right)
             middle = (left + right) / 2
@@ -98,17 +105,19 @@ class Environment:
         times = np.minimum(times, np.nextafter(right, left)[:, None])  # before the next action
         grid = np.unique(times)
         run = self._model.simulate(grid)
+        assert run.dilution is not None and run.outflow is not None and run.volume is not None
         self.highest_substrate = max(self.highest_substrate, float(run.substrate.max()))
+        volumes = run.volume[grid.searchsorted(left)]
         states = np.array([run.substrate, run.dilution + run.outflow / run.volume])
-        return states[:, grid.searchsorted(times)].swapaxes(0, 1), run.volume[
-            grid.searchsorted(left)
-        ]
+        return states[:, grid.searchsorted(times)].swapaxes(0, 1), volumes
 
     def _stretch(self, start: float, end: float, states: Array, volume: float) -> Stretch:
         first = states[:, :1]
         polynomials = (states[:, :ORDER] - first) @ FIT.T
         polynomials[np.ptp(states, axis=1) <= 1e-10 * first[:, 0]] = 0
         polynomials[:, :1] += first
+        if end == start and self._limit is not None:
+            polynomials[0, 0] = self._limit
         kept = _kept(self._actions.get(start, []), volume)
         return Stretch(
             float(start), float(end) if end > start else math.inf, polynomials, float(volume), kept
@@ -193,19 +202,21 @@ def _stops(culture: Culture, empty: Model, horizon: float) -> list[float]:
     return sorted(time for time in stops if time <= horizon)
 
 
-def _settling_time(
-    model: Model, has_residents: bool, start: float, horizon: float, rate: float
-) -> float:
-    """From when the substrate stays as it is, if that is before ``horizon``."""
-    simulation = model.start()
-    simulation.advance(start)
+def _relax(simulation: Simulation, horizon: float) -> float | None:
+    """Advance a vessel without cells. Return the feed, if it comes to hold that by ``horizon``."""
+    start, feed = simulation.time, simulation.feed
     exchange = simulation.dilution + simulation.inflow / simulation.volume
-    if not has_residents:
-        feed = simulation.feed
-        near = _SETTLED * (feed or _SETTLED * simulation.substrate)
-        while exchange and simulation.time < horizon and abs(simulation.substrate - feed) > near:
-            simulation.advance(min(2 * simulation.time - start + 1 / exchange, horizon))
-        return simulation.time
+    near = _SETTLED * (feed or _SETTLED * simulation.substrate)
+    while exchange and simulation.time < horizon:
+        if abs(simulation.substrate - feed) <= near:
+            return feed
+        simulation.advance(min(2 * simulation.time - start + 1 / exchange, horizon))
+    return None
+
+
+def _settle(simulation: Simulation, horizon: float, rate: float) -> None:
+    """Advance the residents until the substrate stays as it is, or to ``horizon``."""
+    exchange = simulation.dilution + simulation.inflow / simulation.volume
     window, first = 10 / (max(rate, exchange) or 1.0), simulation.substrate
     for _ in range(1000):
         before, levels = simulation.state.biomass, [simulation.substrate]
@@ -216,7 +227,7 @@ def _settling_time(
             np.ptp(levels) <= _SETTLED * levels[-1] + 1e-15 * first
             and (simulation.state.biomass < 1.001 * before + 1e-300).all()
         ):
-            return simulation.time
+            return
     raise ValueError("the other strains never settle, so ask for earlier times")
 
 

@@ -62,4 +62,6 @@ def volume_at(reactor: Reactor, time: float, rate: float, purpose: str) -> float
             )
     kept = {name: getattr(reactor, name) for name in flows}
     bare = replace(Reactor(reactor.volume, actions=actions), **kept)
-    return float(without_cells(bare, 0.0, rate, time).simulate([time]).volume[0])
+    simulation = without_cells(bare, 0.0, rate, time).start()
+    simulation.advance(time)
+    return simulation.volume

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..culture._units import unit_of
 from ..results import Sweep
+from ..results._series import VESSEL, compact, series_of
 from ._layout import (
     Result,
     axes_of,
@@ -20,6 +21,7 @@ from ._layout import (
     check_format,
     flatten,
     metadata_of,
+    series_name,
     unflatten,
     units_of_axes,
 )
@@ -41,12 +43,33 @@ def columns_of(result: Result) -> dict[str, Any]:
         if part.count is not None:
             columns[f"count{suffix}"] = part.count.ravel()
         columns[f"washout_time{suffix}"] = np.repeat(part.washout_time, len(flat.times))
+    series = series_of(flat)
+    for name, place in _places(result).items():
+        if isinstance(place, str) and place not in columns:
+            columns[place] = series[name].flatten()
     return columns
+
+
+def _places(result: Result) -> dict[str, str | float]:
+    """Each series' column, or its one value. One that a sweep sets is in its axis's column."""
+    axes, places = axes_of(result), {}
+    grids = np.meshgrid(*axes.values(), [0], indexing="ij", sparse=True)
+    for name, values in series_of(result).items():
+        least = compact(values)
+        place: str | float = series_name(name, axes)
+        if name in VESSEL and least.size == 1:
+            place = least.item()
+        for axis, grid in zip(axes, grids, strict=False):
+            if name in VESSEL and axis in (name, f"reactor.{name}") and np.array_equal(least, grid):
+                place = axis
+        places[name] = place
+    return places
 
 
 def units_of_columns(result: Result, columns: Iterable[str]) -> dict[str, str]:
     """Those that are known."""
-    units = {name: unit_of(result.units, name.partition(" of ")[0]) for name in columns}
+    quantities = {name: name.partition(" of ")[0].removeprefix("vessel_") for name in columns}
+    units = {name: unit_of(result.units, quantity) for name, quantity in quantities.items()}
     return {name: unit for name, unit in (units | units_of_axes(result)).items() if unit}
 
 
@@ -62,7 +85,14 @@ def write(results: Sequence[Result], file: BinaryIO) -> None:
     writer.writerow(["model", *names, "metadata"])
     for result, table in zip(results, tables, strict=True):
         rows = len(table["time"])
-        metadata = metadata_of(result) | {"rows": rows}
+        places = _places(result)
+        metadata = metadata_of(result) | {"series": json.dumps(places), "rows": rows}
+        # Another model of the table may have a column for what is constant in this one.
+        fillers = {"run": 0} | {
+            series_name(name, axes_of(result)): place
+            for name, place in places.items()
+            if not isinstance(place, str)
+        }
         if isinstance(result, Sweep) and len(json.dumps(metadata)) > _CELL:
             metadata["parameters"] = json.dumps(dict.fromkeys(result.parameters))
         if len(json.dumps(metadata)) > _CELL:
@@ -70,7 +100,7 @@ def write(results: Sequence[Result], file: BinaryIO) -> None:
         label = result.label if result.label[:1].isalnum() else f"'{result.label}"
         for start in range(0, rows, _BLOCK):
             size = min(_BLOCK, rows - start)
-            absent = {name: [0 if name == "run" else ""] * size for name in names}
+            absent = {name: [fillers.get(name, "")] * size for name in names}
             cells = [
                 table[n][start : start + size].tolist() if n in table else absent[n] for n in names
             ]
@@ -131,4 +161,10 @@ def _result(columns: dict[str, Sequence[str]], path: Path) -> Result:
 
     substrate = np.array(columns["substrate"], dtype=float).reshape(-1, len(times))
     curves = by_strain("biomass"), by_strain("count"), by_strain("washout_time")[..., 0]
-    return unflatten(metadata, times, substrate, *curves, extras={})
+    series = {
+        name: np.array(columns[place], dtype=float).reshape(substrate.shape)
+        if isinstance(place, str)
+        else np.full((1, 1), float(place))
+        for name, place in json.loads(metadata.get("series", "{}")).items()
+    }
+    return unflatten(metadata, times, substrate, *curves, extras={}, series=series)

@@ -1,6 +1,7 @@
 """Any result as runs along one axis, with what is needed to give it its own shape again."""
 
 import json
+from collections.abc import Container
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,13 +11,15 @@ from .._version import __version__
 from ..culture import Units
 from ..culture._units import unit_of
 from ..results import Ensemble, Sweep, Trajectory
+from ..results._series import VESSEL, compact, series_of
 from ._description import Builder, DescriptionError, describe
+from ._implied import implied_series
 
 Result = Trajectory | Ensemble | Sweep
 FORMAT = 2  # the one written; every earlier one is read
 # A law's own parameters may be in any unit.
 _AXIS_QUANTITIES = {"initial_substrate": "substrate"} | {
-    prefix + name: name for prefix in ("", "reactor.") for name in ("volume", "dilution", "feed")
+    prefix + name: name for prefix in ("", "reactor.") for name in VESSEL
 }
 
 
@@ -38,6 +41,7 @@ def flatten(result: Result) -> Ensemble:
         {0: result._extras},
         _description=result._description,
         _units=result._units,
+        _series={name: values[None] for name, values in series_of(result).items()},
     )
 
 
@@ -58,6 +62,13 @@ def axis_name(number: int, parameter: str) -> str:
         return f"initial_{parameter}"
     tame = parameter.replace(".", "_").isidentifier() and parameter.isascii()
     return parameter if tame else f"parameter_{number}"
+
+
+def series_name(name: str, axes: Container[str]) -> str:
+    """In a file. A sweep's axis keeps its name, and a user's curve is never taken for another."""
+    if name not in VESSEL:
+        return f"curve {name}"
+    return f"vessel_{name}" if name in axes else name
 
 
 def units_of_axes(result: Result) -> dict[str, str]:
@@ -96,7 +107,7 @@ def check_format(metadata: dict[str, Any], path: object) -> None:
 
 
 def unflatten(
-    metadata: dict[str, Any], times: Any, substrate: Any, *by_strain: Any, extras: Any
+    metadata: dict[str, Any], times: Any, substrate: Any, *by_strain: Any, extras: Any, series: Any
 ) -> Result:
     """``by_strain`` is the biomass, the count and the washout time, with strains and runs first."""
     description = json.loads(metadata["culture"])
@@ -109,6 +120,8 @@ def unflatten(
     seed = np.random.SeedSequence(**json.loads(metadata["seed"]))
     names = tuple(json.loads(metadata["strains"]))
     biomass, count, washout_time = by_strain
+    if "series" not in metadata:
+        series = implied_series(metadata, times)
     flat = Ensemble(
         times,
         substrate,
@@ -122,6 +135,7 @@ def unflatten(
         extras,
         _description=description,
         _units=units,
+        _series={name: compact(values) for name, values in series.items()},
     )
     if metadata["kind"] == "sweep":
         axes = {

@@ -1,6 +1,7 @@
 """Results as xarray datasets and NetCDF-4 files. docs/files.md describes the format."""
 
 import io
+import json
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,17 @@ import numpy as np
 
 from .._extras import require
 from ..culture._units import unit_of
-from ._layout import Result, axes_of, check_format, flatten, metadata_of, unflatten, units_of_axes
+from ..results._series import VESSEL, compact, series_of
+from ._layout import (
+    Result,
+    axes_of,
+    check_format,
+    flatten,
+    metadata_of,
+    series_name,
+    unflatten,
+    units_of_axes,
+)
 from ._records import QUANTITIES, pack, unpack
 
 
@@ -35,13 +46,29 @@ def to_dataset(result: Result) -> Any:
                 values = by_strain.reshape((strains, *shape, *total.shape[1:]))
                 variables[f"strain_{name}"] = ("strain", *axes, *last), values
     labels = {**axes, "time": flat.times, "strain": list(flat._names)}
-    dataset = xarray.Dataset(variables | pack(flat._extras), labels, metadata_of(result))
+    series = series_of(result)
+    places = {name: series_name(name, axes) for name in series if name in VESSEL}
+    for name, place in places.items():
+        variables[place] = _without_repeats(series[name], list(axes))
+    if curves := result.curves:
+        labels["model_curve"] = list(curves)
+        variables["model_curves"] = ("model_curve", *axes, "time"), np.stack(list(curves.values()))
+    metadata = metadata_of(result) | {"series": json.dumps(places)}
+    dataset = xarray.Dataset(variables | pack(flat._extras), labels, metadata)
     of_axes = units_of_axes(result)
     for name, variable in dataset.variables.items():
-        quantity = QUANTITIES.get(name, name.removeprefix("strain_"))
+        quantity = QUANTITIES.get(name, name.removeprefix("strain_").removeprefix("vessel_"))
         if unit := of_axes.get(name, unit_of(result.units, quantity)):
             variable.attrs["units"] = unit
     return dataset
+
+
+def _without_repeats(values: Any, axes: list[str]) -> tuple[tuple[str, ...], Any]:
+    """Over time, and over only those axes along which it changes."""
+    least = compact(values)
+    kept = {axis: size for axis, size in zip(axes, least.shape, strict=False) if size > 1}
+    over_time = np.broadcast_to(least, (*least.shape[:-1], values.shape[-1]))
+    return (*kept, "time"), over_time.reshape(*kept.values(), values.shape[-1]).copy()
 
 
 def to_bytes(result: Result) -> memoryview:
@@ -79,4 +106,13 @@ def read(path: Path) -> Result:
     shape = (*washout_time.shape, len(times))
     count = arrays["strain_count"].reshape(shape) if "strain_count" in arrays else None
     curves = arrays["substrate"].reshape(shape[1:]), arrays["strain_biomass"].reshape(shape), count
-    return unflatten(dataset.attrs, times, *curves, washout_time, extras=unpack(arrays))
+    sizes = dict(dataset["substrate"].sizes)
+    series = {
+        name: dataset[place].variable.set_dims(sizes).values.reshape(shape[1:])
+        for name, place in json.loads(dataset.attrs.get("series", "{}")).items()
+    }
+    if "model_curves" in arrays:
+        own = arrays["model_curves"].reshape(len(arrays["model_curve"]), *shape[1:])
+        series |= dict(zip(arrays["model_curve"].tolist(), own, strict=True))
+    extras = unpack(arrays)
+    return unflatten(dataset.attrs, times, *curves, washout_time, extras=extras, series=series)

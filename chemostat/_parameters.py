@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ._checks import is_number, non_negative, store
-from .culture import Culture, Inoculum, Strain
+from .culture import Culture, Inoculum, Reactor, Strain
+from .culture._reactor import INPUTS
 from .kinetics import DivisionKernel
 
 Key = tuple[str, ...]
@@ -42,6 +43,7 @@ class Parameters:
         if name in self._found:
             return name
         matches = [path for path in self._found if path.endswith(f".{name}")]
+        matches = [path for path in matches if not self._gives_way(path)] or matches
         if len(matches) > 1:
             raise ValueError(f"the parameter {name!r} could be {' or '.join(matches)}; say which")
         if not matches:
@@ -52,6 +54,15 @@ class Parameters:
             )
             raise ValueError(f"there is no parameter {name!r}; {nearest(name, known)}")
         return matches[0]
+
+    def _gives_way(self, path: str) -> bool:
+        """``volume`` is the vessel's, not a draw's; and an unused flow hides no law's parameter."""
+        key, value = self._found[path]
+        if key[0] != "reactor" or key[1:2] not in [(name,) for name in (*INPUTS, "actions")]:
+            return False
+        if len(key) == 2:
+            return key[1] in ("inflow", "outflow") and value == 0
+        return key[-1] in ("volume", "dilution", "feed")
 
     def paths(self, names: Iterable[str]) -> list[str]:
         paths = [self.path(name) for name in names]
@@ -65,7 +76,10 @@ class Parameters:
 
     def changed(self, values: Mapping[str, float], *, whole_counts: bool = True) -> Any:
         tree: dict[str, Any] = {}
-        for path, value in zip(self.paths(values), values.values(), strict=True):
+        paths = self.paths(values)
+        for path, value in zip(paths, values.values(), strict=True):
+            if parts := [other for other in paths if other.startswith(f"{path}.")]:
+                raise ValueError(f"{parts[0]} is a part of {path}; change only one of them")
             *branches, leaf = self._found[path][0]
             node = tree
             for branch in branches:
@@ -162,10 +176,26 @@ def _of_object(law: Any, key: Key) -> dict[Key, float]:
     return found
 
 
+def _of_reactor(reactor: Reactor) -> dict[Key, float]:
+    found: dict[Key, float] = {("reactor", "volume"): reactor.volume}
+    for name in INPUTS:
+        source = getattr(reactor, name)
+        found["reactor", name] = _number(source)
+        if callable(source):
+            found.update(_of_object(source, ("reactor", name)))
+    for number, action in enumerate(reactor.actions):
+        for name, value in vars(action).items():
+            key = ("reactor", "actions", str(number), name)
+            if name != "times":
+                found[key] = _number(value)
+            elif len(value) == 1:
+                found[key] = value[0]
+    return found
+
+
 def _of_culture(culture: Culture) -> dict[Key, float]:
     found: dict[Key, float] = {("substrate",): _number(culture.substrate)}
-    for name in ("volume", "dilution", "feed"):
-        found["reactor", name] = _number(getattr(culture.reactor, name))
+    found.update(_of_reactor(culture.reactor))
     for strain in culture.strains:
         found[strain.name, "biomass_yield"] = strain.biomass_yield
         found[strain.name, "m_max"] = _number(strain.m_max)
@@ -199,15 +229,24 @@ def _changed_culture(culture: Culture, tree: dict[str, Any], whole_counts: bool)
         if len(own) > 1:
             changes = changes.get(str(own.index(each)), {})
         inocula.append(_changed_inoculum(each, strains[each.strain.name], changes, whole_counts))
-    inputs = {
-        k: v for k, v in tree.get("reactor", {}).items() if k in ("volume", "dilution", "feed")
-    }
     return replace(
         culture,
-        reactor=replace(culture.reactor, **inputs),
+        reactor=_changed_reactor(culture.reactor, tree.get("reactor", {})),
         inocula=tuple(inocula),
         substrate=tree.get("substrate", culture.substrate),
     )
+
+
+def _changed_reactor(reactor: Reactor, changes: dict[str, Any]) -> Reactor:
+    values = {
+        name: rebuilt(getattr(reactor, name), change) if isinstance(change, dict) else change
+        for name, change in changes.items()
+        if name in ("volume", *INPUTS)
+    }
+    actions = list(reactor.actions)
+    for number, change in changes.get("actions", {}).items():
+        actions[int(number)] = replace(actions[int(number)], **change)
+    return replace(reactor, actions=actions, **values)
 
 
 def _changed_strain(strain: Strain, changes: dict[str, Any]) -> Strain:

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
 from ._checks import increasing_times, non_negative_vector, positive, store
+
+if TYPE_CHECKING:
+    from .culture import Units
 
 __all__ = ["Feedback", "Schedule"]
 
@@ -43,6 +46,47 @@ class Schedule:
                 f"values must have one entry for each of the {len(times)} times, not {len(values)}"
             )
         store(self, times=tuple(times.tolist()), values=tuple(values.tolist()), linear=bool(linear))
+
+    @classmethod
+    def from_table(
+        cls,
+        table: Any,
+        column: str,
+        *,
+        time: str | None = None,
+        units: "Units | None" = None,
+        scale: float | None = None,
+        initial: float | None = None,
+        skip_gaps: bool = False,
+        linear: bool = False,
+    ) -> Self:
+        """Make one from a log. Its last value holds after it ends.
+
+        Parameters
+        ----------
+        table : DataFrame or dict
+            Such as `read_table` gives. Rows before time 0 only tell the value at 0.
+        column : str
+            The column of values.
+        time : str, optional
+            The column of times. By default, the one called time.
+        units : Units, optional
+            The culture's. If the table states its unit of time, they are needed, and its
+            times are converted.
+        scale : float, optional
+            Multiplies the values, which nothing else converts: 0.06 turns ml/min into l/h.
+            It is needed if they are stated to be per another unit of time.
+        initial : float, optional
+            The value at time 0, in the culture's units, for a log that starts later.
+        skip_gaps : bool
+            Pass over rows with no value. By default they are an error.
+        linear : bool
+            As in `Schedule`.
+        """
+        from .io._logged import logged
+
+        times, values = logged(table, column, time, units, scale, initial, skip_gaps, linear)
+        return cls(times, values, linear=linear)
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def test_set_and_plugins(run, tmp_path, capsys):
         ('"bdp"', '"bpd"', ["line 20", "'bdp'"]),
         ("feed = 10", "feed = 1,5", ["line 6", "TOML"]),
         ("seed = 3", "[units]\nmass = ['g']", ["line 24", "mass must be"]),
-        ("feed = 10", "", ["line 3", "'feed' is missing"]),
+        ("volume = 10", "", ["line 3", "'volume' is missing"]),
         ('"Monod"', '"os.system"', ["line 10", "unknown law"]),
         ("masses = 1.0", 'masses = { distribution = "lognormal" }', ["line 12", "'lognorm'"]),
     ],

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._parameters import nearest
-from ..io._scenario import MODELS, Scenario, read_scenario
-from ..models import Model
+from ..io._scenario import Scenario, models_with, read_scenario
 from ..paper._scenarios import NAMES as PAPER_NAMES
 from ..paper._scenarios import culture, scenario
 
@@ -21,9 +20,7 @@ def find_scenario(source: str, plugins: Mapping[str, Any]) -> Scenario:
         return read_scenario(FILES[source], plugins)
     if source in PAPER_NAMES:
         paper = scenario(source)
-        kinds = MODELS | {
-            name.lower(): kind for name, kind in plugins.items() if issubclass(kind, Model)
-        }
+        kinds = models_with(plugins)
         times = np.linspace(0, paper.horizon, 161)
         return Scenario(source, culture(source), times, ["ibm", "ide"], paper.runs, kinds=kinds)
     if Path(source).exists() or Path(source).suffix:

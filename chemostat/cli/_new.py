@@ -21,7 +21,14 @@ volume = "l"
 [reactor]
 volume = {volume}
 dilution = {dilution}  # or a schedule: {{ times = [0, 24], values = [0.2, 0.3] }}
-feed = {feed}  # or a schedule
+feed = {feed}  # or a schedule, with linear = true for ramps
+# inflow = {{ function = "Exponential", initial = 0.002, rate = 0.15 }}  # a volume per time
+# outflow = {{ file = "pump.csv", column = "flow" }}  # any input can have any of these forms
+
+# [[reactor.actions]]  # repeat this table for each action
+# action = "Transfer"  # or "Draw" with a volume, or "Pour" with a volume and a substrate
+# times = {{ start = 24, stop = 240, every = 24 }}  # or a list
+# keep = 0.01
 
 [[strains]]  # repeat this table for each strain
 name = "cells"

@@ -30,7 +30,7 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=Path,
         metavar="FILE.py",
-        help="run it, and offer its classes by name",
+        help="run it, and offer its classes and functions by name",
     )
 
 

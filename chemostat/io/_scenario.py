@@ -26,7 +26,7 @@ from ..analysis import reduce
 from ..culture import Culture, Units
 from ..kinetics import SpecificGrowthRate
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Upwind
-from ._description import BUILT_IN, Builder, DescriptionError, Place, checked, made
+from ._description import Builder, DescriptionError, Place, checked, made
 from ._files import marked_encoding, read_limited, unix_lines
 from ._toml import parse
 
@@ -64,7 +64,7 @@ class Scenario:
 
 
 def load_plugins(paths: Sequence[Path]) -> dict[str, Any]:
-    """Run these Python files, and return the classes that they define."""
+    """Run these Python files, and return the classes and functions that they define."""
     classes: dict[str, Any] = {}
     for path in paths:
         path.stat()
@@ -79,7 +79,7 @@ def load_plugins(paths: Sequence[Path]) -> dict[str, Any]:
         finally:
             # A cluster's workers cannot import it, so its classes must be sent to them whole.
             del sys.modules[spec.name]
-        own = inspect.getmembers(module, inspect.isclass)
+        own = inspect.getmembers(module, lambda x: inspect.isclass(x) or inspect.isfunction(x))
         classes |= {name: kind for name, kind in own if kind.__module__ == spec.name}
     return classes
 
@@ -92,23 +92,30 @@ def read_scenario(path: Path, plugins: Mapping[str, Any]) -> Scenario:
     if "\ufffd" in repr(document):
         raise ValueError(f"{path} has text that is not UTF-8 or UTF-16; save it as UTF-8")
     try:
-        return _scenario(path.stem, document, plugins)
+        return _scenario(path, document, plugins)
     except DescriptionError as error:
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error.place)
         where = f", line {_line(text, error.place)} ({key[1:]})" if error.place else ""
         raise ValueError(f"{path}{where}: {error}") from error
 
 
-def _scenario(name: str, document: dict[str, Any], plugins: Mapping[str, Any]) -> Scenario:
-    kinds = MODELS | {key.lower(): kind for key, kind in plugins.items() if issubclass(kind, Model)}
+def models_with(plugins: Mapping[str, Any]) -> dict[str, Any]:
+    classes = {name: each for name, each in plugins.items() if inspect.isclass(each)}
+    return MODELS | {
+        name.lower(): kind for name, kind in classes.items() if issubclass(kind, Model)
+    }
+
+
+def _scenario(path: Path, document: dict[str, Any], plugins: Mapping[str, Any]) -> Scenario:
+    kinds = models_with(plugins)
     checked(document, (), [*_CULTURE, "run", "units", *kinds], _CULTURE)
-    culture = Builder({**BUILT_IN, **plugins}).culture(document, _units(document.get("units", {})))
+    culture = Builder(plugins, path.parent).culture(document, _units(document.get("units", {})))
     keys = ("models", "until", "points", "times", "runs", "seed", "snapshots")
     run = checked(document.get("run", {}), ("run",), keys)
     structured = [strain._is_structured for strain in culture.strains]
     usual = ["ibm", "ide"] if all(structured) else ["hybrid"] if any(structured) else ["ode"]
     scenario = Scenario(
-        name,
+        path.stem,
         culture,
         **made(("run",), _run_settings, **{"models": usual, **run}),
         options={

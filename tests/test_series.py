@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zoo
+from matplotlib.figure import Figure
 
 import chemostat as ch
 from chemostat._runs.spread import Spread
@@ -151,3 +152,29 @@ def test_format_1_does_not_guess_what_a_controller_did(tmp_path):
     table.to_csv(tmp_path / "x.csv", index=False)
     run = ch.load(tmp_path / "x.csv")
     assert run.dilution is run.feed is None and (run.volume == culture["reactor"]["volume"]).all()
+
+
+def titles(*results, **options):
+    return [panel.get_ylabel() for panel in ch.plot(*results, figure=Figure(), **options).axes[4:]]
+
+
+def test_a_plot_shows_what_varies_or_what_is_asked_for():
+    runs = model().ensemble(TIMES, 3, rng=1)
+    volume, inflow = ch.plot(runs, figure=Figure()).axes[4:]
+    assert volume.get_ylabel() == "Volume (l)"
+    assert np.array_equal(volume.lines[0].get_ydata(), 10 + TIMES)
+    assert np.array_equal(inflow.collections[0].get_segments()[2][:, 1], runs.inflow[2])
+    assert titles(runs, series=()) == []
+    assert titles(runs, replace(runs[0], _series={}), series=["dilution", ODD]) == [
+        "Dilution (1/h)",
+        ODD,
+    ]
+    with pytest.raises(ValueError, match="did you mean 'volume'"):
+        titles(runs, series="volum")
+
+
+def test_own_axes_get_series_only_on_request():
+    run, (first, second) = model().simulate(TIMES, rng=1), Figure().subplots(2)
+    ch.plot(run, axes=[None, first, None, None])
+    ch.plot(run, axes=[None] * 4 + [second], series="inflow")
+    assert np.array_equal(second.lines[0].get_ydata(), run.inflow)

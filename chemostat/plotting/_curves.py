@@ -1,14 +1,17 @@
-"""Count, biomass, substrate and the phase plane."""
+"""Count, biomass, substrate, the phase plane, and the vessel's series."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from .._checks import instance
+from .._parameters import nearest
 from ..analysis import Fit, OperatingDiagram
 from ..culture import Strain
 from ..results import Curves, Ensemble, Sweep, Trajectory
+from ..results._series import VESSEL, compact, series_of
 from ._analysis import plot_fit, plot_operating_diagram
 from ._key import StrainKey, pale
 from ._kinetics import plot_kinetics
@@ -28,6 +31,7 @@ _PANELS = (
     ("times", "substrate"),
     ("substrate", "biomass"),
 )
+_OWN_CURVES = ("times", "count", "biomass", "substrate", *VESSEL)
 _MOST_RUNS = 1000
 _MOST_LABELS = 24
 _OWN_FIGURES: dict[type, Any] = {
@@ -45,6 +49,7 @@ def plot(
     figure: "Figure | None" = None,
     axes: "Sequence[Axes | None] | None" = None,
     scale: Literal["auto", "linear", "log"] = "auto",
+    series: str | Sequence[str] | None = None,
 ) -> "Figure":
     """Draw count, biomass and substrate over time, and biomass against substrate.
 
@@ -60,14 +65,18 @@ def plot(
         For the axes' titles, in place of the results' own ``units``. They convert nothing.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw on. By default, a new one from pyplot.
-    axes : sequence of four Axes, optional
-        Your own axes for the four panels, in place of ``figure``. None skips a panel.
-        The legend is then left to you.
+    axes : sequence of Axes, optional
+        Your own axes for the four panels and then for each of ``series``, in place of
+        ``figure``. None skips a panel. The legend is then left to you.
     scale : {"auto", "linear", "log"}
         Of the axes of count, biomass and substrate. "auto" makes one logarithmic where a linear
         one would hide a curve: one that never reaches a thousandth of the largest value, holds
         or rises below that for a fifth of the time, or starts below a millionth. On a
         logarithmic axis, zeros and the tail of a long decay run off the bottom.
+    series : str or sequence of str, optional
+        What gets a further panel: any of "volume", "dilution", "feed", "inflow", "outflow" and
+        the names in a result's ``curves``. By default, those of the five that change over time,
+        or none with ``axes``.
     """
     if not results:
         raise ValueError("plot needs at least one result")
@@ -77,6 +86,8 @@ def plot(
         if len(results) == 1 and isinstance(results[0], kind) and labels is None and axes is None:
             if scale == "log":
                 raise ValueError(f"scale='log' is for curves over time, not for {kind.__name__}")
+            if series:
+                raise ValueError(f"series is for curves over time, not for {kind.__name__}")
             return draw(
                 results[0],
                 time_unit=time_unit,
@@ -85,7 +96,7 @@ def plot(
             )
     shown = [each for result in results for each in _points(result)]
     given = {"time": time_unit, "concentration": concentration_unit}
-    return _plot_curves(shown, labels, given, figure, axes, scale)
+    return _plot_curves(shown, labels, given, figure, axes, scale, series)
 
 
 def _points(result: Any) -> list[Any]:
@@ -109,6 +120,7 @@ def _plot_curves(
     figure: "Figure | None",
     axes: "Sequence[Axes | None] | None",
     scale: str,
+    series: str | Sequence[str] | None,
 ) -> "Figure":
     for result in results:
         if not isinstance(result, Result):
@@ -118,14 +130,19 @@ def _plot_curves(
     names = [result.label for result in results] if labels is None else list(labels)
     if len(names) != len(results):
         raise ValueError(f"labels must name each of the {len(results)} results, not {labels!r}")
-    if axes is not None and (figure is not None or len(axes) != len(_PANELS)):
-        raise ValueError("axes must be four Axes (or None), and cannot go with figure")
+    more = [] if series is None and axes is not None else _chosen_series(results, series)
+    if axes is not None and (figure is not None or len(axes) != len(_PANELS) + len(more)):
+        raise ValueError(
+            "axes must be four Axes (or None) and one for each of series, and cannot go with figure"
+        )
 
+    if {"volume", "inflow", "outflow"} & {*more}:
+        given_units = given_units | {"volume": ""}
     units = shown_units([result.units for result in results], **given_units)
-    panels = _own_axes(results, figure) if axes is None else list(axes)
+    panels = _own_axes(results, figure, len(more)) if axes is None else list(axes)
     key = _strain_key(results, names)
     limits = {name: _limits(results, name, scale) for name in ("count", "biomass", "substrate")}
-    for panel, (x, y) in zip(panels, _PANELS, strict=True):
+    for panel, (x, y) in zip(panels, [*_PANELS, *(("times", n) for n in more)], strict=True):
         if panel is not None:
             _draw(panel, x, y, results, names, key)
             # "auto" leaves alone a scale that the caller has set.
@@ -133,22 +150,48 @@ def _plot_curves(
                 panel.set(xlim=limits[x], xscale="log")
                 # Within a decade the minor ticks get labels, too wide to stand side by side.
                 panel.tick_params("x", which="minor", labelrotation=45)
-            if limits[y] and (scale == "log" or panel.get_yscale() == "linear"):
+            if limits.get(y) and (scale == "log" or panel.get_yscale() == "linear"):
                 panel.set(ylim=limits[y], yscale="log")
             across = x.removesuffix("s")
             panel.set_xlabel(titled(across.title(), units, across))
-            panel.set_ylabel(titled(y.title(), units, y))
+            panel.set_ylabel(titled(y.title() if y in _OWN_CURVES else y, units, y))
     drawn: Any = [panel for panel in panels if panel is not None]
     if axes is None:
-        _legend(drawn[-1], results, names, key)
+        _legend(drawn[-1 - len(more)], results, names, key)
     made: Figure = drawn[0].figure
     return made
 
 
-def _own_axes(results: Sequence[Result], figure: "Figure | None") -> "list[Axes | None]":
-    if any(result.count is not None for result in results):
-        return list(new_figure(figure, 9, 6.5).subplots(2, 2).flat)
-    return [None, *new_figure(figure, 11, 3.8).subplots(1, 3)]
+def _own_axes(results: Sequence[Result], figure: "Figure | None", more: int) -> "list[Axes | None]":
+    has_count = any(result.count is not None for result in results)
+    main, columns, width, height = (4, 2, 9, 6.5) if has_count else (3, 3, 11, 3.8)
+    rows, further = main // columns, -(-more // columns)
+    grid = new_figure(figure, width, height + 2.2 * further).subplots(
+        rows + further, columns, height_ratios=[1] * rows + [0.65] * further
+    )
+    panels = list(grid.flat)
+    for unused in panels[main + more :]:
+        unused.remove()
+    return [None] * (4 - main) + panels[: main + more]
+
+
+def _chosen_series(results: Sequence[Result], series: str | Sequence[str] | None) -> list[str]:
+    each = [pair for result in results for pair in series_of(result).items()]
+    if series is None:
+        varying = {name for name, values in each if compact(values).shape[-1] > 1}
+        return [name for name in VESSEL if name in varying]
+    chosen = [series] if isinstance(series, str) else series
+    instance("series", chosen, Collection, "['volume', 'feed']")
+    known = dict.fromkeys(name for name, _ in each)
+    for name in chosen:
+        if name not in known:
+            hint = nearest(str(name), known) if known else "these have none"
+            raise ValueError(f"series has {name!r}, which no result has; {hint}")
+    return list(chosen)
+
+
+def _values(result: Result, name: str) -> Any:
+    return getattr(result, name) if name in _OWN_CURVES else result.curves.get(name)
 
 
 def _limits(results: Sequence[Result], name: str, scale: str) -> tuple[float, float] | None:
@@ -186,9 +229,10 @@ def _draw(
     key: StrainKey | None,
 ) -> None:
     for number, (result, name) in enumerate(zip(results, names, strict=True)):
-        parts: Any = {None: result} if key is None or y == "substrate" else _parts(result, name)
+        by_strain = key is not None and y in ("count", "biomass")
+        parts: Any = _parts(result, name) if by_strain else {None: result}
         for strain, part in parts.items():
-            if getattr(part, y) is None:
+            if _values(part, y) is None:
                 continue
             style: dict[str, Any] = (
                 key.style(number, strain, part.times if x == "times" else None)
@@ -200,14 +244,14 @@ def _draw(
                 _draw_runs(panel, part, x, y, style["color"], label)
                 part, label = part.mean(), f"{label} mean"
             style = {"label": literal(label), "linewidth": 1.8, **style}
-            panel.plot(getattr(part, x), getattr(part, y), **style)
+            panel.plot(getattr(part, x), _values(part, y), **style)
     panel.autoscale_view()
 
 
 def _draw_runs(panel: "Axes", runs: Ensemble, x: str, y: str, colour: Any, label: str) -> None:
     from matplotlib.collections import LineCollection
 
-    points = np.stack(np.broadcast_arrays(getattr(runs, x), getattr(runs, y)), axis=-1)[:_MOST_RUNS]
+    points = np.stack(np.broadcast_arrays(getattr(runs, x), _values(runs, y)), axis=-1)[:_MOST_RUNS]
     lines = LineCollection(list(points), colors=[pale(colour)], linewidths=0.6, zorder=1)
     lines.set_label(literal(_runs_label(runs, label)))
     panel.add_collection(lines)

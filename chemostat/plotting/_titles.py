@@ -12,9 +12,14 @@ def shown_units(stated: Iterable[Units], **given: str) -> Units:
     for name in [name for name, label in given.items() if not label]:
         labels = [label for units in stated if (label := getattr(units, name))]
         if others := [label for label in labels if _meaning(label) != _meaning(labels[0])]:
+            cure = (
+                "leave it out of series"
+                if name == "volume"
+                else f"name the axis yourself with {name}_unit"
+            )
             raise ValueError(
                 f"the results' units of {name} differ, {labels[0]!r} and {others[0]!r}, and a plot "
-                f"converts nothing; draw them apart, or name the axis yourself with {name}_unit"
+                f"converts nothing; draw them apart, or {cure}"
             )
         given[name] = labels[0] if labels else ""
     return Units(**given)

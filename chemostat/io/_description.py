@@ -195,9 +195,8 @@ class Builder:
             return self._logged(table, place, units)
         keys, forms = ("times", "values"), ("law", "function", "file")
         for key in table:  # a misspelt form is named before the keys that go with it
-            if (hint := nearest(key, [*keys, "linear", *forms])) in map(
-                "did you mean {!r}?".format, forms
-            ):
+            hint = nearest(key, [*keys, "linear", *forms])
+            if hint.endswith(tuple(f"{form!r}?" for form in forms)):
                 raise DescriptionError((*place, key), f"unknown key {key!r}; {hint}")
         return made(place, Schedule, **checked(table, place, [*keys, "linear"], keys))
 

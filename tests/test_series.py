@@ -165,6 +165,7 @@ def test_a_plot_shows_what_varies_or_what_is_asked_for():
     assert np.array_equal(volume.lines[0].get_ydata(), 10 + TIMES)
     assert np.array_equal(inflow.collections[0].get_segments()[2][:, 1], runs.inflow[2])
     assert titles(runs, series=()) == []
+    assert titles(replace(runs[0], _series={"volume": 1 + 1e-15 * TIMES})) == []
     assert titles(runs, replace(runs[0], _series={}), series=["dilution", ODD]) == [
         "Dilution (1/h)",
         ODD,

@@ -13,7 +13,7 @@ from ..culture import Strain
 from ..results import Curves, Ensemble, Sweep, Trajectory
 from ..results._series import VESSEL, compact, series_of
 from ._analysis import plot_fit, plot_operating_diagram
-from ._key import StrainKey, pale
+from ._key import NEUTRAL, StrainKey, pale
 from ._kinetics import plot_kinetics
 from ._scale import SCALES, Line, log_limits
 from ._style import line_style, literal, new_figure
@@ -178,7 +178,7 @@ def _own_axes(results: Sequence[Result], figure: "Figure | None", more: int) -> 
 def _chosen_series(results: Sequence[Result], series: str | Sequence[str] | None) -> list[str]:
     each = [pair for result in results for pair in series_of(result).items()]
     if series is None:
-        varying = {name for name, values in each if compact(values).shape[-1] > 1}
+        varying = {name for name, values in each if name in VESSEL and _varies(compact(values))}
         return [name for name in VESSEL if name in varying]
     chosen = [series] if isinstance(series, str) else series
     instance("series", chosen, Collection, "['volume', 'feed']")
@@ -188,6 +188,11 @@ def _chosen_series(results: Sequence[Result], series: str | Sequence[str] | None
             hint = nearest(str(name), known) if known else "these have none"
             raise ValueError(f"series has {name!r}, which no result has; {hint}")
     return list(chosen)
+
+
+def _varies(values: Any) -> bool:
+    """By more than rounding, which is all that a draw and a pour leave in the volume."""
+    return bool((np.abs(values - values[..., :1]) > 1e-12 * values).any())
 
 
 def _values(result: Result, name: str) -> Any:
@@ -239,12 +244,16 @@ def _draw(
                 if key
                 else line_style(number)
             )
+            if key and y not in ("count", "biomass", "substrate"):
+                style["color"] = NEUTRAL
             label = f"{name}, {strain}" if len(parts) > 1 else name
             if isinstance(part, Ensemble):
                 _draw_runs(panel, part, x, y, style["color"], label)
                 part, label = part.mean(), f"{label} mean"
             style = {"label": literal(label), "linewidth": 1.8, **style}
             panel.plot(getattr(part, x), _values(part, y), **style)
+    if y in VESSEL:
+        panel.update_datalim([(0, 0)], updatex=False)
     panel.autoscale_view()
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _SUBSTRATE = "#000000"
-_NEUTRAL = "#707070"
+NEUTRAL = "#707070"
 _MARKERS = "os^Dvp*"
 _MARKS = 7  # on each line
 
@@ -61,9 +61,9 @@ class StrainKey:
         entries = []
         for result, (mean, many) in enumerate(zip(means, runs, strict=True)):
             marked = _marked(result) if self._results > 1 else {}
-            entries.append(entry(mean, color=_NEUTRAL, **marked))
+            entries.append(entry(mean, color=NEUTRAL, **marked))
             if many:
-                entries.append(entry(many, color=pale(_NEUTRAL), linewidth=0.8))
+                entries.append(entry(many, color=pale(NEUTRAL), linewidth=0.8))
         colours = [*self._colours.items(), ("substrate", _SUBSTRATE)]
         return entries + [entry(name, color=colour, linewidth=5) for name, colour in colours]
 

@@ -21,8 +21,8 @@ else:
 
 __all__ = ["ChemostatBmi"]
 
-_INPUTS = ("dilution", "feed")
-_OUTPUTS = ("substrate", "biomass", "count")
+_INPUTS = ("dilution", "feed", "inflow", "outflow", "substrate")
+_OUTPUTS = ("substrate", "biomass", "count", "volume")
 
 
 def _is_same(time: float, other: float) -> bool:
@@ -31,9 +31,10 @@ def _is_same(time: float, other: float) -> bool:
 
 
 class ChemostatBmi(Bmi):
-    """A culture as a component with the scalar inputs ``dilution`` and ``feed``.
+    """A culture as a component whose variables are scalars.
 
-    Its outputs are ``substrate``, ``biomass`` and ``count``.
+    Its inputs are ``dilution``, ``feed``, ``inflow``, ``outflow`` and ``substrate``. Its outputs
+    are ``substrate``, ``biomass``, ``count`` and ``volume``.
 
     Parameters
     ----------
@@ -74,7 +75,7 @@ class ChemostatBmi(Bmi):
             name = (deterministic or scenario.models)[0]
             model = scenario.model(name, scenario.culture_for(scenario.kind(name)))
         self._running = model.start(scenario.seed if self._rng is None else self._rng)
-        names = [*_INPUTS, *_OUTPUTS[: 2 if self._running.count is None else 3]]
+        names = [n for n in (*_INPUTS, *_OUTPUTS) if getattr(self._running, n) is not None]
         self._values = {name: np.zeros(1) for name in names}
         self._origin, self._steps = 0.0, 0  # counted, since a sum of steps would drift
         self._publish()
@@ -102,9 +103,10 @@ class ChemostatBmi(Bmi):
 
     def _advance(self, time: float) -> None:
         simulation = self._simulation
-        for name in _INPUTS:  # the host may have written through a pointer
-            if self._values[name][0] != getattr(simulation, name):
-                simulation.set(**{name: self._values[name][0]})
+        held = {name: self._values[name][0] for name in _INPUTS}
+        # The host may have written through a pointer.
+        if written := {n: value for n, value in held.items() if value != getattr(simulation, n)}:
+            simulation.set(**written)
         try:
             simulation.advance(time)
         finally:
@@ -156,9 +158,9 @@ class ChemostatBmi(Bmi):
         return dest
 
     def set_value(self, name: str, src: Array) -> None:
-        """Hold an input at this value from now on."""
+        """Hold an input at this value from now on, or change the substrate once."""
         if name not in _INPUTS:
-            raise ValueError(f"{name!r} cannot be set; the inputs are {' and '.join(_INPUTS)}")
+            raise ValueError(f"{name!r} cannot be set; the inputs are {', '.join(_INPUTS)}")
         if np.size(src) != 1:
             raise ValueError(f"{name} is one number, not {src!r}")
         self._simulation.set(**{name: non_negative(name, np.ravel(src)[0])})

@@ -126,3 +126,32 @@ def test_the_ode_runs_on_the_reduced_culture_as_in_the_command(make, tmp_path, c
     component.update_until(5)
     expected = ch.ODE(ch.reduce(ch.paper.culture("convergence-small"))).simulate([5])
     assert value(component, "biomass") == expected.biomass[0]
+
+
+@pytest.mark.parametrize("through_pointer", [False, True])
+def test_a_host_sets_the_flows_and_the_substrate(through_pointer, tmp_path):
+    component = ChemostatBmi()
+    component.initialize(scenario(tmp_path, 9))
+    component.update_until(1)
+    total = 20 + value(component, "biomass")
+    for name, new in {"substrate": 20, "dilution": 0, "inflow": 0.5, "outflow": 0.25}.items():
+        if through_pointer:
+            component.get_value_ptr(name)[0] = new
+        else:
+            component.set_value(name, np.array([new]))
+    component.update_until(2)
+    component.update_until(5)
+    assert value(component, "volume") == pytest.approx(2)
+    # The total's distance from the feed falls as the volume to the power -inflow / (its slope).
+    now = value(component, "substrate") + value(component, "biomass")
+    assert now == pytest.approx(10 + (total - 10) / 4, rel=1e-5)
+
+
+def test_stepping_leaves_a_function_of_time_in_place():
+    component = ChemostatBmi(time_step=2.5)
+    component.initialize("fed-batch")
+    for _ in range(4):
+        component.update()
+    assert value(component, "inflow") == pytest.approx(0.002 * np.exp(1.5))
+    assert value(component, "volume") == pytest.approx(1 + 0.002 / 0.15 * np.expm1(1.5))
+    assert [component.get_var_units(name) for name in ("volume", "inflow")] == ["l", "l/h"]

@@ -93,8 +93,9 @@ def test_the_command_writes_its_files_with_logarithmic_axes(figures):
     assert main(["run", NAME, "--runs", "2"]) == 0
     endings = {path.name.removeprefix(NAME) for path in Path("results").iterdir()}
     assert endings == {".csv", ".png", "-ode.nc", "-ide.nc", "-hybrid.nc"}
-    count, _, substrate, phase = figures[0].axes
-    assert {phase.get_xscale(), *(panel.get_yscale() for panel in figures[0].axes)} == {"log"}
+    count, _, substrate, phase, dilution = figures[0].axes
+    assert (dilution.get_ylabel(), dilution.get_yscale()) == ("Dilution (1/h)", "linear")
+    assert {phase.get_xscale(), *(panel.get_yscale() for panel in figures[0].axes[:4])} == {"log"}
     assert np.log10(count.get_ylim()) == pytest.approx([2.5, 13.5], abs=0.4)
     assert np.log10(substrate.get_ylim()) == pytest.approx([-5.3, 1.1], abs=0.35)
     assert substrate.get_ylabel() == "Substrate (g/l)"

@@ -232,3 +232,28 @@ def test_an_unused_flow_leaves_its_name_to_a_law():
         "cells.growth.outflow",
         "reactor.inflow",
     ]
+
+
+def pump(simulation):
+    return simulation.count / 1000
+
+
+@pytest.mark.filterwarnings("ignore:.*gets only the curves")
+@pytest.mark.parametrize("file", ["x.nc", "x.csv"])
+def test_a_run_with_every_part_comes_back_and_can_be_repeated(file, tmp_path):
+    times = np.arange(11.0)
+    run = ch.IBM(replace(zoo.culture(count=40), reactor=VESSEL)).simulate(times, rng=1, events=True)
+    run.save(tmp_path / file)
+    loaded = ch.load(tmp_path / file)
+    poured = np.cumsum([0, -0.1, 0.2, 0.2, 1, 0, 0, 0, 0, 0, 0])
+    assert loaded.volume == pytest.approx(2 + poured + np.expm1(0.2 * times) / 20 - 0.02 * times)
+    assert loaded.feed == pytest.approx(np.interp(times, [0, 5], [1, 3]))
+    assert np.array_equal(ch.IBM(loaded.culture).simulate(times, rng=loaded.seed).count, run.count)
+    assert "draw" in run.events["kind"]
+    assert file == "x.csv" or loaded.events.tolist() == run.events.tolist()
+
+
+def test_each_run_keeps_what_its_controller_chose():
+    steered = culture(ch.Reactor(200, ch.Feedback(pump, 1), 10))
+    runs = ch.BDP(steered).ensemble([0, 1, 2], 5, rng=1)
+    assert np.array_equal(runs.dilution, runs.count / 1000) and runs.std().dilution[-1] > 0

@@ -69,8 +69,10 @@ def test_netcdf_variables_have_units(tmp_path):
     culture = replace(zoo.culture(count=9), units=LAB)
     ch.IBM(culture).simulate([3], snapshots=[3], events=True).save(tmp_path / "x.nc")
     found = units_in(dataset := xarray.load_dataset(tmp_path / "x.nc"))
+    vessel = {"volume": "l", "dilution": "1/h", "feed": "g/l", "inflow": "l/h", "outflow": "l/h"}
+    assert {name: found.pop(name) for name in vessel} == vessel
     for name, variable in dataset.variables.items():
-        if variable.dtype.kind == "f":
+        if variable.dtype.kind == "f" and name not in vessel:
             expected = "h" if "time" in name else "g/l" if "time" in variable.dims else "g"
             assert found.pop(name) == expected
     assert found == {}

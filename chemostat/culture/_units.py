@@ -23,6 +23,7 @@ _DIMENSIONS = {
         "concentration": "substrate biomass feed",
         "mass": "mass",
         "volume": "volume",
+        "volume/time": "inflow outflow",
         "1/time": "rate dilution",
         "1/mass": "density",
         "mass/time": "speed",

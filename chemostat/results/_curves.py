@@ -164,11 +164,12 @@ class Trajectory(ByStrain):
 
     @property
     def events(self) -> NDArray[np.void] | None:
-        """With ``events=True``, a structured array of all divisions, withdrawals and deaths.
+        """With ``events=True``, a structured array of all divisions and losses.
 
         Its fields are ``time``, ``kind``, ``strain``, ``cell``, ``parent`` (-1 for a founder),
         ``mass``, and for a division ``first_daughter``, ``second_daughter``, ``first_mass`` and
-        ``second_mass``. Otherwise the daughters are -1 and their masses 0.
+        ``second_mass``. Otherwise the daughters are -1 and their masses 0. The kind is "division",
+        "withdrawal", "death" or "draw".
         """
         return self._extras.events
 

@@ -118,7 +118,7 @@ def fit_piece(
         else:
             bad = end
         # The error of a smooth function tells how much shorter its piece must be.
-        share = max(0.9 * fit.error ** (-1 / _TERMS), 0.2) if best is None else 0.5
+        share = max(0.9 * float(fit.error) ** (-1 / _TERMS), 0.2) if best is None else 0.5
         if not good < (end := good + share * (bad - good)) < bad:
             break
     if best is None:

@@ -20,7 +20,7 @@ cdef double TOO_LONG = 1e300        # an error: a few closed steps cost less tha
 cdef double STIFF = 5               # how much faster than anything else S must relax
 cdef double FIRST_STEP = 0.1        # in the vessel's shortest time scale
 cdef double MOST_GROWTH = 4         # of the step
-cdef double SERIES_SPAN = 5e-3      # of the flows' cubics, in the inputs' shortest time scale
+cdef double SERIES_SPAN = 0.025     # of the flows' cubics, in the inputs' shortest time scale
 cdef int WATCHED_STEPS = 200000
 
 
@@ -54,8 +54,8 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     cdef double change = expand_flows(&vessel.inputs, vessel.time, FLOW_TERMS, vessel.flows)
     vessel.series_end = INFINITY
     if vessel.varies:
-        change += sqrt(fabs(vessel.flows[1].exchange) + fabs(vessel.flows[1].withdrawal))
         vessel.series_end = min(vessel.time + SERIES_SPAN / change, vessel.bound_end)
+        change += sqrt(fabs(vessel.flows[1].exchange) + fabs(vessel.flows[1].withdrawal))
     vessel.centre, vessel.reach, vessel.growth, vessel.surveyed = s, INFINITY, change, vessel.time
     vessel.plain = vessel.size == 1 + vessel.strains + vessel.biomass_count
     for strain in range(vessel.strains):

@@ -85,7 +85,8 @@ cdef double expand_flows(const Inputs* inputs, double time, int terms, Flows* ou
             out[k].exchange += out[j].crowding * inflow[k - j]
             out[k].withdrawal += out[j].crowding * outflow[k - j]
     cdef double crowding = fabs(out[0].crowding)
-    return inputs.pace + fabs(volume[1]) * crowding + sqrt(fabs(volume[2]) * crowding)
+    # A reciprocal's series has no factorials to shrink its terms, so the volume counts for more.
+    return inputs.pace + 3 * (fabs(volume[1]) * crowding + sqrt(fabs(volume[2]) * crowding))
 
 
 cdef inline double highest(const double* series, double span, double sign) noexcept nogil:

@@ -1,8 +1,10 @@
 """Checks of arguments, whose messages name the argument, its value and the cure."""
 
+import difflib
 import math
 import numbers
 import reprlib
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -108,6 +110,14 @@ def increasing_times(name: str, values: ArrayLike) -> Array:
             "sort them and drop repeats"
         )
     return times
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A hint for a name that is not known."""
+    known = list(known)
+    by_case = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(name.lower(), by_case, n=1, cutoff=0.5)
+    return f"did you mean {by_case[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
 
 
 def store(frozen: object, **fields: object) -> None:

@@ -1,7 +1,6 @@
 """The numbers in a culture, named by paths such as ``cells.growth.specific.k_s``."""
 
 import copy
-import difflib
 import inspect
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,21 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import is_number, non_negative, store
+from ._checks import is_number, nearest, non_negative, store
 from .culture import Culture, Inoculum, Reactor, Strain
 from .culture._reactor import INPUTS
 from .kinetics import DivisionKernel
 
 Key = tuple[str, ...]
 _LAWS = ("growth", "division", "kernel", "death", "withdrawal")
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    """A hint for a name that is not known."""
-    known = list(known)
-    by_case = {each.lower(): each for each in known}
-    close = difflib.get_close_matches(name.lower(), by_case, n=1, cutoff=0.5)
-    return f"did you mean {by_case[close[0]]!r}?" if close else f"choose from {', '.join(known)}"
 
 
 class Parameters:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._parameters import nearest
+from .._checks import nearest
 from ..io._scenario import Scenario, models_with, read_scenario
 from ..paper._scenarios import NAMES as PAPER_NAMES
 from ..paper._scenarios import culture, scenario

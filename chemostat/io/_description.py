@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from .. import kinetics
-from .._checks import instance, is_number, non_negative, positive
+from .._checks import instance, is_number, nearest, non_negative, positive
 from .._distributions import is_distribution
-from .._parameters import constructor_names, distribution_settings, nearest, settings
+from .._parameters import constructor_names, distribution_settings, settings
 from ..culture import Culture, Draw, Inoculum, Pour, Reactor, Strain, Transfer, Units
 from ..culture._reactor import INPUTS
 from ..culture._units import NO_UNITS, unit_of

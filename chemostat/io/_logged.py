@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, instance, non_negative, positive
-from .._parameters import nearest
+from .._checks import Array, instance, nearest, non_negative, positive
 from ..analysis._headers import is_unit, plain_name, unit_in
 from ..analysis._observations import _check_not_renamed, _numbers
 from ..analysis._units import time_factor

@@ -16,12 +16,13 @@ from .._checks import (
     increasing_times,
     instance,
     is_number,
+    nearest,
     non_negative_vector,
     positive,
     whole,
 )
 from .._limits import check_runs
-from .._parameters import constructor_names, nearest
+from .._parameters import constructor_names
 from ..analysis import reduce
 from ..culture import Culture, Units
 from ..kinetics import SpecificGrowthRate

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from .._checks import nearest
 from .._extras import require
-from .._parameters import nearest
 from ..io._files import replacing, writable_folder
 from . import _figures
 from ._scenarios import FIGURES

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._parameters import nearest
+from .._checks import nearest
 from ..culture import Culture, Inoculum, Reactor, Strain, Units
 from ..kinetics import BetaKernel, Gompertz, LogDivision, Monod, StepDivision
 

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._checks import instance
-from .._parameters import nearest
+from .._checks import instance, nearest
 from ..analysis import Fit, OperatingDiagram
 from ..culture import Strain
 from ..results import Curves, Ensemble, Sweep, Trajectory

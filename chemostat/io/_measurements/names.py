@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..._parameters import nearest
+from ..._checks import nearest
 from ...analysis import _headers
 from ...analysis._headers import VARIABLES, plain_name, unit_in
 from ...culture._units import seconds_in

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..._checks import instance, store, whole
-from ..._parameters import nearest
+from ..._checks import instance, nearest, store, whole
 from .cells import GAPS, clean, shown
 
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import is_number
-from ..._parameters import nearest
+from ..._checks import is_number, nearest
 from .body import Body
 from .cells import Kind, plain_number, shown
 from .column import Column

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from ..._checks import nearest
 from ..._extras import require
-from ..._parameters import nearest
 from .cells import Typed, Uncalculated
 from .rows import Cell, Row, without_blanks
 

@@ -1,8 +1,14 @@
-"""The exceptions and the warning that the package raises."""
+"""The exceptions and the warnings that the package raises."""
 
 from typing import Any
 
-__all__ = ["AccuracyWarning", "KineticsError", "PopulationLimitError", "SimulationError"]
+__all__ = [
+    "AccuracyWarning",
+    "KineticsError",
+    "PopulationLimitError",
+    "SimulationError",
+    "SpeedWarning",
+]
 
 
 class KineticsError(ValueError):
@@ -27,3 +33,7 @@ class PopulationLimitError(SimulationError):
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked. The message says by how much."""
+
+
+class SpeedWarning(UserWarning):
+    """A metabolism must be called in Python, which is right but slow. The message says why."""

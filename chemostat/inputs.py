@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import ArrayLike
 
-from ._checks import increasing_times, non_negative_vector, positive, store
+from ._checks import increasing_times, is_number, non_negative, non_negative_vector, positive, store
 
 if TYPE_CHECKING:
     from .culture import Units
@@ -113,3 +113,13 @@ class Feedback:
 
 
 _Source = float | Schedule | Feedback | Callable[[float], float]
+
+
+def _as_source(name: str, value: Any) -> _Source:
+    if is_number(value):
+        return non_negative(name, value)
+    if isinstance(value, type) or not (callable(value) or isinstance(value, Schedule | Feedback)):
+        raise TypeError(
+            f"{name} must be a number, a Schedule, a Feedback or a function of time, not {value!r}"
+        )
+    return value

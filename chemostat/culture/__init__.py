@@ -3,6 +3,18 @@
 from ._actions import Draw, Pour, Transfer
 from ._parts import Culture, Inoculum, Strain
 from ._reactor import Reactor
+from ._solutes import Product, Solute
 from ._units import Units
 
-__all__ = ["Culture", "Draw", "Inoculum", "Pour", "Reactor", "Strain", "Transfer", "Units"]
+__all__ = [
+    "Culture",
+    "Draw",
+    "Inoculum",
+    "Pour",
+    "Product",
+    "Reactor",
+    "Solute",
+    "Strain",
+    "Transfer",
+    "Units",
+]

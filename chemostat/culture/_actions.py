@@ -1,25 +1,17 @@
 """What is done to a vessel at set times."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._checks import increasing_times, instance, is_number, non_negative, positive, store
+from .._checks import increasing_times, is_number, non_negative, positive, store
+from ._solutes import by_solute
 
 
 def _times(times: Any) -> tuple[float, ...]:
     return tuple(increasing_times("times", [times] if is_number(times) else times).tolist())
-
-
-def no_solutes(solutes: Mapping[str, float] | None) -> None:
-    if solutes is not None:
-        instance("solutes", solutes, Mapping, "None")
-        if solutes:
-            raise ValueError(
-                f"solutes has {next(iter(solutes))!r}, but a culture holds only its substrate"
-            )
 
 
 @dataclass(frozen=True, init=False)
@@ -54,12 +46,13 @@ class Pour:
     substrate : float, optional
         Its concentration. By default, the feed's at that time.
     solutes : mapping, optional
-        It must be empty.
+        Their concentrations, by name. Any that is left out is at its feed's.
     """
 
     times: tuple[float, ...]
     volume: float
     substrate: float | None
+    solutes: Mapping[str, float] | None = field(hash=False)
 
     def __init__(
         self,
@@ -68,7 +61,7 @@ class Pour:
         substrate: float | None = None,
         solutes: Mapping[str, float] | None = None,
     ) -> None:
-        no_solutes(solutes)
+        store(self, solutes=by_solute("solutes", solutes) or None)
         substrate = None if substrate is None else non_negative("substrate", substrate)
         store(self, times=_times(times), volume=non_negative("volume", volume), substrate=substrate)
 

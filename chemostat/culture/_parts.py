@@ -1,6 +1,6 @@
 """The description of a culture, which every model takes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -16,8 +16,11 @@ from .._distributions import (
     mass_law,
     mend_copies_of_normal,
 )
-from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SpecificGrowthRate
+from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, Metabolism, SpecificGrowthRate
+from ..kinetics._growth import metabolism_of
+from ._actions import Pour
 from ._reactor import Reactor
+from ._solutes import Product, Solute, arguments_of, need_solute
 from ._units import NO_UNITS, Units
 
 
@@ -28,7 +31,8 @@ class Strain:
     Parameters
     ----------
     growth : GrowthRate
-        ρ(s, x). The ODE, the BDP and the SDE need a `SpecificGrowthRate`, and no other law.
+        ρ(s, x). The ODE, the BDP and the SDE need a `SpecificGrowthRate` or a `Metabolism`, and
+        no other law.
     division : DivisionRate, optional
         λ(s, x), for the IDE and the IBM.
     kernel : DivisionKernel, optional
@@ -44,6 +48,12 @@ class Strain:
     withdrawal : float or callable, optional
         A factor on the dilution rate, as ``withdrawal(x)``: under 1 for cells that the vessel
         retains. Both losses may have ``breakpoints``, as the other laws do.
+    maintenance : float
+        Substrate per biomass per time (Pirt's m), on top of growth's. It is taken in full while
+        there is substrate. After that, cells take only what flows in.
+    products : sequence of Product
+        Stored as a tuple. A `Metabolism` states its own exchanges, so it takes no
+        ``biomass_yield``, ``maintenance`` or ``products``.
     """
 
     growth: GrowthRate
@@ -55,6 +65,8 @@ class Strain:
     name: str = "cells"
     death: float | Callable[[Any, Any], Any] | None = None
     withdrawal: float | Callable[[Any], Any] | None = None
+    maintenance: float = 0.0
+    products: Sequence[Product] = ()
 
     def __post_init__(self) -> None:
         instance("growth", self.growth, GrowthRate, "Monod(1.0, 10.0)")
@@ -76,13 +88,33 @@ class Strain:
             self,
             m_max=None if m_max is None else positive("m_max", m_max),
             biomass_yield=positive("biomass_yield", self.biomass_yield, allow_inf=True),
+            maintenance=non_negative("maintenance", self.maintenance),
+            products=_named("products", self.products, Product, "Product('acetate', 0.3)"),
         )
+        if metabolism := metabolism_of(self.growth):
+            for name, unset in {"biomass_yield": 1, "maintenance": 0, "products": ()}.items():
+                if getattr(self, name) != unset:
+                    raise ValueError(
+                        f"{name} = {getattr(self, name)} cannot stand beside "
+                        f"{type(metabolism).__name__}, since a Metabolism states its own "
+                        "exchanges; leave it out, and return it from rates"
+                    )
 
     @property
     def _is_structured(self) -> bool:
         """Whether its cells have masses that matter, for the calls that take either kind."""
         has_laws = self.division is not None and self.kernel is not None and self.m_max is not None
-        return has_laws or not isinstance(self.growth, SpecificGrowthRate)
+        return has_laws or not isinstance(self.growth, SpecificGrowthRate | Metabolism)
+
+
+def _named(name: str, given: Any, kind: type, example: str) -> tuple[Any, ...]:
+    """One part or several, as a tuple."""
+    parts = tuple(given) if isinstance(given, Iterable) and type(given) is not str else (given,)
+    for place, each in enumerate(parts):
+        instance(f"each of {name}", each, kind, example)
+        if any(each.name == other.name for other in parts[:place]):
+            raise ValueError(f"{name} has {each.name!r} twice; give it once")
+    return parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +203,8 @@ class Culture:
         The cells, of any strains and at any times. Stored as a tuple.
     substrate : float or SciPy distribution
         The concentration at time 0 (S0). Only stochastic models take a distribution.
+    solutes : sequence of Solute
+        Any further substances. Stored as a tuple.
     units : Units, optional
         Labels for results, plots and files. Stored as ``Units()`` if there are none.
     """
@@ -179,6 +213,7 @@ class Culture:
     inocula: tuple[Inoculum, ...]
     substrate: Any
     units: Units = NO_UNITS
+    solutes: tuple[Solute, ...] = ()
 
     def __init__(
         self,
@@ -186,6 +221,7 @@ class Culture:
         inocula: Inoculum | Iterable[Inoculum],
         substrate: Any,
         *,
+        solutes: Solute | Iterable[Solute] = (),
         units: Units | None = None,
     ) -> None:
         units = NO_UNITS if units is None else units
@@ -205,7 +241,22 @@ class Culture:
         else:
             substrate = non_negative("substrate", substrate)
         store(self, reactor=reactor, inocula=inocula, substrate=substrate, units=units)
+        store(self, solutes=_named("solutes", solutes, Solute, "Solute('ethanol')"))
+        self._check_solutes()
         mend_copies_of_normal()
+
+    def _check_solutes(self) -> None:
+        known = [each.name for each in self.solutes]
+        for strain in self.strains:
+            if strain.name in known:
+                raise ValueError(f"a strain and a solute are both {strain.name!r}; rename one")
+            for product in strain.products:
+                need_solute(f"a Product of {strain.name!r}", product.name, known)
+            if metabolism := metabolism_of(strain.growth):
+                arguments_of(metabolism, known)
+        for action in self.reactor.actions:
+            for name in (action.solutes or ()) if isinstance(action, Pour) else ():
+                need_solute("a Pour", name, known)
 
     def __repr__(self) -> str:
         return fields_repr(self)
@@ -303,3 +354,18 @@ def needed_masses(culture: Culture, model: str) -> list[float]:
 
 def is_structured(strain: Strain) -> bool:
     return strain._is_structured
+
+
+def metabolic_parts(culture: Culture) -> dict[str, str]:
+    """Beyond one substrate at a constant yield: each kind, with a part of that kind."""
+    parts = {}
+    for strain in reversed(culture.strains):
+        if metabolism := metabolism_of(strain.growth):
+            parts["metabolism"] = f"the Metabolism {type(metabolism).__name__}"
+        if strain.maintenance:
+            parts["maintenance"] = f"the maintenance of {strain.name!r}"
+        if strain.products:
+            parts["products"] = f"the products of {strain.name!r}"
+    if culture.solutes:
+        parts["solutes"] = f"the solute {culture.solutes[0].name!r}"
+    return parts

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
-from .._checks import is_number, non_negative, positive, store
-from ..inputs import Feedback, Schedule, _Source
+from .._checks import positive, store
+from ..inputs import Feedback, Schedule, _as_source, _Source
 from ._actions import Action, Draw
 
 INPUTS = ("dilution", "feed", "inflow", "outflow")
@@ -23,7 +23,7 @@ class Reactor:
     dilution : input
         D, per time, which exchanges liquid at constant volume. 0 is a batch culture.
     feed : input
-        The substrate concentration of all that flows in (s_in).
+        The substrate concentration of all that flows in (s_in). A `Solute` has its own.
     inflow, outflow : input
         Volumes per time, on top of the dilution.
     actions : sequence of Draw, Pour and Transfer
@@ -55,16 +55,7 @@ class Reactor:
                 "actions at time 0 come before a Feedback has set the feed; make them later"
             )
         for name in INPUTS:
-            value = getattr(self, name)
-            if is_number(value):
-                store(self, **{name: non_negative(name, value)})
-            elif isinstance(value, type) or not (
-                callable(value) or isinstance(value, Schedule | Feedback)
-            ):
-                raise TypeError(
-                    f"{name} must be a number, a Schedule, a Feedback or a function of time, "
-                    f"not {value!r}"
-                )
+            store(self, **{name: _as_source(name, getattr(self, name))})
 
 
 def varies(source: _Source) -> bool:

@@ -2,28 +2,43 @@
 
 import copy
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
 from .._checks import non_negative, store
 from .._distributions import Distribution, is_distribution
-from ..inputs import Feedback, Schedule
+from ..inputs import Feedback, Schedule, _Source
 from ._actions import Pour
 from ._parts import Culture, Strain, mean_masses
 
 
-def highest_substrate(culture: Culture) -> float:
-    """The most that the vessel can hold, as far as can be told before it runs."""
-    substrate, feed = culture.substrate, culture.reactor.feed
+def highest_levels(culture: Culture) -> list[float]:
+    """Of the substrate and each solute: the most that is put in, as far as can be told."""
+    substrate = culture.substrate
     if is_distribution(substrate):
         substrate = float(Distribution("substrate", substrate).quantile(np.array(1 - 1e-6)))
-    feeds = [each.substrate or 0.0 for each in culture.reactor.actions if isinstance(each, Pour)]
-    if isinstance(feed, Schedule):
-        feeds += feed.values
-    elif not isinstance(feed, Feedback):
-        feeds.append(non_negative("the feed at time 0", feed(0.0)) if callable(feed) else feed)
-    return float(max([substrate, *feeds])) or 1.0
+    pours = [each for each in culture.reactor.actions if isinstance(each, Pour)]
+    poured = [each.substrate or 0.0 for each in pours]
+    levels = [max([substrate, _highest("the feed", culture.reactor.feed), *poured])]
+    for solute in culture.solutes:
+        poured = [(each.solutes or {}).get(solute.name, 0.0) for each in pours]
+        feed = _highest(f"the feed of {solute.name}", solute.feed)
+        levels.append(max([solute.initial, solute.saturation, feed, *poured]))
+    return levels
+
+
+def _highest(name: str, source: _Source) -> float:
+    if isinstance(source, Schedule):
+        return max(source.values)
+    if isinstance(source, Feedback):
+        return 0.0
+    return non_negative(f"{name} at time 0", source(0.0)) if callable(source) else source
+
+
+def highest_substrate(culture: Culture) -> float:
+    return float(highest_levels(culture)[0]) or 1.0
 
 
 def typical_rate(culture: Culture) -> float:
@@ -35,14 +50,19 @@ def typical_rate(culture: Culture) -> float:
     return max(rate for rate in rates if rate < math.inf)
 
 
-def with_frozen_strains(culture: Culture) -> Culture:
-    strains = {strain.name: frozen(strain) for strain in culture.strains}
+def with_strains(culture: Culture, twins: Iterable[Strain]) -> Culture:
+    """Its inocula keep the laws of their masses, by which plans know them."""
+    strains = {strain.name: strain for strain in twins}
     inocula = [copy.copy(each) for each in culture.inocula]
     for each in inocula:
         store(each, strain=strains[each.strain.name])
     twin = copy.copy(culture)
     store(twin, inocula=tuple(inocula), strains=tuple(strains.values()))
     return twin
+
+
+def with_frozen_strains(culture: Culture) -> Culture:
+    return with_strains(culture, map(frozen, culture.strains))
 
 
 def frozen(strain: Strain) -> Strain:

@@ -1,6 +1,7 @@
 """How fast a cell gains mass."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,39 @@ class SpecificGrowthRate(GrowthRate):
 
     def __call__(self, s: Any, x: Any) -> Any:
         return self.mu(s) * x
+
+
+class Metabolism(GrowthRate):
+    """Exponential growth, with all that the cells take and give, from all that the vessel holds.
+
+    A subclass writes ``rates``, in ordinary Python on numbers. Its arguments are picked by name
+    from ``substrate``, the culture's solutes, ``biomass`` (that of all strains) and ``time``.
+    ``**levels`` takes them all.
+    """
+
+    @abstractmethod
+    def rates(self, *arguments: Any, **levels: Any) -> Mapping[str, Any]:
+        """Return ``growth`` (μ), and any of ``death``, ``substrate`` and the solutes, by name.
+
+        Each is per biomass and per time, and is negative for uptake. What is left out is 0.
+        """
+
+    @property
+    def _solutes(self) -> tuple[str, ...]:
+        """Those that it needs, beyond the names of its arguments."""
+        return ()
+
+    def __call__(self, s: Any, x: Any) -> Any:
+        raise ValueError(
+            f"{type(self).__name__} is a Metabolism, so it is no law of s and x alone; call its "
+            "rates, or give it to a model, as a strain's growth or as the `specific` of a shape"
+        )
+
+
+def metabolism_of(growth: GrowthRate) -> Metabolism | None:
+    """The law itself, or the one that it gives a shape to."""
+    found = growth if isinstance(growth, Metabolism) else getattr(growth, "specific", None)
+    return found if isinstance(found, Metabolism) else None
 
 
 @dataclass(eq=False)
@@ -139,10 +173,15 @@ class ConstantSpecificGrowth(SpecificGrowthRate):
 
 @dataclass(eq=False)
 class _Separable(GrowthRate):
-    specific: SpecificGrowthRate
+    specific: SpecificGrowthRate | Metabolism
 
     def __post_init__(self) -> None:
-        instance("specific", self.specific, SpecificGrowthRate, "Monod(1.0, 10.0)")
+        if not isinstance(self.specific, Metabolism):
+            instance("specific", self.specific, SpecificGrowthRate, "Monod(1.0, 10.0)")
+
+    def _mu(self, s: Any) -> Any:
+        law = self.specific
+        return law(s, 1.0) if isinstance(law, Metabolism) else law.mu(s)
 
 
 @dataclass(eq=False)
@@ -159,8 +198,8 @@ class Gompertz(_Bounded):
 
     Parameters
     ----------
-    specific : SpecificGrowthRate
-        Gives μ(s).
+    specific : SpecificGrowthRate or Metabolism
+        Gives μ. A metabolism's exchanges scale with mass as its growth does.
     m_max : float
         The mass at which growth stops.
     """
@@ -168,14 +207,14 @@ class Gompertz(_Bounded):
     def __call__(self, s: Any, x: Any) -> Any:
         x = np.asarray(x)
         # x log x tends to 0 with x.
-        return self.specific.mu(s) * x * np.log(self.m_max / np.where(x == 0, self.m_max, x))
+        return self._mu(s) * x * np.log(self.m_max / np.where(x == 0, self.m_max, x))
 
 
 class Logistic(_Bounded):
     """ρ(s, x) = μ(s) x (1 − x / m_max), with the parameters of `Gompertz`."""
 
     def __call__(self, s: Any, x: Any) -> Any:
-        return self.specific.mu(s) * np.asarray(x) * (1 - np.divide(x, self.m_max))
+        return self._mu(s) * np.asarray(x) * (1 - np.divide(x, self.m_max))
 
 
 @dataclass(eq=False)
@@ -184,8 +223,8 @@ class LinearGrowth(_Separable):
 
     Parameters
     ----------
-    specific : SpecificGrowthRate
-        Gives μ(s).
+    specific : SpecificGrowthRate or Metabolism
+        Gives μ. A metabolism's exchanges scale with mass as its growth does.
     mass : float
         The mass of a cell whose relative growth rate is μ(s).
     """
@@ -197,4 +236,4 @@ class LinearGrowth(_Separable):
         self.mass = non_negative("mass", self.mass)
 
     def __call__(self, s: Any, x: Any) -> Any:
-        return self.specific.mu(s) * self.mass * np.ones(np.shape(x))
+        return self._mu(s) * self.mass * np.ones(np.shape(x))

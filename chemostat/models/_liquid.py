@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._checks import non_negative
-from ..culture._actions import no_solutes
 from ..culture._parts import Dose
+from ..culture._solutes import by_solute
 
 
 class Origin(NamedTuple):
@@ -27,13 +27,13 @@ class Liquid:
     substrate : float
         A concentration.
     solutes : mapping, optional
-        It must be empty.
+        Their concentrations, by name. It has none of any that is left out.
     """
 
     def __init__(
         self, volume: float, substrate: float = 0.0, solutes: Mapping[str, float] | None = None
     ) -> None:
-        no_solutes(solutes)
+        self._solutes = by_solute("solutes", solutes)
         self._volume = non_negative("volume", volume)
         self._substrate = non_negative("substrate", substrate)
         self._doses: tuple[Dose, ...] = ()  # their biomasses are amounts
@@ -53,7 +53,7 @@ class Liquid:
     @property
     def solutes(self) -> Mapping[str, float]:
         """The concentrations of any other substances."""
-        return {}
+        return dict(self._solutes)
 
     @property
     def biomass(self) -> float:

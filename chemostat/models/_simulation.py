@@ -21,7 +21,7 @@ from .._solvers.readings import Readings
 from .._solvers.solver import Snapshots, Tables, take_evenly
 from ..culture import Culture, Draw, Inoculum, Pour
 from ..culture._actions import Action
-from ..culture._parts import Dose, check_addition, dose_of, mean_masses, timetable
+from ..culture._parts import Dose, check_addition, dose_of, mean_masses, metabolic_parts, timetable
 from ..culture._reactor import INPUTS, special_parts
 from ..culture._units import with_unit
 from ..errors import SimulationError
@@ -124,7 +124,7 @@ class Simulation(ABC):
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
-        for kind, part in special_parts(culture.reactor).items():
+        for kind, part in (special_parts(culture.reactor) | metabolic_parts(culture)).items():
             self._need_handled(kind, part)
         self._stamp = Stamp()
         self.culture = culture

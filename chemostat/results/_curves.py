@@ -31,7 +31,7 @@ class Curves(WithSeries):
         Concentrations.
     count : ndarray or None
         Cells in the vessel, or None if the culture gives no masses.
-    volume, dilution, feed, inflow, outflow, curves
+    volume, dilution, feed, inflow, outflow, solutes, feeds, transfers, curves
         As in `Trajectory`. From an ensemble, the same statistic of each.
     label : str
         What made them, as a plot's legend shows it.
@@ -133,6 +133,8 @@ class Trajectory(ByStrain):
     volume, dilution, feed, inflow, outflow : ndarray or None
         What held at those times, a controller's choices included. They are read-only.
         None if the result comes from a file or a pickle that does not tell.
+    solutes, feeds, transfers : dict
+        For each solute's name: its concentration, and the two inputs that it has.
     curves : dict
         What your own model reports besides, by name.
     washout_time : float

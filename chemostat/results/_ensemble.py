@@ -40,7 +40,7 @@ class Ensemble(ByStrain):
     times : ndarray
     substrate, biomass, count : ndarray
         As in `Trajectory`, with a leading axis of runs.
-    volume, dilution, feed, inflow, outflow, curves
+    volume, dilution, feed, inflow, outflow, solutes, feeds, transfers, curves
         The same. Runs that agree share their memory.
     washout_time : ndarray
         One for each run.

@@ -9,6 +9,21 @@ import numpy as np
 from .._checks import Array
 
 VESSEL = ("volume", "dilution", "feed", "inflow", "outflow")
+GROUPS = ("solutes", "feeds", "transfers")  # each has a series for every solute
+
+
+def key_of(group: str, solute: str) -> str:
+    return f"{group}.{solute}"
+
+
+def in_group(group: str, series: Mapping[str, Any]) -> dict[str, Any]:
+    """By the names of the solutes."""
+    start = key_of(group, "")
+    return {key[len(start) :]: values for key, values in series.items() if key.startswith(start)}
+
+
+def is_built_in(key: str) -> bool:
+    return key in VESSEL or key.startswith(tuple(key_of(group, "") for group in GROUPS))
 
 
 class WithSeries:
@@ -37,8 +52,20 @@ class WithSeries:
         return series_of(self).get("outflow")
 
     @property
+    def solutes(self) -> dict[str, Array]:
+        return in_group("solutes", series_of(self))
+
+    @property
+    def feeds(self) -> dict[str, Array]:
+        return in_group("feeds", series_of(self))
+
+    @property
+    def transfers(self) -> dict[str, Array]:
+        return in_group("transfers", series_of(self))
+
+    @property
     def curves(self) -> dict[str, Array]:
-        return {name: values for name, values in series_of(self).items() if name not in VESSEL}
+        return {name: values for name, values in series_of(self).items() if not is_built_in(name)}
 
 
 def series_of(result: Any) -> dict[str, Array]:

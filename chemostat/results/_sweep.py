@@ -27,7 +27,7 @@ class Sweep(Exportable, WithSeries):
     parameters : mapping
         Each parameter's values, in the order of the axes.
     times, substrate, biomass, count, washout_time : ndarray
-    volume, dilution, feed, inflow, outflow, curves
+    volume, dilution, feed, inflow, outflow, solutes, feeds, transfers, curves
         As in `Trajectory`, with the same axes as ``substrate``.
     strains : dict
         For each strain's name, a `Sweep` with its own cells only.

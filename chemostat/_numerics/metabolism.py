@@ -1,0 +1,141 @@
+"""A strain's metabolism, as a function of a point: each level, the biomass and the time."""
+
+import contextlib
+import copy
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, store
+from ..culture import Strain
+from ..culture._solutes import arguments_of, unknown_name
+from ..errors import KineticsError, SpeedWarning
+from ..kinetics import ConstantSpecificGrowth, Metabolism
+from .graph import Graph
+from .sampling import Sampler
+from .tracing import UntraceableError, trace
+
+GROWTH, DEATH, EXCHANGES = 0, 1, 2  # the places of the rates
+
+
+class Rates:
+    """Growth, death and each exchange, in that order. ``nodes`` is None if they are not traced."""
+
+    def __init__(self, metabolism: Metabolism, solutes: Sequence[str], graph: Graph) -> None:
+        self._metabolism, self.label = metabolism, f"{type(metabolism).__name__}.rates"
+        variables = ["substrate", *solutes, "biomass", "time"]
+        self._arguments = {
+            name: variables.index(name) for name in arguments_of(metabolism, solutes)
+        }
+        self._names = dict.fromkeys(["growth", "death", "substrate", *solutes])
+        self._graph, self._why_slow = graph, ""
+        self.nodes: list[int] | None = None
+
+    def start_tracing(self, point: Sequence[float]) -> None:
+        """The Python runs at this point first, so that a plain mistake shows as itself."""
+        self.checked(point)
+        try:
+            self.nodes = trace(self._graph, self._listed, len(point))
+        except UntraceableError as error:
+            self._why_slow = str(error)
+
+    def finish_tracing(self, points: Array) -> None:
+        """Keep the graph only if it agrees with the Python on these rows."""
+        if self.nodes is not None:
+            true = np.array([self(point) for point in points.tolist()])
+            known = np.isfinite(true)
+            slack = 1e-13 * np.median(np.abs(np.where(known, true, 0)).max(axis=1))
+            if not np.allclose(self.on(points)[known], true[known], rtol=1e-9, atol=slack):
+                self.nodes = None
+                self._why_slow = "it gives other values for numbers than it does for symbols"
+        if self.nodes is None:
+            warnings.warn(
+                f"{self.label} will be called in Python, which is about a hundred times slower, "
+                f"because {self._why_slow}. Arithmetic, if, min, max, and the usual functions of "
+                "math and NumPy run at compiled speed",
+                SpeedWarning,
+                stacklevel=6,
+            )
+
+    @property
+    def reads(self) -> set[int]:
+        """The places in a point on which the rates depend."""
+        if self.nodes is None:
+            return {*self._arguments.values()}
+        needed = set(self._graph.needed_by(self.nodes))
+        return {place for place in self._arguments.values() if self._graph.input(place) in needed}
+
+    def __call__(self, point: Sequence[float]) -> list[float]:
+        """By the Python, with NaN where that raises."""
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            return [*map(float, self._listed(*map(np.float64, point)))]
+        return [math.nan] * len(self._names)
+
+    def on(self, points: Array) -> Array:
+        """A row of rates for each row."""
+        if self.nodes is None:
+            return np.array([self(point) for point in points.tolist()])
+        _, *columns = np.broadcast_arrays(
+            points[:, 0], *self._graph.evaluate(self.nodes, [*points.T])
+        )
+        return np.column_stack(columns)
+
+    def checked(self, point: Sequence[float], slack: float = math.inf) -> list[float]:
+        """By the Python, whose exceptions pass. Growth and death may be ``slack`` below 0."""
+        with np.errstate(all="ignore"):
+            values = self._listed(*map(np.float64, point))
+        for place, (name, value) in enumerate(zip(self._names, values, strict=True)):
+            if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
+                cure = "it must be one real number"
+            elif slack < math.inf and not np.isfinite(value):
+                cure = "it must be finite"
+            elif place < EXCHANGES and value < -slack:
+                cure = "it must not be negative" + "; return a loss as death" * (place == GROWTH)
+            else:
+                continue
+            where = ", ".join(f"{key} = {point[i]:.9g}" for key, i in self._arguments.items())
+            raise KineticsError(f"{self.label}({where}) returned {name} = {value}; {cure}")
+        return [*map(float, values)]
+
+    def _listed(self, *point: Any) -> list[Any]:
+        given = self._metabolism.rates(**{name: point[i] for name, i in self._arguments.items()})
+        if not isinstance(given, Mapping) or "growth" not in given:
+            raise KineticsError(
+                f"{self.label} returned {given!r}; it must return a dict that has 'growth', such "
+                "as dict(growth=mu, substrate=-mu / 0.5)"
+            )
+        if not given.keys() <= self._names.keys():
+            name = next(key for key in given if key not in self._names)
+            raise KineticsError(unknown_name(f"{self.label} returns", name, self._names))
+        return [given.get(name, 0.0) for name in self._names]
+
+
+def growing_at(strain: Strain, rate: float) -> Strain:
+    """The strain with this constant μ in place of its metabolism. It exchanges nothing."""
+    growth: Any = ConstantSpecificGrowth(rate)
+    if not isinstance(strain.growth, Metabolism):
+        specific, growth = growth, copy.copy(strain.growth)
+        store(growth, specific=specific)
+    twin = copy.copy(strain)
+    store(twin, growth=growth, biomass_yield=math.inf)
+    return twin
+
+
+def check_shape(strain: Strain, s_max: float) -> None:
+    """A shape must only multiply the metabolism's μ by a function of mass."""
+    s, x = (
+        s_max * np.array([[1.0], [0.1], [1e-4]]),
+        (strain.m_max or 1) * np.geomspace(1e-3, 0.9, 9),
+    )
+    slow, fast = (
+        Sampler(law, law, "s", "x")(s, x)
+        for law in (growing_at(strain, mu).growth for mu in (1, 3))
+    )
+    if not np.allclose([3 * slow, fast], fast[0], rtol=1e-9, atol=0):
+        raise KineticsError(
+            f"{type(strain.growth).__name__} holds a Metabolism, so it must be specific.mu(s) "
+            "times a function of mass alone; put the rest in the metabolism's rates"
+        )

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from .culture import Culture
 
 MOST_RUNS = 10**8
 MOST_VALUES = 10**10
@@ -20,9 +23,9 @@ def check_runs(runs: int, grid: Sequence[int] = ()) -> None:
         )
 
 
-def check_study(runs: int, grid: Sequence[int], times: int, strains: int) -> None:
+def check_study(runs: int, grid: Sequence[int], times: int, culture: "Culture") -> None:
     check_runs(runs, grid)
-    values = runs * math.prod(grid) * times * (1 + 2 * strains)
+    values = runs * math.prod(grid) * times * (1 + len(culture.solutes) + 2 * len(culture.strains))
     if values > MOST_VALUES:
         raise ValueError(
             f"{_study(runs, grid)} at {times} times would take {8e-9 * values:.0f} GB, past the "

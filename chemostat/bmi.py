@@ -163,7 +163,8 @@ class ChemostatBmi(Bmi):
             raise ValueError(f"{name!r} cannot be set; the inputs are {', '.join(_INPUTS)}")
         if np.size(src) != 1:
             raise ValueError(f"{name} is one number, not {src!r}")
-        self._simulation.set(**{name: non_negative(name, np.ravel(src)[0])})
+        change: dict[str, Any] = {name: non_negative(name, np.ravel(src)[0])}
+        self._simulation.set(**change)
         self._values[name][0] = getattr(self._simulation, name)
 
     def set_value_at_indices(self, name: str, inds: NDArray[Any], src: Array) -> None:

@@ -2,7 +2,7 @@
 
 Time goes in legs, which ignore the times asked for. In a leg the densities go first, by one step,
 with a forecast of the individuals. That gives the shapes of their stand-ins, which then share the
-engine's vessel with the real individuals. So one balance moves the substrate, and events stay
+engine's vessel with the real individuals. So one balance moves the levels, and events stay
 exact. At the leg's end each density gets its stand-in's biomass: it has gained just what it took.
 """
 
@@ -10,6 +10,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs, log, sqrt
+from libc.string cimport memcpy
 
 from .densities.continuum cimport Continuum
 from .individuals.engine cimport Engine
@@ -18,7 +19,7 @@ from .memory cimport Memory
 from .recorder cimport FIELDS, Recorder, Row, row_at
 from .status cimport ARRIVED, BUSY, FINE, INACCURATE, PAUSED, SWITCHING, Outcome
 from .vessel.biomass cimport ABSENT, FORECAST, ITSELF, STAND_IN, copy_biomass
-from .vessel.consumers cimport Vessel, mass_gain
+from .vessel.consumers cimport Vessel, logarithms_in, mass_gain
 
 cdef int LOG_SIZE = 256
 cdef double LEG_COST = 5000     # in the units of `budget`
@@ -58,7 +59,8 @@ cdef class Coupling(Recorder):
         Memory memory=None,
     ):
         """A density of fewer than `least` cells must become individuals."""
-        self.engine, self.coarse, self.fine, self.strains = engine, coarse, fine, engine.strains
+        self.engine, self.coarse, self.fine = engine, coarse, fine
+        self.size_up(engine.plan.medium)
         self.limits, self.least, self.memory = limits, least, memory or Memory()
         self.peaks, self.most_escaped = limits.peaks, limits.escaped
         self.noise_share = limits.noise_share
@@ -85,6 +87,10 @@ cdef class Coupling(Recorder):
     def in_doubt(self):
         return self.leg.in_doubt
 
+    @property
+    def faults(self):
+        return self.engine.faults + self.fine.faults
+
     def close(self, double time):
         """End the leg at a time already run to."""
         if self.leg.open:
@@ -99,10 +105,13 @@ cdef class Coupling(Recorder):
         return np.frombuffer(raw).reshape(-1, self.record_size())
 
     cdef inline int row_size(self) noexcept nogil:
-        return 1 + FIELDS * self.strains
+        return self.substances + FIELDS * self.strains
+
+    cdef inline Row row(self, int which) noexcept nogil:
+        return row_at(self.rows + which * self.row_size(), self.substances, self.strains)
 
     cdef inline int record_size(self) noexcept nogil:
-        return 2 + 2 * self.strains
+        return 1 + self.substances + 2 * self.strains
 
     cdef inline bint is_dense(self, int strain) noexcept nogil:
         return self.fine.biomasses[strain].role in (ITSELF, STAND_IN)
@@ -123,7 +132,7 @@ cdef class Coupling(Recorder):
         return outcome
 
     cdef void report(self, double time, Row row) noexcept nogil:
-        cdef Row dense = row_at(self.rows, self.strains)
+        cdef Row dense = self.row(0)
         cdef bint shared = self.leg.open and self.leg.shared
         cdef int strain
         self.engine.report(time if shared else self.engine.run.vessel.time, row)
@@ -131,7 +140,7 @@ cdef class Coupling(Recorder):
             return
         self.fine.report(time, dense)
         if not shared:
-            row.substrate[0] = dense.substrate[0]
+            memcpy(row.levels, dense.levels, self.substances * sizeof(double))
         for strain in range(self.strains):
             if not shared and self.is_dense(strain):
                 row.biomass[strain] = dense.biomass[strain]
@@ -142,7 +151,7 @@ cdef class Coupling(Recorder):
 
     cdef Outcome begin_leg(self) noexcept nogil:
         cdef Leg* leg = self.leg
-        cdef Row now = row_at(self.rows + self.row_size(), self.strains)
+        cdef Row now = self.row(1)
         cdef double individuals = 0, everyone = 0, noise = 0, fewest = INFINITY, horizon = INFINITY
         cdef double rate = self.fine.whole.fastest_rate()
         cdef bint forecast = False
@@ -186,7 +195,7 @@ cdef class Coupling(Recorder):
         return FINE
 
     cdef bint has_too_few(self, double time) noexcept nogil:
-        cdef Row row = row_at(self.rows, self.strains)
+        cdef Row row = self.row(0)
         cdef int strain
         self.fine.report(time, row)
         for strain in range(self.strains):
@@ -203,11 +212,11 @@ cdef class Coupling(Recorder):
         for strain in range(self.strains):
             if self.is_dense(strain):
                 copy_biomass(vessel.biomasses + strain, self.fine.biomasses + strain, vessel.time)
-                vessel.state[1 + self.strains + strain] = log(now.biomass[strain])
+                logarithms_in(vessel, vessel.state)[strain] = log(now.biomass[strain])
 
     cdef Outcome end_leg(self, double time) noexcept nogil:
         cdef Vessel* vessel = &self.engine.run.vessel
-        cdef Row fine = row_at(self.rows + self.row_size(), self.strains)
+        cdef Row fine = self.row(1)
         cdef int strain
         self.coarse.budget = self.budget
         if self.leg.shared:
@@ -215,11 +224,13 @@ cdef class Coupling(Recorder):
             self.engine.report(time, fine)
             self.correct(time, fine)
             for strain in range(self.strains):
-                vessel.biomasses[strain].role, vessel.state[1 + self.strains + strain] = ABSENT, 0
+                vessel.biomasses[strain].role = ABSENT
+                logarithms_in(vessel, vessel.state)[strain] = 0
         self.coarse.failure[0] = self.coarse.advance_to(time)
         self.fine.report(time, fine)
         if not self.leg.shared:
-            vessel.time, vessel.state[0] = time, fine.substrate[0]
+            vessel.time = time
+            memcpy(vessel.state, fine.levels, self.substances * sizeof(double))
             interrupt(self.engine.run, time)
         self.leg.open, self.leg.start, self.budget = False, time, self.coarse.budget
         self.leg.in_doubt = self.coarse.failure[0] != FINE or self.meshes_differ(time, fine)
@@ -229,28 +240,30 @@ cdef class Coupling(Recorder):
         """Log a record of this state, as `Continuum.overwrite` takes it, and give it to both."""
         cdef Vessel* vessel = &self.engine.run.vessel
         cdef double* record = self.records + self.leg.logged * self.record_size()
-        cdef double* growth = record + 2 + self.strains
+        cdef double* amounts = record + 1 + self.substances
+        cdef double* growth = amounts + self.strains
         cdef int strain
-        record[0], record[1] = time, now.substrate[0]
+        record[0] = time
+        memcpy(record + 1, now.levels, self.substances * sizeof(double))
         for strain in range(self.strains):
-            record[2 + strain], growth[strain] = now.biomass[strain], 0
+            amounts[strain], growth[strain] = now.biomass[strain], 0
             if self.engine.census[strain].count:
-                growth[strain] = self.engine.census[strain].biomass_unit * mass_gain(
-                    vessel.consumers + strain, 1 + strain, record[1], vessel.state, self.work
+                growth[strain] = vessel.consumers[strain].biomass_unit * mass_gain(
+                    vessel.consumers + strain, record[1], vessel.state, self.work
                 ) / now.biomass[strain]
         self.coarse.overwrite(record)
         self.fine.overwrite(record)
         self.leg.logged, self.leg.told = self.leg.logged + 1, True
 
     cdef bint meshes_differ(self, double time, Row fine) noexcept nogil:
-        cdef Row coarse = row_at(self.rows, self.strains)
+        cdef Row coarse = self.row(0)
         cdef bint differ = False
         cdef int i
         self.coarse.report(time, coarse)
         for i in range(self.peaks.shape[0]):  # the curves lie side by side, from S on
-            self.peaks[i] = max(self.peaks[i], fine.substrate[i])
+            self.peaks[i] = max(self.peaks[i], fine.levels[i])
             differ |= (
-                fabs(fine.substrate[i] - coarse.substrate[i]) > self.leg.allowed * self.peaks[i]
+                fabs(fine.levels[i] - coarse.levels[i]) > self.leg.allowed * self.peaks[i]
             )
         for i in range(self.strains):
             differ |= fine.escaped[i] > self.most_escaped

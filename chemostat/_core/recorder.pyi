@@ -17,6 +17,8 @@ class Status(enum.IntEnum):
     OUT_OF_MEMORY = 11
     REGIME_ENDED = 12
     MESHES_DIFFER = 13
+    RATES_IMPOSSIBLE = 14
+    TABLES_OUTGROWN = 15
 
 @disjoint_base
 class Recorder:

@@ -3,8 +3,8 @@
 import enum
 
 from .status cimport (
-    BUSY, CROWDED, DEPLETED, FINE, INACCURATE, NO_MEMORY, OUTGROWN, OVERFLOWED, PAUSED, STALLED,
-    SWITCHING, UNBOUNDED, UNSTABLE,
+    BAD_RATES, BUSY, CROWDED, DEPLETED, FINE, INACCURATE, NO_MEMORY, OUT_OF_RANGE, OUTGROWN,
+    OVERFLOWED, PAUSED, STALLED, SWITCHING, UNBOUNDED, UNSTABLE,
 )
 
 cdef double BUDGET = 2e7
@@ -23,31 +23,40 @@ class Status(enum.IntEnum):
     OUT_OF_MEMORY = NO_MEMORY
     REGIME_ENDED = SWITCHING
     MESHES_DIFFER = INACCURATE
+    RATES_IMPOSSIBLE = BAD_RATES
+    TABLES_OUTGROWN = OUT_OF_RANGE
 
 
 cdef class Recorder:
     """A subclass writes `run_until`, which gives PAUSED once it can `report` on that time."""
 
+    cdef int size_up(self, medium) except -1:
+        self.strains, self.substances = medium.upkeep.shape
+        self.slowness = 1000 if medium.program.calls else 10 if medium.reacts else 1
+        return 0
+
     cdef Outcome run_until(self, double until) noexcept nogil:
         return STALLED
 
     cdef void report(self, double time, Row row) noexcept nogil:
-        row.substrate[0] = 0
+        row.levels[0] = 0
 
     def view(self, double time, double[::1] row):
         """Fill a row for a time already run to."""
-        self.report(time, row_at(&row[0], self.strains))
+        self.report(time, row_at(&row[0], self.substances, self.strains))
 
     def record(self, const double[::1] times, double[:, ::1] rows):
         """Run through the times, and fill a row at each. `filled` says how many were."""
         cdef Outcome outcome = PAUSED
-        self.filled, self.budget = 0, BUDGET
+        self.filled, self.budget = 0, BUDGET / self.slowness
         with nogil:
             while self.filled < times.shape[0]:
                 outcome = self.run_until(times[self.filled]) if self.budget > 0 else BUSY
                 if outcome != PAUSED:
                     break
-                self.report(times[self.filled], row_at(&rows[self.filled, 0], self.strains))
+                self.report(
+                    times[self.filled], row_at(&rows[self.filled, 0], self.substances, self.strains)
+                )
                 self.filled += 1
                 self.budget -= 1000
         return FINE if outcome == PAUSED else outcome

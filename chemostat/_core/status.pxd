@@ -15,3 +15,5 @@ cdef enum Outcome:
     NO_MEMORY
     SWITCHING  # a strain of a hybrid run must change its kind
     INACCURATE # a hybrid run's two meshes disagree
+    BAD_RATES  # a metabolism's are not finite, or its growth or death is negative
+    OUT_OF_RANGE  # a metabolism has taken the substrate or the growth past the tables

@@ -117,11 +117,10 @@ class DensityPlan:
     weights: list[float]
     finest: float
     biomass_unit: float
-    demand: float  # substrate for each unit of biomass
 
 
 def plan_density(
-    laws: StructuredLaws, edges: Array, demand: float, volume: float, daughters: Daughters
+    laws: StructuredLaws, edges: Array, volume: float, daughters: Daughters
 ) -> DensityPlan:
     operators = assemble(laws, edges, daughters)
     middles, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
@@ -144,7 +143,6 @@ def plan_density(
         weights=[*(laws.event_rate / peak for peak in peaks), 0.0][:3],
         finest=min(3 * float(np.median(2 * halves / middles)), _FINEST),
         biomass_unit=laws.m_max / volume,
-        demand=demand,
     )
 
 

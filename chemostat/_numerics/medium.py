@@ -20,13 +20,12 @@ from .graph import Graph
 from .metabolism import DEATH, EXCHANGES, GROWTH, Rates, check_shape, growing_at
 from .program import Program, compile_program
 
-MOST_SPEED = 4.0  # in paces, as in _core/vessel/system.pyx
 _PROBES = 256
 _ROUNDING = 1e-14  # in a rate that is a difference, relative to its usual size
 
 
 class Medium:
-    """It holds for substrate up to ``s_max``, and for growth up to MOST_SPEED times each pace.
+    """It holds for substrate up to ``s_max``, and for growth up to a few times each pace.
 
     Attributes
     ----------
@@ -40,9 +39,12 @@ class Medium:
         About the fastest μ of each of those.
     usual : ndarray
         About the highest that each level gets, and then the biomass.
+    made : ndarray
+        About the most that the cells can make of each.
     """
 
     def __init__(self, culture: Culture, s_max: float | None = None) -> None:
+        # Later, wider tables must meet the laws as they are now, and results must record them.
         self.culture = culture = with_frozen_strains(culture)
         self.names = ("substrate", *(each.name for each in culture.solutes))
         self._given = np.array(highest_levels(culture))
@@ -56,7 +58,7 @@ class Medium:
         self.paces: dict[int, float] = {}
         self.reacts = bool(culture.solutes or self.metabolisms or self.upkeep.any())
         self.usual = np.append(np.where(self._given > 0, self._given, self.s_max), self.s_max)
-        self._made, self._horizon = np.zeros(len(self.names)), 0.0
+        self.made, self._horizon = np.zeros(len(self.names)), 0.0
         if self.reacts:
             self._survey()
 
@@ -107,7 +109,7 @@ class Medium:
     @cached_property
     def noise(self) -> Array:
         """What rounding in a metabolism may leave of each level."""
-        return _ROUNDING * self._made * bool(self.metabolisms)
+        return _ROUNDING * self.made * bool(self.metabolisms)
 
     @cached_property
     def small(self) -> Array:
@@ -176,8 +178,8 @@ class Medium:
             ]
             most = [self._most_biomass(place, found.get(place)) for place in range(len(made))]
             self.usual[-1] = max(inoculated, *most) or self.s_max
-            self._made = self.usual[-1] * np.maximum(np.max(made, axis=0), 0)
-            levels = np.maximum(self._given, self._made)
+            self.made = self.usual[-1] * np.maximum(np.max(made, axis=0), 0)
+            levels = np.maximum(self._given, self.made)
             self.usual[:-1] = np.where(levels > 0, levels, self.s_max)
         for rates in self.metabolisms.values():
             rates.finish_tracing(self.probes())

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._checks import Array
 from .laws import StructuredLaws
 
-_SURVIVAL_EXPONENT = 60  # no cell is followed past a chance of exp(-60)
+_SURVIVAL_EXPONENT = 60  # no cell is followed past a chance of exp(-60), at its tables' growth
 
 
 @dataclass(eq=False)

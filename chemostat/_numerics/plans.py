@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from .._checks import Array
-from ..culture import Strain
 from .bounds import DivisionBounds, rate_bounds
 from .galerkin import DensityPlan
 from .kernel import tabulate_quantile
 from .lattice import Lattice, build_lattice
 from .laws import StructuredLaws, UnstructuredLaws
+from .medium import Medium
 from .piecewise import Piecewise, constant
 from .remap import Remap, build_remap
-from .scales import SubstrateScales
+from .scales import Scales
 from .surface import Surface
 
 
@@ -26,7 +26,6 @@ class BiomassPlan:
     growth: Piecewise
     death: Piecewise | None
     shape: Array  # of typical cells
-    demand: float  # substrate for each unit of biomass
     rate: float  # a typical rate of events
 
     @property
@@ -38,26 +37,28 @@ class BiomassPlan:
         return np.concatenate([table.peaks for table in self.tables])
 
 
-def plan_biomass(laws: StructuredLaws | UnstructuredLaws, biomass_yield: float) -> BiomassPlan:
-    demand, rate = 1 / biomass_yield, laws.event_rate
+def plan_biomass(laws: StructuredLaws | UnstructuredLaws) -> BiomassPlan:
     if isinstance(laws, UnstructuredLaws):
         shape = np.append(np.ones(len(laws.tables)), laws.withdrawal)
-        return BiomassPlan(laws.mu, laws.death, shape, demand, rate)
+        return BiomassPlan(laws.mu, laws.death, shape, laws.event_rate)
     x = np.minimum(laws.typical_mass * np.linspace(0.4, 1.6, 13), 1)
     losses = [*([laws.death.by_mass] if laws.death else []), laws.withdrawal or constant(1.0)]
     totals = [laws.growth.by_mass(x).sum(axis=0), *(x @ loss(x) for loss in losses)]
     death = laws.death.by_substrate if laws.death else None
     return BiomassPlan(
-        laws.growth.by_substrate, death, np.concatenate(totals) / x.sum(), demand, rate
+        laws.growth.by_substrate, death, np.concatenate(totals) / x.sum(), laws.event_rate
     )
 
 
-class ContinuumPlan(SubstrateScales):
+class ContinuumPlan(Scales):
     """For a deterministic vessel. ``densities`` are by strain."""
 
-    def __init__(self, biomasses: Sequence[BiomassPlan], densities: dict[int, DensityPlan]) -> None:
+    def __init__(
+        self, medium: Medium, biomasses: Sequence[BiomassPlan], densities: dict[int, DensityPlan]
+    ) -> None:
         tables = [table for each in biomasses for table in each.tables]
-        super().__init__(tables + [each.laws.division.by_substrate for each in densities.values()])
+        tables += [each.laws.division.by_substrate for each in densities.values()]
+        super().__init__(medium, tables)
         self.biomasses, self.densities = tuple(biomasses), densities
         self.rate = max(each.rate for each in biomasses)
 
@@ -69,7 +70,6 @@ class ConsumerPlan:
     speeds: Piecewise  # the factors f(s) of growth
     bands: Array
     biomass_unit: float  # the concentration for one unit of the core's masses
-    demand: float  # substrate for each unit of biomass
     rate: float  # a typical rate of relative growth
 
 
@@ -100,16 +100,16 @@ class PopulationPlan(ConsumerPlan):
     clock_unit: float  # the relative growth in one unit of the strain's clock
 
 
-class VesselPlan(SubstrateScales):
+class VesselPlan(Scales):
     """For a vessel with individuals. It has a biomass for each strain too, or for none."""
 
     def __init__(
         self,
-        named: Sequence[Strain],
+        medium: Medium,
         strains: Sequence[ConsumerPlan],
         biomasses: Sequence[BiomassPlan] = (),
     ) -> None:
-        self.names = [each.name for each in named]
+        self.names = [each.name for each in medium.culture.strains]
         self.strains, self.biomasses = tuple(strains), tuple(biomasses)
         numbered = list(enumerate(strains))
         self.weighed = {i: each for i, each in numbered if isinstance(each, PopulationPlan)}
@@ -117,30 +117,23 @@ class VesselPlan(SubstrateScales):
         self.diffusing = any(isinstance(each, DiffusionPlan) for each in strains)
         speeds = [each.speeds for each in strains]
         speeds += [each.death for each in biomasses if each.death is not None]
-        super().__init__(speeds, [each.ending for each in self.weighed.values()])
+        super().__init__(medium, speeds, [each.ending for each in self.weighed.values()])
 
 
-def plan_birth_death(laws: UnstructuredLaws, biomass_yield: float) -> BirthDeathPlan:
+def plan_birth_death(laws: UnstructuredLaws) -> BirthDeathPlan:
     bands, bounds = rate_bounds(laws.tables)
     # The cells bring their own mass.
     return BirthDeathPlan(
-        laws.mu,
-        bands.edges,
-        0.0,
-        1 / biomass_yield,
-        bounds.max(),
-        bounds,
-        laws.death,
-        laws.withdrawal,
+        laws.mu, bands.edges, 0.0, bounds.max(), bounds, laws.death, laws.withdrawal
     )
 
 
 def plan_diffusion(laws: UnstructuredLaws, step: float, longest: float) -> DiffusionPlan:
     """Its biomass does the uptake. There is no thinning, so one band of substrate serves."""
-    return DiffusionPlan(laws.mu, laws.mu.edges[[0, -1]], 0.0, 0.0, laws.event_rate, step, longest)
+    return DiffusionPlan(laws.mu, laws.mu.edges[[0, -1]], 0.0, laws.event_rate, step, longest)
 
 
-def plan_population(laws: StructuredLaws, biomass_yield: float, volume: float) -> PopulationPlan:
+def plan_population(laws: StructuredLaws, volume: float) -> PopulationPlan:
     bounds = DivisionBounds(laws.ending, laws.event_rate)
     lattice = build_lattice(laws, bounds)
     fastest = float(np.abs(laws.growth.by_substrate(laws.growth.levels())).max())
@@ -151,7 +144,6 @@ def plan_population(laws: StructuredLaws, biomass_yield: float, volume: float) -
         speeds=growth.by_substrate,
         bands=bounds.bands.edges,
         biomass_unit=laws.m_max / volume,
-        demand=1 / biomass_yield,
         rate=laws.rate,
         m_max=laws.m_max,
         ending=laws.ending.by_substrate,

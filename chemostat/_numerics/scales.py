@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Array
+from .medium import Medium
 from .piecewise import Piecewise
 
 
@@ -13,8 +14,18 @@ class SubstrateScales:
         """``speeds`` drive the integrator. ``others`` only need S to be accurate."""
         self.small_substrate = _small_substrate([*speeds, *others])
         self.fences = _fences(speeds, self.small_substrate)
-        self.can_deplete = any(table(0.0).any() for table in speeds)
         self.jumps = np.unique(np.concatenate([table.jumps for table in speeds]))
+
+
+class Scales(SubstrateScales):
+    """With those of the solutes and the metabolisms."""
+
+    def __init__(
+        self, medium: Medium, speeds: Sequence[Piecewise], others: Sequence[Piecewise] = ()
+    ) -> None:
+        super().__init__(speeds, others)
+        self.medium = medium
+        self.small = np.append(min(self.small_substrate, medium.small[0]), medium.small[1:])
 
 
 def _small_substrate(tables: Sequence[Piecewise]) -> float:

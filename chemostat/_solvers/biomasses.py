@@ -7,20 +7,23 @@ from .._core.densities.continuum import Continuum
 from .._numerics.pieces import Conditions
 from .._numerics.plans import ContinuumPlan
 from ..culture._parts import Dose
-from .failures import failure
+from .failures import failure, metabolic_failure
 from .readings import Readings
 from .solver import Check, Solver, run, take_evenly
 
 
 class BiomassSolver(Solver[ContinuumPlan]):
-    def __init__(self, plan: ContinuumPlan, substrate: float, rtol: float) -> None:
+    def __init__(self, plan: ContinuumPlan, levels: Array, rtol: float) -> None:
         self._plan, self._rtol = plan, rtol
         self._conditions: Conditions | None = None
-        self._core = Continuum(plan, rtol, 0.0, substrate)
+        self._core = Continuum(plan, rtol, 0.0, levels)
 
     def record(self, times: Array, rows: Readings, check: Check) -> None:
         if status := run(self._core, times, rows.table, check)[0]:
-            raise failure(status, self._core.time)
+            time, faults = self._core.time, self._core.faults
+            raise metabolic_failure(status, time, self._plan.medium, faults) or failure(
+                status, time
+            )
 
     def recover(self, time: float, now: Readings) -> float:
         self.move_to(time, self._plan, now)
@@ -32,9 +35,9 @@ class BiomassSolver(Solver[ContinuumPlan]):
         self._conditions = conditions
         self._core.set_inputs(time, conditions)
 
-    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
-        self._core.set_substrate(time, substrate)
-        now.substrate[()] = substrate
+    def set_levels(self, time: float, levels: Array, now: Readings) -> None:
+        self._core.set_levels(time, levels)
+        now.levels[:] = levels
 
     def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
         strains = range(len(now.biomass))
@@ -47,7 +50,7 @@ class BiomassSolver(Solver[ContinuumPlan]):
         self._core.view(time, now.table)
 
     def move_to(self, time: float, plan: ContinuumPlan, now: Readings) -> None:
-        core = Continuum(plan, self._rtol, time, float(now.substrate))
+        core = Continuum(plan, self._rtol, time, now.levels.copy())
         for strain in np.flatnonzero(now.washout_time > time).tolist():
             core.add_biomass(time, strain, now.biomass[strain], now.count[strain])
         self._plan, self._core = plan, core

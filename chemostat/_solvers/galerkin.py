@@ -14,12 +14,13 @@ from .._numerics.drawn import DrawnMasses
 from .._numerics.galerkin import plan_density
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws, UnstructuredLaws
+from .._numerics.medium import Medium
 from .._numerics.mesh import Limits, first_mesh, halved, refined
 from .._numerics.piecewise import Piecewise
 from .._numerics.plans import ContinuumPlan, plan_biomass
-from ..culture import Culture
 from ..culture._parts import Dose
 from ..errors import AccuracyWarning
+from .failures import metabolic_failure
 from .readings import Readings
 from .replay import Change, ReplayingSolver, Setup
 from .solver import Check, never_cancelled
@@ -28,17 +29,17 @@ Meshes = dict[int, Array]  # by strain
 
 _MOST_ELEMENTS = 128  # of the coarse mesh; the work of a step grows as the square
 _DENSITY_ELEMENTS = 48
+_FIRST_PEAK = 0.01  # of what the cells could make
 _STEP_SHARES = (0.3, 0.1)  # of the tolerance, for each step of the two steppers
 
 
 class GalerkinSetup(Setup):
     def __init__(
-        self, culture: Culture, laws: list[StructuredLaws | UnstructuredLaws], rtol: float
+        self, medium: Medium, laws: list[StructuredLaws | UnstructuredLaws], rtol: float
     ) -> None:
         structured = {i: each for i, each in enumerate(laws) if isinstance(each, StructuredLaws)}
-        super().__init__(culture, structured, rtol)
-        pairs = zip(laws, culture.strains, strict=True)
-        self.biomasses = [plan_biomass(each, strain.biomass_yield) for each, strain in pairs]
+        super().__init__(medium, structured, rtol)
+        self.biomasses = [plan_biomass(each) for each in laws]
         self.first_plans = self.plans(self.first_meshes({}))
 
     def first_meshes(self, others: dict[int, Array]) -> Meshes:
@@ -57,10 +58,10 @@ class GalerkinSetup(Setup):
     def _plan(self, meshes: Meshes) -> ContinuumPlan:
         volume = self.culture.reactor.volume
         densities = {
-            i: plan_density(self.laws[i], mesh, self.biomasses[i].demand, volume, daughter_matrix)
+            i: plan_density(self.laws[i], mesh, volume, daughter_matrix)
             for i, mesh in meshes.items()
         }
-        return ContinuumPlan(self.biomasses, densities)
+        return ContinuumPlan(self.medium, self.biomasses, densities)
 
 
 def _add_biomass(time: float, dose: Dose, core: Continuum) -> None:
@@ -80,11 +81,12 @@ def _correct(record: Array, core: Continuum) -> None:
 
 
 class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
-    def __init__(self, setup: GalerkinSetup, time: float, substrate: float) -> None:
-        super().__init__(setup, time, substrate)
+    def __init__(self, setup: GalerkinSetup, time: float, levels: Array) -> None:
+        super().__init__(setup, time, levels)
         self._plans, self._step_tolerance = setup.first_plans, setup.rtol
-        peaks = Readings.zeros(self._strains)
-        peaks.substrate[()] = substrate
+        peaks = self._row.copy()
+        # A product that has only begun to appear is no measure of its own error.
+        peaks.levels[:] = np.maximum(levels, _FIRST_PEAK * setup.medium.made)
         self.limits = Limits(peaks.curves + np.finfo(float).tiny, setup.rtol, setup.rtol)
         self._mesh_was_refined = False  # and the steps have not been shortened since
         self._heavy: dict[int, Array] = {}  # the spreads of cells that lay beyond a mesh
@@ -221,6 +223,10 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         self._step_tolerance = error / 30 if error > 100 * allowed else tight
         self._steppers, self._plans, self._mesh_was_refined = (), self._setup.plans(finer), True
         return True
+
+    def _failure(self, status: int, stepper: Continuum) -> Exception:
+        found = metabolic_failure(status, stepper.time, self._setup.medium, stepper.faults)
+        return found or super()._failure(status, stepper)
 
     def _warn(self, error: float, time: float) -> None:
         warnings.warn(

@@ -23,7 +23,7 @@ from .._numerics.plans import VesselPlan
 from ..culture._parts import Dose
 from ..results import DensitySnapshot, MassSnapshot
 from .event_log import RegimeLog
-from .failures import failure
+from .failures import failure, metabolic_failure
 from .galerkin import GalerkinSetup, GalerkinSolver
 from .individuals import NO_LIMIT, IndividualSolver
 from .readings import Readings
@@ -54,13 +54,13 @@ class HybridSolver(Solver[HybridPlan]):
     def __init__(
         self,
         plan: HybridPlan,
-        substrate: float,
+        levels: Array,
         rng: np.random.Generator,
         threshold: float,
         max_cells: int,
     ) -> None:
         self._plan, self._rng, self._threshold = plan, rng, threshold
-        self._individuals = IndividualSolver(plan.individuals, substrate, rng, max_cells)
+        self._individuals = IndividualSolver(plan.individuals, levels, rng, max_cells)
         self._individuals.stop_at(max(math.ceil(min(threshold, NO_LIMIT)), 1))
         self.has_masses = self._individuals.has_masses
         self._densities: GalerkinSolver | None = None
@@ -68,7 +68,7 @@ class HybridSolver(Solver[HybridPlan]):
         self._regimes = RegimeLog(plan.individuals.names)
         self._strains, self.grid = len(plan.individuals.names), self._individuals.grid
         self._conditions: Conditions | None = None
-        self._time, self._last = 0.0, Readings.zeros(self._strains)  # where a coupling starts
+        self._time, self._last = 0.0, Readings.zeros(plan.densities.culture)  # a coupling's start
         self._doubted = False  # whether the meshes must be compared before going on
 
     def record(self, times: Array, rows: Readings, check: Check) -> None:
@@ -84,7 +84,10 @@ class HybridSolver(Solver[HybridPlan]):
             elif status in _ENGINE_FAILURES:
                 raise self._individuals.failure(status)
             elif status:
-                raise failure(status, core.time)
+                found = metabolic_failure(
+                    status, core.time, self._plan.densities.medium, core.faults
+                )
+                raise found or failure(status, core.time)
 
     def recover(self, time: float, now: Readings) -> float:
         if self._densities is None:
@@ -103,17 +106,17 @@ class HybridSolver(Solver[HybridPlan]):
             self._densities.set_inputs(time, conditions)
         self._conditions = conditions
 
-    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
+    def set_levels(self, time: float, levels: Array, now: Readings) -> None:
         self._uncouple(time)
-        self._individuals.set_substrate(time, substrate, now)
+        self._individuals.set_levels(time, levels, now)
         if self._densities is not None:
-            self._densities.set_substrate(time, substrate, now)
-        self._time, self._last = time, Readings(now.table.copy())
+            self._densities.set_levels(time, levels, now)
+        self._time, self._last = time, now.copy()
 
     def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
         self._uncouple(time)
         dense = [strain for strain in range(self._strains) if self._regimes.is_dense(strain)]
-        own = Readings(now.table.copy())
+        own = now.copy()
         doses = self._individuals.take(time, share, own, wanted=wanted)
         for strain in {*range(self._strains)} - {*dense}:
             now.copy_strain(strain, own)
@@ -124,7 +127,7 @@ class HybridSolver(Solver[HybridPlan]):
                 if shares[strain] == 1:
                     self._individuals.engine.set_washout_time(strain, time)
                     self._end_density(time, strain)
-        self._time, self._last = time, Readings(now.table.copy())
+        self._time, self._last = time, now.copy()
         return doses
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
@@ -135,10 +138,10 @@ class HybridSolver(Solver[HybridPlan]):
                 dose = replace(dose, law=PointMasses(dose.cells), noise=dose.count**-0.5)
             _uninterrupted(partial(self._add_density, time, dose, now))
         else:
-            own = Readings(now.table.copy())
+            own = now.copy()
             self._individuals.add(time, dose, own, check)
             now.copy_strain(strain, own)
-        self._time, self._last = time, Readings(now.table.copy())
+        self._time, self._last = time, now.copy()
 
     def move_to(self, time: float, plan: HybridPlan, now: Readings) -> None:
         self._uncouple(time)
@@ -149,7 +152,7 @@ class HybridSolver(Solver[HybridPlan]):
 
     def snapshots(self, time: float, check: Check) -> Snapshots:
         parts: list[MassSnapshot | DensitySnapshot] = []
-        coupling, now = self._coupled(check), Readings.zeros(self._strains)
+        coupling, now = self._coupled(check), self._last.copy()
         for strain, laws in self._plan.densities.laws.items():
             if coupling and self._densities and self._regimes.is_dense(strain):
                 fine = self._densities.catch_up(check)[-1]
@@ -175,7 +178,7 @@ class HybridSolver(Solver[HybridPlan]):
         if self._densities is not None and self._coupling is None:
             try:
                 if self._doubted:
-                    row = Readings.unfilled(self._strains, 1)
+                    row = self._last.unfilled(1)
                     self._densities.record(np.array([self._time]), row, check)
                     self._doubted = False
                 coarse, fine = self._densities.reach(self._time, check)
@@ -216,8 +219,8 @@ class HybridSolver(Solver[HybridPlan]):
 
     def _make_dense(self, time: float, strain: int, now: Readings) -> GalerkinSolver:
         if self._densities is None:
-            self._individuals.set_substrate(time, float(now.substrate), now)  # it fixes the path
-            self._densities = GalerkinSolver(self._plan.densities, time, float(now.substrate))
+            self._individuals.set_levels(time, now.levels.copy(), now)  # it fixes the path
+            self._densities = GalerkinSolver(self._plan.densities, time, now.levels.copy())
             if self._conditions:
                 self._densities.set_inputs(time, self._conditions)
         if now.count[strain] and not self._regimes.is_dense(strain):
@@ -240,7 +243,7 @@ class HybridSolver(Solver[HybridPlan]):
             contents = self._densities.contents(time, strain, never_cancelled)
             masses = laws.m_max * draw_masses(*contents, count, total, self._rng)
             dose = Dose(strain, count, dose.biomass, PointMasses(masses), masses)
-        self._individuals.add(time, dose, Readings(now.table.copy()), never_cancelled)
+        self._individuals.add(time, dose, now.copy(), never_cancelled)
         now.count[strain] = count
         self._densities.thin(time, strain, 0)
         self._end_density(time, strain)

@@ -12,7 +12,7 @@ from .._numerics.plans import VesselPlan
 from ..culture._parts import Dose
 from ..results import MassSnapshot
 from .event_log import EventLog
-from .failures import failure, too_many_cells
+from .failures import failure, metabolic_failure, too_many_cells
 from .readings import Readings
 from .solver import Check, Solver, Tables, drawn_count, run
 
@@ -25,7 +25,7 @@ class IndividualSolver(Solver[VesselPlan]):
     def __init__(
         self,
         plan: VesselPlan,
-        substrate: float,
+        levels: Array,
         rng: np.random.Generator,
         max_cells: int = NO_LIMIT,
         log: EventLog | None = None,
@@ -35,7 +35,7 @@ class IndividualSolver(Solver[VesselPlan]):
         self.has_masses = len(plan.weighed) == len(plan.strains)
         self.grid = {plan.names[i]: each.m_max for i, each in plan.weighed.items()}
         self._threshold = NO_LIMIT
-        self.engine = self._new_engine(plan, 0.0, substrate, next_id=0)
+        self.engine = self._new_engine(plan, 0.0, levels, next_id=0)
         self._added = 0  # of the dose in hand, should Ctrl-C interrupt it
 
     def record(self, times: Array, rows: Readings, check: Check) -> None:
@@ -46,7 +46,9 @@ class IndividualSolver(Solver[VesselPlan]):
     def failure(self, status: int) -> Exception:
         if status == Status.TOO_MANY_CELLS:
             return too_many_cells(self.engine.time, self._max_cells + 1, self._max_cells)
-        return failure(status, self.engine.time, self._plan.names[self.engine.culprit])
+        time, name = self.engine.time, self._plan.names[self.engine.culprit]
+        found = metabolic_failure(status, time, self._plan.medium, self.engine.faults)
+        return found or failure(status, time, name)
 
     def recover(self, time: float, now: Readings) -> float:
         """Events cannot be undone, so the simulation goes to where they stopped."""
@@ -57,9 +59,9 @@ class IndividualSolver(Solver[VesselPlan]):
     def set_inputs(self, time: float, conditions: Conditions) -> None:
         self.engine.set_inputs(time, conditions)
 
-    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
-        self.engine.set_substrate(time, substrate)
-        now.substrate[()] = substrate
+    def set_levels(self, time: float, levels: Array, now: Readings) -> None:
+        self.engine.set_levels(time, levels)
+        now.levels[:] = levels
 
     def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
         self.engine.view(time, now.table)
@@ -106,10 +108,10 @@ class IndividualSolver(Solver[VesselPlan]):
     def move_to(self, time: float, plan: VesselPlan, now: Readings) -> None:
         old = self.engine
         self._drain_log()
-        own = Readings.zeros(len(plan.strains))  # in a hybrid run, ``now`` has densities too
+        own = now.copy()  # in a hybrid run, ``now`` has densities too
         old.view(time, own.table)
         next_id = old.cells.next_id if plan.weighed else 0
-        new = self._new_engine(plan, time, float(now.substrate), next_id)
+        new = self._new_engine(plan, time, now.levels.copy(), next_id)
         for strain, count in enumerate(own.count.tolist()):
             if count and plan.diffusing:
                 new.diffusion.add(time, strain, count, own.biomass[strain])
@@ -130,7 +132,7 @@ class IndividualSolver(Solver[VesselPlan]):
     def take_out(self, time: float, strain: int) -> Array | None:
         """Remove all of a strain's cells, and return their masses if they have any."""
         if strain not in self._plan.weighed:
-            own = Readings.zeros(len(self._plan.strains))
+            own = Readings.zeros(self._plan.medium.culture)
             self.engine.view(time, own.table)
             self.engine.counts.remove(time, strain, int(own.count[strain]))
             return None
@@ -147,8 +149,8 @@ class IndividualSolver(Solver[VesselPlan]):
         self._drain_log()
         return {} if self._log is None else self._log.tables()
 
-    def _new_engine(self, plan: VesselPlan, time: float, substrate: float, next_id: int) -> Engine:
-        engine = Engine(plan, self._rng, time, substrate)
+    def _new_engine(self, plan: VesselPlan, time: float, levels: Array, next_id: int) -> Engine:
+        engine = Engine(plan, self._rng, time, levels)
         engine.set_threshold(self._threshold)
         if plan.weighed:
             engine.cells.keep_ledger(min(self._max_cells, NO_LIMIT), self._log is not None, next_id)

@@ -15,9 +15,9 @@ from .._core.recorder import Status
 from .._numerics.drawn import DrawnMasses, DrawnNodes
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws
+from .._numerics.medium import Medium
 from .._numerics.pieces import Conditions
 from .._numerics.piecewise import Piecewise
-from ..culture import Culture
 from ..culture._parts import Dose, dose_of, timetable
 from ..results import DensitySnapshot
 from .failures import failure
@@ -30,8 +30,9 @@ _BATCH = 256  # outputs between two checks, so that an error is found before the
 class Setup:
     """What all runs of one model share. ``laws`` are those of the strains with masses."""
 
-    def __init__(self, culture: Culture, laws: dict[int, StructuredLaws], rtol: float) -> None:
-        self.culture, self.laws, self.rtol = culture, laws, rtol
+    def __init__(self, medium: Medium, laws: dict[int, StructuredLaws], rtol: float) -> None:
+        self.medium, self.laws, self.rtol = medium, laws, rtol
+        self.culture = culture = medium.culture
         self.grid: object = {culture.strains[i].name: each.m_max for i, each in laws.items()}
         doses = [dose_of(culture, each) for each in timetable(culture)]
         self.inocula = {
@@ -61,8 +62,8 @@ def _set_inputs(time: float, conditions: Conditions, core: Continuum | UpwindSte
     core.set_inputs(time, conditions)
 
 
-def _set_substrate(time: float, substrate: float, core: Continuum | UpwindStepper) -> None:
-    core.set_substrate(time, substrate)
+def _set_levels(time: float, levels: Array, core: Continuum | UpwindStepper) -> None:
+    core.set_levels(time, levels)
 
 
 def _thin(time: float, strain: int, kept: float, core: Continuum | UpwindStepper) -> None:
@@ -74,9 +75,9 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
 
     has_masses = True
 
-    def __init__(self, setup: Scheme, time: float, substrate: float) -> None:
-        self._setup, self._start = setup, (time, substrate)
-        self._strains = len(setup.culture.strains)
+    def __init__(self, setup: Scheme, time: float, levels: Array) -> None:
+        self._setup, self._start = setup, (time, levels.copy())
+        self._strains, self._row = len(setup.culture.strains), Readings.zeros(setup.culture)
         self.grid = setup.grid
         self._history: list[Change[Core]] = []
         self._steppers: Sequence[Core] = ()  # the most accurate comes last
@@ -121,9 +122,9 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
     def set_inputs(self, time: float, conditions: Conditions) -> None:
         self._history.append(Change(time, partial(_set_inputs, time, conditions)))
 
-    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
-        self._history.append(Change(time, partial(_set_substrate, time, substrate)))
-        now.substrate[()] = substrate
+    def set_levels(self, time: float, levels: Array, now: Readings) -> None:
+        self._history.append(Change(time, partial(_set_levels, time, levels.copy())))
+        now.levels[:] = levels
 
     def take(self, time: float, share: float, now: Readings, *, wanted: bool) -> list[Dose]:
         return self.take_shares(time, dict.fromkeys(range(self._strains), share), now, wanted)
@@ -181,7 +182,7 @@ class ReplayingSolver(Solver[Scheme], Generic[Scheme, Core]):
         return [each[:done] for each in rows]
 
     def _run(self, stepper: Core, times: Array, check: Check) -> Readings:
-        rows = Readings.unfilled(self._strains, len(times))
+        rows = self._row.unfilled(len(times))
         status, done = run(stepper, times, rows.table, check)
         if not done:
             raise self._failure(status, stepper)

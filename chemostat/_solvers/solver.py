@@ -45,7 +45,7 @@ class Solver(ABC, Generic[Plan]):
     def set_inputs(self, time: float, conditions: Conditions) -> None: ...
 
     @abstractmethod
-    def set_substrate(self, time: float, substrate: float, now: Readings) -> None:
+    def set_levels(self, time: float, levels: Array, now: Readings) -> None:
         """The tables reach that far. Update ``now``."""
 
     @abstractmethod

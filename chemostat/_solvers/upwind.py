@@ -11,9 +11,9 @@ from .._core.recorder import Status
 from .._numerics.density import density_of_nodes
 from .._numerics.drawn import DrawnNodes
 from .._numerics.laws import StructuredLaws
+from .._numerics.medium import Medium
 from .._numerics.piecewise import Piecewise
 from .._numerics.upwind import UpwindSystem
-from ..culture import Culture
 from ..culture._parts import Dose
 from ..errors import SimulationError
 from .readings import Readings
@@ -23,9 +23,10 @@ from .solver import Check, never_cancelled
 
 class UpwindSetup(Setup):
     def __init__(
-        self, culture: Culture, laws: dict[int, StructuredLaws], rtol: float, cells: int, dt: float
+        self, medium: Medium, laws: dict[int, StructuredLaws], rtol: float, cells: int, dt: float
     ) -> None:
-        super().__init__(culture, laws, rtol)
+        super().__init__(medium, laws, rtol)
+        culture = medium.culture
         self.cells, self.dt, self.grid = cells, dt, (self.grid, cells)
         yields = [strain.biomass_yield for strain in culture.strains]
         self.system = UpwindSystem(list(laws.values()), cells, yields, culture.reactor.volume)
@@ -37,8 +38,8 @@ def _add(time: float, strain: int, density: Array, stepper: UpwindStepper) -> No
 
 class UpwindSolver(ReplayingSolver[UpwindSetup, UpwindStepper]):
     def _new_steppers(self) -> list[UpwindStepper]:
-        _, substrate = self._start
-        return [UpwindStepper(self._setup.system, self._setup.dt, substrate)]
+        _, levels = self._start
+        return [UpwindStepper(self._setup.system, self._setup.dt, levels[0])]
 
     def _addition(self, time: float, dose: Dose) -> Callable[[UpwindStepper], None]:
         density = dose.count * self._setup.masses(dose).on_grid(self._setup.cells)

@@ -64,9 +64,7 @@ def _run(options: argparse.Namespace) -> None:
     models = {name.lower(): _model(scenario, name, bool(grid)) for name in scenario.models}
     _refuse_idle_flags(options, scenario, list(models.values()), bool(grid))
     runs = scenario.runs if any(map(_is_stochastic, models.values())) else 1
-    check_study(
-        runs, [*map(len, grid.values())], len(scenario.times), len(scenario.culture.strains)
-    )
+    check_study(runs, [*map(len, grid.values())], len(scenario.times), scenario.culture)
     table, picture = (options.out / f"{scenario.name}{suffix}" for suffix in (".csv", ".png"))
     datasets = [options.out / f"{scenario.name}-{name}.nc" for name in models]
     study = Study(options.out / f"{scenario.name}.unfinished", _settings(scenario, grid, options))

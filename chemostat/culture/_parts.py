@@ -19,7 +19,7 @@ from .._distributions import (
 from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, Metabolism, SpecificGrowthRate
 from ..kinetics._growth import metabolism_of
 from ._actions import Pour
-from ._reactor import Reactor
+from ._reactor import Reactor, check_first_feed
 from ._solutes import Product, Solute, arguments_of, need_solute
 from ._units import NO_UNITS, Units
 
@@ -247,6 +247,8 @@ class Culture:
 
     def _check_solutes(self) -> None:
         known = [each.name for each in self.solutes]
+        for solute in self.solutes:
+            check_first_feed(self.reactor, solute.feed, solute.name)
         for strain in self.strains:
             if strain.name in known:
                 raise ValueError(f"a strain and a solute are both {strain.name!r}; rename one")

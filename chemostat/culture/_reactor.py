@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from .._checks import positive, store
 from ..inputs import Feedback, Schedule, _as_source, _Source
-from ._actions import Action, Draw
+from ._actions import Action, Draw, Pour
 
 INPUTS = ("dilution", "feed", "inflow", "outflow")
 
@@ -45,17 +45,21 @@ class Reactor:
             if not isinstance(each, Action):
                 raise TypeError(f"actions must hold Draw, Pour or Transfer, not {each!r}")
         store(self, volume=positive("volume", self.volume), actions=actions)
-        takes_feed = (
-            each.times[0] == 0 and getattr(each, "substrate", None) is None
-            for each in actions
-            if not isinstance(each, Draw)
+        check_first_feed(self, self.feed)
+        for name in INPUTS:
+            store(self, **{name: _as_source(name, getattr(self, name))})
+
+
+def check_first_feed(reactor: Reactor, feed: _Source, solute: str | None = None) -> None:
+    """That of the substrate, or of this solute."""
+    for each in reactor.actions if isinstance(feed, Feedback) else ():
+        is_stated = isinstance(each, Pour) and (
+            solute in (each.solutes or ()) if solute else each.substrate is not None
         )
-        if isinstance(self.feed, Feedback) and any(takes_feed):
+        if each.times[0] == 0 and not (isinstance(each, Draw) or is_stated):
             raise ValueError(
                 "actions at time 0 come before a Feedback has set the feed; make them later"
             )
-        for name in INPUTS:
-            store(self, **{name: _as_source(name, getattr(self, name))})
 
 
 def varies(source: _Source) -> bool:

@@ -8,7 +8,8 @@ from ._liquid import Liquid
 from ._model import Model
 from ._ode import ODE
 from ._sde import SDE
-from ._simulation import Simulation, State
+from ._simulation import Simulation
+from ._state import State
 from ._sweep import sweep
 
 __all__ = [

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from .._checks import Array
 from .._limits import MOST_EVENTS, Pace
+from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_birth_death
 from .._solvers.individuals import IndividualSolver
-from ..culture import Culture
 from ..culture._parts import dose_of, timetable
 from ._built_in import BuiltInModel
 
@@ -18,15 +19,13 @@ class BDP(BuiltInModel[VesselPlan]):
     Parameters
     ----------
     culture : Culture
-        Its strains need a `SpecificGrowthRate`, and its inocula need masses.
+        Its strains need a `SpecificGrowthRate` or a `Metabolism`, and its inocula need masses.
     """
 
     _is_stochastic = True
 
-    def _plan(self, culture: Culture, s_max: float) -> VesselPlan:
-        pairs = zip(self._unstructured_laws(culture, s_max), culture.strains, strict=True)
-        plans = [plan_birth_death(laws, strain.biomass_yield) for laws, strain in pairs]
-        return VesselPlan(culture.strains, plans)
+    def _plan(self, medium: Medium) -> VesselPlan:
+        return VesselPlan(medium, [*map(plan_birth_death, self._unstructured_laws(medium))])
 
     def _paces(self, plan: VesselPlan) -> tuple[Pace, ...]:
         doses = [dose_of(self.culture, each) for each in timetable(self.culture) if each.time == 0]
@@ -37,6 +36,6 @@ class BDP(BuiltInModel[VesselPlan]):
         return (Pace(cause, 1 / (count * rate), cure, rate, MOST_EVENTS),)
 
     def _solver(
-        self, plan: VesselPlan, substrate: float, rng: np.random.Generator
+        self, plan: VesselPlan, levels: Array, rng: np.random.Generator
     ) -> IndividualSolver:
-        return IndividualSolver(plan, substrate, rng)
+        return IndividualSolver(plan, levels, rng)

@@ -1,7 +1,7 @@
 """What the built-in models share: tables made once, and a simulation on top of a solver."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -16,41 +16,41 @@ from .._numerics.laws import (
     tabulate_strain,
     tabulate_unstructured,
 )
+from .._numerics.medium import Medium
 from .._numerics.pieces import Conditions, PieceStore
+from .._solvers.failures import TablesOutgrownError
 from .._solvers.readings import Readings
 from .._solvers.solver import Plan, Snapshots, Solver, Tables, never_cancelled
 from ..culture import Culture, Inoculum
 from ..culture._parts import Dose, mean_masses, needed_masses
-from ..culture._sampling import highest_substrate, with_frozen_strains
 from ._liquid import Origin
 from ._model import Model
 from ._operation import new_store
-from ._simulation import PARTS, Simulation, State
+from ._simulation import PARTS, Simulation
+from ._state import State
 
-MakeSolver = Callable[[Plan, float, np.random.Generator], Solver[Plan]]
+MakeSolver = Callable[[Plan, Array, np.random.Generator], Solver[Plan]]
 
 
 @dataclass(frozen=True)
 class Tabulation(Generic[Plan]):
-    """A model's plan, which holds up to the concentration ``s_max``."""
+    """A model's plan, which holds as far as its medium does."""
 
-    make: Callable[[Culture, float], Plan]
-    culture: Culture
-    s_max: float
+    make: Callable[[Medium], Plan]
+    medium: Medium
     plan: Plan
     inputs: PieceStore
 
-    def reaching(self, needed: float) -> "Tabulation[Plan]":
-        """With room to spare, so that a rising feed seldom needs new tables."""
+    def reaching(self, needed: float, point: Sequence[float] | None = None) -> "Tabulation[Plan]":
+        """With room to spare, so that a rising substrate seldom needs new tables."""
+        spare = 2 if needed > self.medium.s_max else 1
         try:
-            return self._up_to(2 * needed)
+            return self._for(self.medium.reaching(spare * needed, point))
         except (ValueError, ArithmeticError):  # the law may end short of that
-            return self._up_to(needed)
+            return self._for(self.medium.reaching(needed, point))
 
-    def _up_to(self, s_max: float) -> "Tabulation[Plan]":
-        return Tabulation(
-            self.make, self.culture, s_max, self.make(self.culture, s_max), self.inputs
-        )
+    def _for(self, medium: Medium) -> "Tabulation[Plan]":
+        return Tabulation(self.make, medium, self.make(medium), self.inputs)
 
 
 class BuiltInModel(Model, Generic[Plan]):
@@ -65,12 +65,9 @@ class BuiltInModel(Model, Generic[Plan]):
                 f"the {type(self).__name__} is deterministic, so substrate must be a number, not a "
                 "distribution; give its mean, or use the BDP or the IBM"
             )
-        s_max = highest_substrate(culture)
-        plan = self._plan(culture, s_max)
-        # A later, higher feed must meet the laws as they are now, and results must record them.
-        self._tabulation = Tabulation(
-            self._plan, with_frozen_strains(culture), s_max, plan, new_store(culture)
-        )
+        medium = Medium(culture)
+        plan = self._plan(medium)
+        self._tabulation = Tabulation(self._plan, medium, plan, new_store(medium.tabulated))
         self._own_paces = self._paces(plan)
 
     def start(self, rng: Any = None) -> Simulation:
@@ -85,24 +82,26 @@ class BuiltInModel(Model, Generic[Plan]):
         return ()
 
     @abstractmethod
-    def _plan(self, culture: Culture, s_max: float) -> Plan: ...
+    def _plan(self, medium: Medium) -> Plan: ...
 
     @abstractmethod
-    def _solver(self, plan: Plan, substrate: float, rng: np.random.Generator) -> Solver[Plan]: ...
+    def _solver(self, plan: Plan, levels: Array, rng: np.random.Generator) -> Solver[Plan]: ...
 
-    def _unstructured_laws(self, culture: Culture, s_max: float) -> list[UnstructuredLaws]:
+    def _unstructured_laws(self, medium: Medium) -> list[UnstructuredLaws]:
+        culture = medium.tabulated
         pairs = zip(culture.strains, mean_masses(culture), strict=True)
-        laws = [tabulate_unstructured(*each, s_max) for each in pairs]
+        laws = [tabulate_unstructured(*each, medium.s_max) for each in pairs]
         if self._is_stochastic:
             needed_masses(culture, type(self).__name__)
         return laws
 
-    def _structured_laws(self, culture: Culture, s_max: float) -> list[StructuredLaws]:
+    def _structured_laws(self, medium: Medium) -> list[StructuredLaws]:
+        culture = medium.tabulated
         pairs = zip(culture.strains, needed_masses(culture, type(self).__name__), strict=True)
-        return [tabulate_strain(*each, s_max) for each in pairs]
+        return [tabulate_strain(*each, medium.s_max) for each in pairs]
 
     def _culture_of_results(self) -> Culture:
-        return self._tabulation.culture
+        return self._tabulation.medium.culture
 
 
 class SolvedSimulation(Simulation, Generic[Plan]):
@@ -122,13 +121,13 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         self._own_paces, self._model_name = paces, model
         substrate = float(self._now.substrate)
         self._tabulation = (
-            tabulation.reaching(substrate) if substrate > tabulation.s_max else tabulation
+            tabulation.reaching(substrate) if substrate > tabulation.medium.s_max else tabulation
         )
-        self._solver = solver(self._tabulation.plan, substrate, self.rng)
+        self._solver = solver(self._tabulation.plan, self._now.levels.copy(), self.rng)
         self._counts_whole_cells = self._solver.counts_whole_cells
         self._has_masses = self._solver.has_masses
         self._applied: Conditions | None = None
-        self._one_time, self._one_row = np.empty(1), Readings.unfilled(self._strains, 1)
+        self._one_time, self._one_row = np.empty(1), self._now.unfilled(1)
         self._catch_up()
 
     def evolve(self, until: float) -> State:
@@ -145,10 +144,10 @@ class SolvedSimulation(Simulation, Generic[Plan]):
     def _take(self, share: float, wanted: bool) -> list[Dose]:
         return self._solver.take(self._time, share, self._now, wanted=wanted)
 
-    def _mix(self, substrate: float, doses: list[Dose], volume: float) -> None:
+    def _mix(self, levels: Array, doses: list[Dose], volume: float) -> None:
         self._solver.check_room(self._time, doses)
-        self._reach(substrate)
-        self._solver.set_substrate(self._time, substrate, self._now)
+        self._reach(levels.item(0))
+        self._solver.set_levels(self._time, levels, self._now)
         self._operation.set_volume(self._time, volume)
         for dose in doses:
             self._solver.add(self._time, dose, self._now, never_cancelled)
@@ -161,6 +160,15 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         self._sample(self._one_time, self._one_row)
 
     def _sample(self, times: Array, rows: Readings) -> None:
+        while True:
+            try:
+                return self._sample_once(times, rows)
+            except TablesOutgrownError as error:
+                self._widen(error.point[0], error.point)
+            done = int(times.searchsorted(self._time))
+            times, rows = times[done:], rows[done:]
+
+    def _sample_once(self, times: Array, rows: Readings) -> None:
         if self._applied is not (conditions := self._operation.conditions()):
             self._reach(conditions.pieces[1].highest(self._time))
             self._solver.set_inputs(self._time, conditions)
@@ -173,10 +181,13 @@ class SolvedSimulation(Simulation, Generic[Plan]):
             raise
 
     def _reach(self, substrate: float) -> None:
-        if substrate > self._tabulation.s_max:
-            wider = self._tabulation.reaching(substrate)
-            self._solver.move_to(self._time, wider.plan, self._now)
-            self._tabulation, self._applied = wider, None
+        if substrate > self._tabulation.medium.s_max:
+            self._widen(substrate)
+
+    def _widen(self, substrate: float, point: Sequence[float] | None = None) -> None:
+        wider = self._tabulation.reaching(substrate, point)
+        self._solver.move_to(self._time, wider.plan, self._now)
+        self._tabulation, self._applied = wider, None
 
     def _snapshots(self) -> Snapshots:
         return self._solver.snapshots(self._time, self._check_cancelled)

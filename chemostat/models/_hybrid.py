@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._checks import positive, whole
+from .._checks import Array, positive, whole
 from .._numerics.laws import StructuredLaws, tabulate_strain, tabulate_unstructured
+from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_birth_death, plan_population
 from .._solvers.galerkin import GalerkinSetup
 from .._solvers.hybrid import HybridPlan, HybridSolver
@@ -41,24 +42,23 @@ class Hybrid(BuiltInModel[HybridPlan]):
         self.max_cells = whole("max_cells", max_cells, least=1)
         super().__init__(culture)
 
-    def _plan(self, culture: Culture, s_max: float) -> HybridPlan:
-        strains, volume = culture.strains, culture.reactor.volume
+    def _plan(self, medium: Medium) -> HybridPlan:
+        culture = medium.tabulated
+        pairs = zip(culture.strains, needed_masses(culture, type(self).__name__), strict=True)
         laws = [
             (tabulate_strain if is_structured(strain) else tabulate_unstructured)(
-                strain, mass, s_max
+                strain, mass, medium.s_max
             )
-            for strain, mass in zip(
-                strains, needed_masses(culture, type(self).__name__), strict=True
-            )
+            for strain, mass in pairs
         ]
         individuals = [
-            plan_population(each, strain.biomass_yield, volume)
+            plan_population(each, culture.reactor.volume)
             if isinstance(each, StructuredLaws)
-            else plan_birth_death(each, strain.biomass_yield)
-            for each, strain in zip(laws, strains, strict=True)
+            else plan_birth_death(each)
+            for each in laws
         ]
-        densities = GalerkinSetup(culture, laws, _RTOL)
-        return HybridPlan(VesselPlan(strains, individuals, densities.biomasses), densities)
+        densities = GalerkinSetup(medium, laws, _RTOL)
+        return HybridPlan(VesselPlan(medium, individuals, densities.biomasses), densities)
 
-    def _solver(self, plan: HybridPlan, substrate: float, rng: np.random.Generator) -> HybridSolver:
-        return HybridSolver(plan, substrate, rng, self.threshold, self.max_cells)
+    def _solver(self, plan: HybridPlan, levels: Array, rng: np.random.Generator) -> HybridSolver:
+        return HybridSolver(plan, levels, rng, self.threshold, self.max_cells)

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import whole
+from .._checks import Array, whole
+from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_population
 from .._solvers.event_log import EventLog
 from .._solvers.individuals import IndividualSolver
@@ -38,13 +39,11 @@ class IBM(BuiltInModel[VesselPlan]):
         )
         return self._start_with(solver, seed)
 
-    def _plan(self, culture: Culture, s_max: float) -> VesselPlan:
-        pairs = zip(self._structured_laws(culture, s_max), culture.strains, strict=True)
-        volume = culture.reactor.volume
-        plans = [plan_population(laws, strain.biomass_yield, volume) for laws, strain in pairs]
-        return VesselPlan(culture.strains, plans)
+    def _plan(self, medium: Medium) -> VesselPlan:
+        laws, volume = self._structured_laws(medium), medium.culture.reactor.volume
+        return VesselPlan(medium, [plan_population(each, volume) for each in laws])
 
     def _solver(
-        self, plan: VesselPlan, substrate: float, rng: np.random.Generator
+        self, plan: VesselPlan, levels: Array, rng: np.random.Generator
     ) -> IndividualSolver:
-        return IndividualSolver(plan, substrate, rng, self.max_cells)
+        return IndividualSolver(plan, levels, rng, self.max_cells)

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import instance, positive, store, tolerance, whole
+from .._checks import Array, instance, positive, store, tolerance, whole
 from .._limits import Pace
 from .._numerics.kernel import is_halving
+from .._numerics.medium import Medium
 from .._solvers.galerkin import GalerkinSetup, GalerkinSolver
 from .._solvers.solver import Solver
 from .._solvers.upwind import UpwindSetup, UpwindSolver
 from ..culture import Culture
+from ..culture._parts import metabolic_parts
 from ._built_in import BuiltInModel
 
 _DEFAULT_RTOL = 1e-6
@@ -72,16 +74,18 @@ class IDE(BuiltInModel[Any]):
         self.scheme = scheme
         super().__init__(culture)
 
-    def _plan(self, culture: Culture, s_max: float) -> GalerkinSetup | UpwindSetup:
-        laws = self._structured_laws(culture, s_max)
+    def _plan(self, medium: Medium) -> GalerkinSetup | UpwindSetup:
+        laws, culture = self._structured_laws(medium), medium.culture
         if self.scheme is None:
-            return GalerkinSetup(culture, [*laws], self._rtol)
+            return GalerkinSetup(medium, [*laws], self._rtol)
+        for part in metabolic_parts(culture).values():
+            raise ValueError(f"Upwind, the paper's scheme, does not handle {part}; use the default")
         if any(each.kernel is not None and is_halving(each.kernel) for each in culture.strains):
             raise ValueError(
                 "Upwind needs a kernel with a density; for halving, use the default scheme"
             )
         cells, dt = self.scheme.cells, self.scheme.dt
-        return UpwindSetup(culture, dict(enumerate(laws)), self._rtol, cells, dt)
+        return UpwindSetup(medium, dict(enumerate(laws)), self._rtol, cells, dt)
 
     def _paces(self, plan: GalerkinSetup | UpwindSetup) -> tuple[Pace, ...]:
         if not isinstance(plan, UpwindSetup):
@@ -90,8 +94,8 @@ class IDE(BuiltInModel[Any]):
         return (Pace(f"dt = {plan.dt:g}", plan.dt, "raise dt, or use the default scheme", rate),)
 
     def _solver(
-        self, plan: GalerkinSetup | UpwindSetup, substrate: float, rng: np.random.Generator
+        self, plan: GalerkinSetup | UpwindSetup, levels: Array, rng: np.random.Generator
     ) -> Solver[Any]:
         if isinstance(plan, UpwindSetup):
-            return UpwindSolver(plan, 0.0, substrate)
-        return GalerkinSolver(plan, 0.0, substrate)
+            return UpwindSolver(plan, 0.0, levels)
+        return GalerkinSolver(plan, 0.0, levels)

@@ -67,14 +67,20 @@ class Liquid:
 
     def __repr__(self) -> str:
         count = "" if self._count is None else f", count {self._count:g}"
-        contents = f"substrate {self._substrate:g}, biomass {self.biomass:g}{count}"
+        solutes = "".join(f"{name} {level:g}, " for name, level in self._solutes.items())
+        contents = f"substrate {self._substrate:g}, {solutes}biomass {self.biomass:g}{count}"
         return f"<Liquid of volume {self._volume:g}: {contents}>"
 
 
 def drawn_liquid(
-    volume: float, substrate: float, doses: list[Dose], count: float | None, origin: Origin
+    volume: float,
+    substrate: float,
+    solutes: dict[str, float],
+    doses: list[Dose],
+    count: float | None,
+    origin: Origin,
 ) -> Liquid:
-    liquid = Liquid(volume, substrate)
+    liquid = Liquid(volume, substrate, solutes)
     liquid._doses, liquid._origin, liquid._count = tuple(doses), origin, count
     return liquid
 

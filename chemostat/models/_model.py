@@ -115,7 +115,7 @@ class Model(ABC):
         events: bool = False,
         cancel: threading.Event | None = None,
     ) -> Trajectory:
-        recording = Recording(times, len(self.culture.strains))
+        recording = Recording(times, self.culture)
         origin = self._culture_of_results(), type(self).__name__, seed
         try:
             simulation = self._start_logging(seed) if events else self.start(as_seed(seed))
@@ -164,7 +164,7 @@ def run_ensemble(
 ) -> Ensemble:
     times = increasing_times("times", times)
     runs, seed = whole("runs", runs, least=1), as_seed(rng)
-    check_study(runs, (), len(times), len(model.culture.strains))
+    check_study(runs, (), len(times), model.culture)
     replicates = spread.run(_Job(model, times, _snapshot_times(snapshots, times), seed), runs)
     return replicates.ensemble(times, culture_of_results(model), type(model).__name__, seed)
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._checks import tolerance
+from .._checks import Array, tolerance
+from .._numerics.medium import Medium
 from .._numerics.plans import ContinuumPlan, plan_biomass
 from .._solvers.biomasses import BiomassSolver
 from ..culture import Culture
@@ -15,7 +16,7 @@ class ODE(BuiltInModel[ContinuumPlan]):
     Parameters
     ----------
     culture : Culture
-        Its strains need a `SpecificGrowthRate`.
+        Its strains need a `SpecificGrowthRate` or a `Metabolism`.
     rtol : float
         The relative tolerance of each step. The method is implicit, so stiffness costs little.
     """
@@ -26,13 +27,10 @@ class ODE(BuiltInModel[ContinuumPlan]):
         self.rtol = tolerance(rtol, least=1e-13)
         super().__init__(culture)
 
-    def _plan(self, culture: Culture, s_max: float) -> ContinuumPlan:
-        pairs = zip(self._unstructured_laws(culture, s_max), culture.strains, strict=True)
-        return ContinuumPlan(
-            [plan_biomass(laws, strain.biomass_yield) for laws, strain in pairs], {}
-        )
+    def _plan(self, medium: Medium) -> ContinuumPlan:
+        return ContinuumPlan(medium, [*map(plan_biomass, self._unstructured_laws(medium))], {})
 
     def _solver(
-        self, plan: ContinuumPlan, substrate: float, rng: np.random.Generator
+        self, plan: ContinuumPlan, levels: Array, rng: np.random.Generator
     ) -> BiomassSolver:
-        return BiomassSolver(plan, substrate, self.rtol)
+        return BiomassSolver(plan, levels, self.rtol)

@@ -1,22 +1,23 @@
 """What a running simulation's vessel holds and receives, apart from its contents."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .._limits import Pace
 from .._numerics.pieces import Conditions, Piece, PieceStore, first_zero
-from ..culture import Culture, Reactor
+from ..culture import Culture
 from ..culture._actions import Action
 from ..culture._reactor import INPUTS
-from ..culture._sampling import highest_substrate, typical_rate
+from ..culture._sampling import highest_levels, highest_substrate, typical_rate
 from ..errors import SimulationError
+from ..inputs import _Source
+from ..results._series import in_group, key_of
 from ._inputs import Input
 
-SERIES = ("volume", *INPUTS)
 _SPARE = 1e-6  # of a stretch: how far past its end the core may trust it
 _AS_GOOD_AS_DRY = 1e-9  # of the volume at the last change
 
-_PLACES = {name: place for place, name in enumerate(INPUTS)}
 _HELD = Input("", 0.0, PieceStore(0.0, {}))  # the source of a value that is never renewed
 
 
@@ -28,22 +29,40 @@ class Inputs(NamedTuple):
     feed: float
     inflow: float
     outflow: float
+    feeds: Mapping[str, float]  # of each solute
+    transfers: Mapping[str, float]
+
+
+def sources_of(culture: Culture) -> dict[str, _Source]:
+    """Every input, in the core's order, by the key of its series."""
+    sources = {name: getattr(culture.reactor, name) for name in INPUTS}
+    for solute in culture.solutes:
+        sources[key_of("feeds", solute.name)] = solute.feed
+        sources[key_of("transfers", solute.name)] = solute.transfer
+    return sources
+
+
+def _label(key: str) -> str:
+    return key.replace("s.", " of ", 1)
 
 
 def new_store(culture: Culture) -> PieceStore:
-    if not any(callable(getattr(culture.reactor, name)) for name in INPUTS):
+    sources = sources_of(culture)
+    if not any(map(callable, sources.values())):
         return PieceStore(0.0, {})
-    rate = typical_rate(culture)
-    flow = rate * culture.reactor.volume
-    usual = rate, highest_substrate(culture), flow, flow
-    return PieceStore(rate, dict(zip(INPUTS, usual, strict=True)))
+    rate, (_, *levels) = typical_rate(culture), highest_levels(culture)
+    usual = [rate, highest_substrate(culture), *[rate * culture.reactor.volume] * 2]
+    usual += [size for level in levels for size in (level, rate)]
+    return PieceStore(rate, dict(zip(map(_label, sources), usual, strict=True)))
 
 
 class Operation:
     """The volume is known at the last change, and follows from the pieces until the next."""
 
-    def __init__(self, reactor: Reactor, store: PieceStore) -> None:
-        self._inputs = [Input(name, getattr(reactor, name), store) for name in INPUTS]
+    def __init__(self, culture: Culture, store: PieceStore) -> None:
+        reactor, sources = culture.reactor, sources_of(culture)
+        self._places = {key: place for place, key in enumerate(sources)}
+        self._inputs = [Input(_label(key), source, store) for key, source in sources.items()]
         self._pieces = [each.first_piece for each in self._inputs]
         self.first_volume = self._volume = reactor.volume
         self._since = 0.0
@@ -59,30 +78,36 @@ class Operation:
 
     @property
     def next_change(self) -> float:
-        dilution, feed, inflow, outflow = self._pieces
         action = self.actions[-1][0] if self.actions else math.inf
-        return min(action, dilution.end, feed.end, inflow.end, outflow.end)
+        return min(action, *[piece.end for piece in self._pieces])
 
     def volume(self, time: Any) -> Any:
         if not self._fills:
             return self._volume
-        _, _, inflow, outflow = self._pieces
+        inflow, outflow = self._pieces[2:4]
         change = inflow.integral(self._since, time) - outflow.integral(self._since, time)
         return self._volume + change
 
     def value(self, name: str, time: Any) -> Any:
-        return self.volume(time) if name == "volume" else self._pieces[_PLACES[name]].at(time)
+        return self.volume(time) if name == "volume" else self._pieces[self._places[name]].at(time)
 
     def values(self, time: Any) -> list[Any]:
-        """Those of SERIES."""
+        """The volume, and then each of `sources_of`."""
         return [self.volume(time), *[each.at(time) for each in self._pieces]]
+
+    def inputs_at(self, time: float) -> Inputs:
+        volume, *values = map(float, self.values(time))
+        named = dict(zip(self._places, values, strict=True))
+        dilution, feed, inflow, outflow = values[:4]
+        groups = in_group("feeds", named), in_group("transfers", named)
+        return Inputs(volume, dilution, feed, inflow, outflow, *groups)
 
     def set_volume(self, time: float, volume: float) -> None:
         self._volume, self._since, self._conditions = volume, time, None
 
     def hold(self, time: float, name: str, value: float) -> None:
-        self._inputs[_PLACES[name]] = _HELD
-        self._change(time, _PLACES[name], Piece.constant(value))
+        self._inputs[self._places[name]] = _HELD
+        self._change(time, self._places[name], Piece.constant(value))
 
     def update(self, time: float, simulation: Any, *, feedback: bool) -> None:
         """Renew the inputs that are due: those with a Feedback, or the others."""
@@ -103,7 +128,7 @@ class Operation:
             self._conditions = None
 
     def _note_flows(self) -> None:
-        _, _, inflow, outflow = self._pieces
+        inflow, outflow = self._pieces[2:4]
         self._fills = inflow.varies or inflow.coefficients != outflow.coefficients
 
     def conditions(self) -> Conditions:
@@ -113,7 +138,7 @@ class Operation:
             for each in self._pieces:
                 if each.pace:
                     end, pace = min(end, each.end), max(pace, each.pace)
-            self._barrier = self._dry_time(*self._pieces[2:]) if self._fills else math.inf
+            self._barrier = self._dry_time(*self._pieces[2:4]) if self._fills else math.inf
             end = min(math.nextafter(end + _SPARE * (end - time), math.inf), self._barrier)
             for source, piece in zip(self._inputs, self._pieces, strict=True):
                 if source.is_undefined:

@@ -10,16 +10,18 @@ from .._solvers.solver import Snapshots
 from ..culture import Culture
 from ..results import Trajectory
 from ..results._curves import Extras
-from ._operation import SERIES
+from ..results._series import is_built_in, key_of
+from ._operation import sources_of
 from ._simulation import Simulation
 
 
 class Recording:
     """Takes a simulation through a grid of times, and keeps what it has seen if that fails."""
 
-    def __init__(self, times: Array, strains: int) -> None:
-        self._times, self._rows = times, Readings.unfilled(strains, len(times))
-        self._series = np.empty((len(SERIES), len(times)))
+    def __init__(self, times: Array, culture: Culture) -> None:
+        self._times, self._rows = times, Readings.zeros(culture).unfilled(len(times))
+        self._keys = ["volume", *sources_of(culture)]
+        self._series = np.empty((len(self._keys), len(times)))
         self._own: list[dict[str, float]] = []  # the curves of a user's model, at each time
         self._snapshots: dict[float, Snapshots] = {}
         self._simulation: Simulation | None = None
@@ -62,8 +64,10 @@ class Recording:
 
     def _own_curves(self, simulation: Simulation) -> dict[str, float]:
         curves = {name: float(value) for name, value in simulation.curves().items()}
-        taken = {*curves} & {*SERIES, "time", "substrate", "biomass", "count"}
-        if taken or (self._own and curves.keys() != self._own[0].keys()):
+        taken = {"time", "substrate", "biomass", "count", *simulation._solute_names}
+        if any(is_built_in(name) or name in taken for name in curves) or (
+            self._own and curves.keys() != self._own[0].keys()
+        ):
             raise ValueError(
                 f"{type(simulation).__name__}.curves gave {', '.join(curves)}; it must give the "
                 "same names each time, and none that a result has already"
@@ -74,7 +78,9 @@ class Recording:
         """As far as it got."""
         simulation, names = self._simulation, tuple(strain.name for strain in culture.strains)
         rows = self._rows[: int(np.count_nonzero(~np.isnan(self._rows.substrate)))]
-        series = dict(zip(SERIES, self._series[:, : len(rows)], strict=True))
+        series = dict(zip(self._keys, self._series[:, : len(rows)], strict=True))
+        for solute, levels in zip(culture.solutes, rows.levels.T[1:], strict=True):
+            series[key_of("solutes", solute.name)] = levels.copy()
         series |= {n: np.array([each[n] for each in self._own]) for n in next(iter(self._own), ())}
         count = None
         if simulation is None or simulation._has_count:

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from .._checks import positive
+from .._checks import Array, positive
 from .._limits import Pace
+from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_biomass, plan_diffusion
 from .._solvers.individuals import IndividualSolver
 from ..culture import Culture
@@ -34,13 +35,11 @@ class SDE(BuiltInModel[VesselPlan]):
         self.dt = None if dt is None else positive("dt", dt)
         super().__init__(culture)
 
-    def _plan(self, culture: Culture, s_max: float) -> VesselPlan:
+    def _plan(self, medium: Medium) -> VesselPlan:
         steps = (_STEP, math.inf) if self.dt is None else (_LONGEST_STEP, self.dt)
-        pairs = list(zip(self._unstructured_laws(culture, s_max), culture.strains, strict=True))
+        laws = self._unstructured_laws(medium)
         return VesselPlan(
-            culture.strains,
-            [plan_diffusion(laws, *steps) for laws, _ in pairs],
-            [plan_biomass(laws, strain.biomass_yield) for laws, strain in pairs],
+            medium, [plan_diffusion(each, *steps) for each in laws], [*map(plan_biomass, laws)]
         )
 
     def _paces(self, plan: VesselPlan) -> tuple[Pace, ...]:
@@ -50,6 +49,6 @@ class SDE(BuiltInModel[VesselPlan]):
         return (Pace(f"dt = {self.dt:g}", self.dt, "raise dt, or leave it out", rate),)
 
     def _solver(
-        self, plan: VesselPlan, substrate: float, rng: np.random.Generator
+        self, plan: VesselPlan, levels: Array, rng: np.random.Generator
     ) -> IndividualSolver:
-        return IndividualSolver(plan, substrate, rng)
+        return IndividualSolver(plan, levels, rng)

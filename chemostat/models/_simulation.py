@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,38 +22,19 @@ from .._solvers.solver import Snapshots, Tables, take_evenly
 from ..culture import Culture, Draw, Inoculum, Pour
 from ..culture._actions import Action
 from ..culture._parts import Dose, check_addition, dose_of, mean_masses, metabolic_parts, timetable
-from ..culture._reactor import INPUTS, special_parts
+from ..culture._reactor import INPUTS, special_parts, varies
+from ..culture._solutes import by_solute, need_solute
 from ..culture._units import with_unit
 from ..errors import SimulationError
+from ..results._series import key_of
 from ..results._snapshots import pooled
 from ._liquid import Liquid, Origin, doses_for, drawn_liquid
-from ._operation import Inputs, Operation, new_store
+from ._operation import Inputs, Operation, new_store, sources_of
 from ._stamp import Stamp
-
-
-class State(NamedTuple):
-    """What a model says of the vessel. Sequences follow the order of ``culture.strains``.
-
-    Attributes
-    ----------
-    substrate : float
-    biomass : sequence of float
-        Concentrations.
-    count : sequence of float, optional
-        By default the biomass over the inoculum's mean mass, if that is known.
-    washout_time : sequence of float, optional
-        When a strain lost its last cell, or inf. By default, the first time at which
-        its biomass is reported to be 0.
-    """
-
-    substrate: float
-    biomass: Any
-    count: Any = None
-    washout_time: Any = None
-
+from ._state import State, readings_of
 
 _SETTABLE = (*INPUTS, "substrate")
-PARTS = ("varying", "flows", "liquids")
+PARTS = ("varying", "flows", "liquids", "solutes", "maintenance", "products", "metabolism")
 
 
 class _Reading:
@@ -66,7 +47,12 @@ class _Reading:
         self._name = name
 
     def __get__(self, simulation: "Simulation | None", owner: type) -> Any:
-        return self if simulation is None else simulation._vessel_value(self._name)
+        if simulation is None:
+            return self
+        simulation._catch_up()
+        if self._name == "solutes":
+            return simulation._solutes_of(simulation._now)
+        return simulation._vessel_value(self._name)
 
 
 def _harmless(hook: Callable[[Any, Inoculum], State]) -> Callable[[Any, Inoculum], State]:
@@ -102,6 +88,9 @@ class Simulation(ABC):
     - ``"flows"``: ``evolve`` heeds the inflow, the outflow and the volume, from `inputs_at`.
     - ``"liquids"``: draws, pours and ``set(substrate=...)`` may change the state. If the model
       keeps more than a `State`, also write `adjust`.
+    - ``"solutes"``: ``evolve`` follows ``self.solutes``, with their feeds and transfers from
+      `inputs_at`, and returns them in its `State`.
+    - ``"maintenance"``, ``"products"`` and ``"metabolism"``: it heeds those parts of a strain.
     - ``"curves"``: results keep what `curves` returns.
 
     Attributes
@@ -124,21 +113,25 @@ class Simulation(ABC):
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
-        for kind, part in (special_parts(culture.reactor) | metabolic_parts(culture)).items():
+        parts = special_parts(culture.reactor) | metabolic_parts(culture)
+        if any(map(varies, sources_of(culture).values())):
+            parts.setdefault("varying", "a solute's input that varies smoothly")
+        for kind, part in parts.items():
             self._need_handled(kind, part)
         self._stamp = Stamp()
         self.culture = culture
         self.rng = np.random.Generator(np.random.SFC64(as_seed(rng)))  # NumPy's fastest
         self._time = self._next_stop = 0.0
-        self._operation = Operation(culture.reactor, self._piece_store or new_store(culture))
+        self._operation = Operation(culture, self._piece_store or new_store(culture))
         self._safe_span = 0.0  # no advance up to this long need be checked
         self._waiting = timetable(culture)
         self._catching_up = self._inoculating = False
         self._cancel: threading.Event | None = None
         self._strains = len(culture.strains)
         self._has_count = None not in mean_masses(culture)
-        self._now = Readings.zeros(self._strains)
-        self._now.substrate[()] = self._first_substrate()
+        self._solute_names = [each.name for each in culture.solutes]
+        self._now = Readings.zeros(culture)
+        self._now.levels[:] = self._first_substrate(), *(each.initial for each in culture.solutes)
 
     @abstractmethod
     def evolve(self, until: float) -> State:
@@ -147,13 +140,13 @@ class Simulation(ABC):
     @_harmless
     def inoculate(self, inoculum: Inoculum) -> State:
         """Return the state once these cells are in. It is a hook: use `add`."""
-        substrate, biomass, count, washout_time = self.state
-        dose = self._dose_now(inoculum)
+        state, dose = self.state, self._dose_now(inoculum)
+        _, biomass, count, washout_time = state
         biomass[dose.strain] += dose.biomass * self._crowding
         if count is not None:
             count[dose.strain] += dose.count
         washout_time[dose.strain] = math.inf
-        return State(substrate, biomass, count, washout_time)
+        return state
 
     def adjust(self, state: State, kept: float, poured: float) -> State:
         """A hook for a draw or a pour. ``state`` is what it leads to, and is returned by default.
@@ -170,7 +163,7 @@ class Simulation(ABC):
     def inputs_at(self, time: float) -> Inputs:
         """For ``evolve``: the volume and the inputs at a time from now to ``until``."""
         self._catch_up()
-        return Inputs(*map(float, self._operation.values(time)))
+        return self._operation.inputs_at(time)
 
     def advance(self, until: float) -> None:
         """Run up to the time ``until``, through any changes of input on the way."""
@@ -200,8 +193,15 @@ class Simulation(ABC):
         inflow: float | None = None,
         outflow: float | None = None,
         substrate: float | None = None,
+        solutes: Mapping[str, float] | None = None,
+        feeds: Mapping[str, float] | None = None,
+        transfers: Mapping[str, float] | None = None,
     ) -> None:
-        """Hold inputs from now on, in place of any other source, or set the vessel's substrate."""
+        """Hold inputs from now on, in place of any other source, or set what the vessel holds.
+
+        ``substrate`` and ``solutes`` are concentrations in the vessel. ``feeds`` and ``transfers``
+        are the solutes' inputs. All three mappings are by name, and may leave any out.
+        """
         given = dilution, feed, inflow, outflow, substrate
         values = {
             _SETTABLE[i]: non_negative(_SETTABLE[i], value)
@@ -210,10 +210,16 @@ class Simulation(ABC):
         }
         if inflow or outflow:
             self._need_handled("flows", "inflow" if inflow else "outflow")
-        if substrate is not None:
-            self._need_handled("liquids", "set(substrate=...)")
+        if feeds is not None or transfers is not None:
+            for group, each in (("feeds", feeds), ("transfers", transfers)):
+                values |= {key_of(group, n): v for n, v in self._by_solute(group, each).items()}
+        if substrate is not None or solutes is not None:
+            levels = self._by_solute("solutes", solutes)
+            self._need_handled("liquids", f"set({'solutes' if levels else 'substrate'}=...)")
             self._catch_up()
-            self._mix(values.pop("substrate"), [], self._vessel_value("volume"))
+            levels = self._solutes_of(self._now) | levels
+            first = values.pop("substrate", self._now.substrate)
+            self._mix(np.array([first, *levels.values()]), [], self._vessel_value("volume"))
         for name, value in values.items():
             self._operation.hold(self._time, name, value)
 
@@ -230,15 +236,18 @@ class Simulation(ABC):
         volume = non_negative("volume", volume)
         self._need_handled("liquids", "draw")
         self._catch_up()
-        substrate, first = float(self._now.substrate), self._operation.first_volume
+        levels = float(self._now.substrate), self._solutes_of(self._now)
+        first = self._operation.first_volume
         doses = [replace(dose, biomass=dose.biomass * first) for dose in self._draw(volume, True)]
         count = self._as_count(sum(dose.count for dose in doses))
-        return drawn_liquid(volume, substrate, doses, count, self._origin())
+        return drawn_liquid(volume, *levels, doses, count, self._origin())
 
     def pour(self, liquid: Liquid) -> None:
         """Mix a `Liquid` in now. Cells must come from the same model and strain names."""
         instance("liquid", liquid, Liquid, "Liquid(0.1, substrate=5.0)")
         self._need_handled("liquids", "pour")
+        solutes = dict.fromkeys(self._solute_names, 0.0)
+        solutes |= self._by_solute("the liquid", liquid.solutes)
         self._catch_up()
         first = self._operation.first_volume
         doses = [
@@ -247,7 +256,7 @@ class Simulation(ABC):
         ]
         if self._has_count and doses and liquid.count is None:
             raise ValueError("this liquid's cells have no masses; give its culture's inocula some")
-        self._pour(liquid.volume, liquid.substrate, doses)
+        self._pour(liquid.volume, [liquid.substrate, *solutes.values()], doses)
 
     @property
     def time(self) -> float:
@@ -267,6 +276,7 @@ class Simulation(ABC):
     volume = _Reading("The liquid in the vessel now.")
     inflow = _Reading("The volume per time that flows in now, on top of the dilution.")
     outflow = _Reading("The volume per time that flows out now, on top of the dilution.")
+    solutes = _Reading("The concentration of each solute in the vessel now, by name.")
 
     @property
     def substrate(self) -> float:
@@ -290,15 +300,27 @@ class Simulation(ABC):
     def state(self) -> State:
         """A copy of the present state, with an array entry for each strain."""
         self._catch_up()
-        now = Readings(self._now.table.copy())
-        count = now.count if self._has_count else None
-        return State(float(now.substrate), now.biomass * self._crowding, count, now.washout_time)
+        return self._state_of(self._now.copy(), self._crowding)
 
     def snapshot(self) -> Any:
         """The present masses: a `MassSnapshot` in the IBM, a `DensitySnapshot` in the IDE."""
         self._catch_up()
         self._need_masses()
         return pooled(self._snapshots())
+
+    def _state_of(self, now: Readings, crowding: float) -> State:
+        count, solutes = now.count if self._has_count else None, self._solutes_of(now)
+        biomass = now.biomass * crowding
+        return State(float(now.substrate), biomass, count, now.washout_time, solutes=solutes)
+
+    def _solutes_of(self, now: Readings) -> dict[str, float]:
+        return dict(zip(self._solute_names, now.levels[1:].tolist(), strict=True))
+
+    def _by_solute(self, who: str, given: Any) -> dict[str, float]:
+        values = by_solute(who, given)
+        for name in values:
+            need_solute(who, name, self._solute_names)
+        return values
 
     def _vessel_value(self, name: str) -> float:
         self._catch_up()
@@ -336,16 +358,19 @@ class Simulation(ABC):
             self._inoculating = False
 
     def _act(self, action: Action) -> None:
-        volume, feed = self._vessel_value("volume"), self._vessel_value("feed")
+        inputs = self._operation.inputs_at(self._time)
+        volume = inputs.volume
         if isinstance(action, Draw):
             self._draw(action.volume, False)
         elif isinstance(action, Pour):
-            self._pour(action.volume, feed if action.substrate is None else action.substrate, [])
+            substrate = inputs.feed if action.substrate is None else action.substrate
+            solutes = {**inputs.feeds, **(action.solutes or {})}
+            self._pour(action.volume, [substrate, *solutes.values()], [])
         else:
             self._draw(volume * (1 - action.keep), False)
             # Should the pour be interrupted, the draw must not be repeated.
             self._operation.actions[-1] = self._time, Pour(0, volume * (1 - action.keep))
-            self._pour(volume * (1 - action.keep), feed, [])
+            self._pour(volume * (1 - action.keep), [inputs.feed, *inputs.feeds.values()], [])
             self._operation.set_volume(self._time, volume)  # without the rounding
 
     def _draw(self, volume: float, wanted: bool) -> list[Dose]:
@@ -359,32 +384,29 @@ class Simulation(ABC):
         self._operation.set_volume(self._time, held * (1 - volume / held))
         return doses
 
-    def _pour(self, volume: float, substrate: float, doses: list[Dose]) -> None:
-        held, old = self._vessel_value("volume"), float(self._now.substrate)
-        mixed = (held * old + volume * substrate) / (held + volume)
-        self._mix(min(mixed, max(old, substrate)), doses, held + volume)
+    def _pour(self, volume: float, levels: list[float], doses: list[Dose]) -> None:
+        held, old = self._vessel_value("volume"), self._now.levels
+        mixed = (held * old + volume * np.array(levels)) / (held + volume)
+        self._mix(np.minimum(mixed, np.maximum(old, levels)), doses, held + volume)
 
     def _take(self, share: float, wanted: bool) -> list[Dose]:
         """Take out a share of the cells. The volume changes next."""
-        now, (substrate, biomass, count, washout_time) = (
-            Readings(self._now.table.copy()),
-            self.state,
-        )
+        now = self._now.copy()
         doses = take_evenly(self._time, dict.fromkeys(range(self._strains), share), now)
-        state = State(substrate, biomass, None if count is None else now.count, washout_time)
+        state = self._state_of(now, 1.0)._replace(biomass=self._now.biomass * self._crowding)
         volume = self._vessel_value("volume") * (1 - share)
         self._accept(self.adjust(state, 1 - share, 0.0), self._time, volume)
         return doses
 
-    def _mix(self, substrate: float, doses: list[Dose], volume: float) -> None:
-        """Give the vessel this substrate, these further cells and this volume."""
-        held, now = self._vessel_value("volume"), Readings(self._now.table.copy())
+    def _mix(self, levels: Array, doses: list[Dose], volume: float) -> None:
+        """Give the vessel these levels, these further cells and this volume."""
+        held, now = self._vessel_value("volume"), self._now.copy()
         for dose in doses:
             now.biomass[dose.strain] += dose.biomass
             now.count[dose.strain] += dose.count
             now.washout_time[dose.strain] = math.inf
-        biomass = now.biomass * (self._operation.first_volume / volume)
-        state = State(substrate, biomass, now.count if self._has_count else None, now.washout_time)
+        now.levels[:] = levels
+        state = self._state_of(now, self._operation.first_volume / volume)
         self._accept(self.adjust(state, 1.0, 1 - held / volume), self._time, volume)
         self._operation.set_volume(self._time, volume)
 
@@ -450,30 +472,9 @@ class Simulation(ABC):
             raise CancelledError
 
     def _accept(self, state: State, time: float, volume: float | None = None) -> None:
-        name = type(self).__name__
-        if not isinstance(state, State):
-            raise TypeError(f"{name} must return a chemostat.State, not {state!r}")
-        if np.size(state.biomass) != self._strains:
-            raise ValueError(f"{name} must give a biomass for each strain, not {state.biomass!r}")
-        now = Readings.zeros(self._strains)
-        now.substrate[()], now.biomass[:] = state.substrate, state.biomass
         volume = volume or self._operation.volume(time)
-        now.biomass[:] *= volume / self._operation.first_volume
-        if state.count is not None:
-            now.count[:] = state.count
-        elif self._has_count:
-            masses = np.array(mean_masses(self.culture))
-            now.count[:] = now.biomass * self.culture.reactor.volume / masses
-        if not ((now.curves >= 0) & (now.curves < math.inf)).all():
-            raise SimulationError(
-                f"{name} gave {state} at time {time:g}; its values must be finite and not negative"
-            )
-        if state.washout_time is not None:
-            now.washout_time[:] = state.washout_time
-        else:
-            earlier = self._now.washout_time
-            now.washout_time[:] = np.where(now.biomass > 0, math.inf, np.minimum(earlier, time))
-        self._now, self._time = now, time
+        self._now = readings_of(state, type(self).__name__, self.culture, time, volume, self._now)
+        self._time = time
 
     def __repr__(self) -> str:
         units = self.culture.units

@@ -63,7 +63,7 @@ def run_sweep(
     axes = {name: vector(name, values) for name, values in grid.items()}
     times = increasing_times("times", times)
     runs = None if runs is None else whole("runs", runs, least=1)
-    check_study(runs or 1, [*map(len, axes.values())], len(times), len(model.culture.strains))
+    check_study(runs or 1, [*map(len, axes.values())], len(times), model.culture)
     parameters = Parameters(culture_of_results(model))
     parameters.paths(axes)
     for name, values in axes.items():

@@ -11,7 +11,7 @@ cdef struct Cohort:
     int place        # its number after `retire`
     # At the start of the step, with derivatives in its cells' mass x:
     double x, total
-    double growth, growth_x
+    double growth, growth_x  # at a speed of 1
     double division, division_x
     double loss, loss_x
 
@@ -38,6 +38,7 @@ cdef class Cohorts:
     cdef double top
     cdef double rate
     cdef double shift
+    cdef double speed          # at the start of the step
 
     cdef int reserve(self, int capacity) except -1
     cdef Amount amount(self, const double* y) noexcept nogil

@@ -51,7 +51,7 @@ cdef inline double loss_of(
 ) noexcept nogil:
     return law_of(cohorts, DEATH, factors, x, slope) + rate_of(
         &cohorts.withdrawal, &factors.withdrawal, x, slope
-    )
+    ) + (0 if slope else factors.dying)
 
 
 cdef inline bint is_negligible(double x, double total, Amount negligible) noexcept nogil:
@@ -114,7 +114,7 @@ cdef class Cohorts:
     ) noexcept nogil:
         """Add the modes of the cells that divide into the density. Return the mass gained."""
         cdef Cohort* cohort
-        cdef double x, total, count, division, gained = 0
+        cdef double x, total, count, division, growth, gained = 0
         cdef int i
         for i in range(self.roll.count):
             out[2 * i + 1] = 0
@@ -123,11 +123,12 @@ cdef class Cohorts:
             count, division = total / x, 0
             if cohort.heir >= 0 or not self.lineal:
                 division = law_of(self, DIVISION, factors, x, False)
-            out[2 * i] = law_of(self, GROWTH, factors, x, False)
+            growth = law_of(self, GROWTH, factors, x, False)
+            out[2 * i] = factors.speed * growth
             out[2 * i + 1] += count * out[2 * i] - total * (
                 division + loss_of(self, factors, x, False)
             )
-            gained += count * out[2 * i]
+            gained += count * growth
             if cohort.heir >= 0:
                 out[2 * cohort.heir + 1] += division * total
             elif division:
@@ -138,6 +139,7 @@ cdef class Cohorts:
         cdef Cohort* cohort
         cdef double x
         cdef int i
+        self.speed = factors.speed
         for i in range(self.roll.count):
             cohort, x = self.all + i, y[2 * i]
             cohort.x, cohort.total = x, y[2 * i + 1]
@@ -157,9 +159,11 @@ cdef class Cohorts:
             c = self.all + i
             inverse, divides = 1 / c.x, c.heir >= 0 or not self.lineal
             gain_x = c.total * inverse * (c.growth_x - c.growth * inverse)
-            dx = b[2 * i] / (self.shift - c.growth_x)
-            dm = b[2 * i + 1] + dx * (gain_x - c.total * (divides * c.division_x + c.loss_x))
-            dm /= self.shift - c.growth * inverse + divides * c.division + c.loss
+            dx = b[2 * i] / (self.shift - self.speed * c.growth_x)
+            dm = b[2 * i + 1] + dx * (
+                self.speed * gain_x - c.total * (divides * c.division_x + c.loss_x)
+            )
+            dm /= self.shift - self.speed * c.growth * inverse + divides * c.division + c.loss
             b[2 * i], b[2 * i + 1] = dx, dm
             gained += gain_x * dx + c.growth * inverse * dm
             divided = c.division * dm + c.division_x * c.total * dx

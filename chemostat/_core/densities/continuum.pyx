@@ -4,16 +4,17 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..recorder cimport Row
 from ..status cimport BUSY, FINE, NO_MEMORY, PAUSED
 from ..vessel.biomass cimport (
     ABSENT, FORECAST, ITSELF, STAND_IN, Biomasses, add_cells, bind_biomass, forecast,
 )
-from ..vessel.inputs cimport read_inputs
-from ..vessel.rodas cimport Point, Rodas
+from ..vessel.inputs cimport read_inputs, size_of_inputs
+from ..vessel.rodas cimport Rodas
 from ..vessel.stepper cimport end_of
+from ..vessel.system cimport FRESH, SPEED, Point
 from .cohorts cimport Amount
 from .density cimport cohorts_in
 from .galerkin cimport MODES
@@ -26,23 +27,26 @@ cdef double STEP_COST = 1000, UNKNOWN_COST = 600, PAIR_COST = 8
 
 @cython.final
 cdef class Continuum(Recorder):
-    """The state is S, the logarithm of each strain's biomass, and the densities' unknowns."""
+    """The state is the levels, each strain's logarithm of biomass, and the densities' unknowns."""
 
-    def __init__(self, plan, double tolerance, double time, double substrate, Memory memory=None):
+    def __init__(self, plan, double tolerance, double time, levels, Memory memory=None):
         memory = memory or Memory()
-        self.plan, self.memory, self.strains = plan, memory, len(plan.biomasses)
-        cdef int strain, size = 1 + self.strains
-        self.inputs = <Inputs*>memory.take("inputs", sizeof(Inputs))
+        self.plan, self.memory = plan, memory
+        self.size_up(plan.medium)
+        cdef int strain, size = self.substances + self.strains
+        self.inputs = <Inputs*>memory.take("inputs", size_of_inputs(self.substances - 1))
         self.failure = <Outcome*>memory.take("failure", sizeof(Outcome))
         self.biomasses = <Biomass*>memory.take("biomasses", self.strains * sizeof(Biomass))
         self.washout_times = <double*>memory.take("washout", self.strains * sizeof(double))
         self.densities = [None] * self.strains
         for strain in range(self.strains):
-            bind_biomass(self.biomasses + strain, plan.biomasses[strain], memory.part(strain))
+            own = memory.part(strain)
+            bind_biomass(self.biomasses + strain, strain, plan.biomasses[strain], own)
             if strain in plan.densities:
-                self.densities[strain] = Density(plan.densities[strain], size, memory.part(strain))
+                metabolic = strain in plan.medium.paces
+                self.densities[strain] = Density(plan.densities[strain], strain, metabolic, size, own)
                 size += (<Density>self.densities[strain]).size
-        cdef Biomasses lumped = Biomasses(1, self.strains, memory)
+        cdef Biomasses lumped = Biomasses(self.substances, self.strains, memory)
         lumped.all = self.biomasses
         lumped.moves[<int>ITSELF] = lumped.moves[<int>FORECAST] = True
         cdef Rodas method = Rodas((lumped, *filter(None, self.densities)), plan)
@@ -51,13 +55,13 @@ cdef class Continuum(Recorder):
         self.whole.progress.tolerance = tolerance
         if memory.is_new:
             self.inputs.steady.crowding, self.inputs.end = 1, INFINITY
-            self.whole.state[0] = substrate
+            write_levels(self, levels)
             self.whole.progress.start = self.whole.progress.end = time
         self.windows = Windows(plan, self.whole, lumped, self.densities, memory.part("windows"))
         self.dense = self.windows.dense
 
     def __reduce__(self):
-        return Continuum, (self.plan, self.whole.progress.tolerance, 0.0, 0.0, self.memory)
+        return Continuum, (self.plan, self.whole.progress.tolerance, 0.0, None, self.memory)
 
     @property
     def time(self):
@@ -67,6 +71,13 @@ cdef class Continuum(Recorder):
     @property
     def steps(self):
         return self.whole.progress.steps
+
+    @property
+    def faults(self):
+        faults = [self.whole.method.describe_fault()]
+        if self.windows.quick is not None:
+            faults.append(self.windows.quick.method.describe_fault())
+        return faults
 
     def roughness(self, int strain):
         cdef Density density = self.densities[strain]
@@ -85,9 +96,9 @@ cdef class Continuum(Recorder):
         read_inputs(self.inputs, conditions)
         self.windows.note_change(time)
 
-    def set_substrate(self, double time, double substrate):
+    def set_levels(self, double time, levels):
         self.interrupt(time)
-        self.whole.state[0] = substrate
+        write_levels(self, levels)
 
     def thin(self, double time, int strain, double kept):
         """Keep this share of a strain's cells."""
@@ -98,13 +109,15 @@ cdef class Continuum(Recorder):
         elif self.biomasses[strain].role == STAND_IN:
             (<Density>self.dense[strain]).scale(self.whole.state, kept)
         elif self.biomasses[strain].role != ABSENT:
-            self.whole.state[1 + strain] += log(kept)
+            self.whole.state[self.substances + strain] += log(kept)
 
     def add_biomass(self, double time, int strain, double biomass, double count):
         self.interrupt(time)
         if self.biomasses[strain].role == FORECAST:
             self.empty(strain)
-        add_cells(self.biomasses + strain, self.whole.state + 1 + strain, biomass, count)
+        add_cells(
+            self.biomasses + strain, self.whole.state + self.substances + strain, biomass, count
+        )
         self.washout_times[strain] = INFINITY
 
     def add_density(self, double time, int strain, seeding, double slack):
@@ -149,11 +162,15 @@ cdef class Continuum(Recorder):
 
     cdef double escaped(self, int strain, double time) noexcept nogil:
         """The share of biomass that has reached m_max, by Simpson's rule."""
-        cdef double start = self.whole.progress.start, total = 0
+        cdef double start = self.whole.progress.start, total = 0, at, weight
         cdef int node
         for node in range(3):
-            self.windows.glance(start + 0.5 * node * (time - start) if node < 2 else time, self.now)
-            total += (4 if node == 1 else 1) * (<Density>self.dense[strain]).block.escape_rate(
+            at = start + 0.5 * node * (time - start) if node < 2 else time
+            self.windows.glance(at, self.now)
+            self.whole.method.assess(at, self.now[0], self.now, FRESH)
+            weight = self.whole.method.rates[strain * self.whole.method.width + SPEED]
+            weight *= 4 if node == 1 else 1
+            total += weight * (<Density>self.dense[strain]).block.escape_rate(
                 self.now[0], self.now + (<Density>self.dense[strain]).first
             )
         total *= (time - start) / 6
@@ -166,6 +183,7 @@ cdef class Continuum(Recorder):
 
     cdef void report(self, double time, Row row) noexcept nogil:
         cdef const Biomass* biomass
+        cdef const double* logarithms = self.now + self.substances
         cdef Amount amount
         cdef int strain
         for strain in range(self.strains):
@@ -173,10 +191,10 @@ cdef class Continuum(Recorder):
             if self.can_escape(strain):
                 row.escaped[strain] = self.escaped(strain, time)
         self.windows.look(time, self.now)
-        row.substrate[0] = self.now[0]
+        memcpy(row.levels, self.now, self.substances * sizeof(double))
         for strain in range(self.strains):
             biomass = self.biomasses + strain
-            row.biomass[strain] = 0 if biomass.role == ABSENT else exp(self.now[1 + strain])
+            row.biomass[strain] = 0 if biomass.role == ABSENT else exp(logarithms[strain])
             row.count[strain] = row.biomass[strain] * biomass.cells_per_biomass
             row.washout_time[strain] = self.washout_times[strain]
             if biomass.role == STAND_IN:
@@ -201,21 +219,21 @@ cdef class Continuum(Recorder):
     cdef void empty(self, int strain) noexcept nogil:
         if self.biomasses[strain].role == STAND_IN:
             _empty(<Density>self.dense[strain], self.whole)
-        self.biomasses[strain].role, self.whole.state[1 + strain] = ABSENT, 0
+        self.biomasses[strain].role, self.whole.state[self.substances + strain] = ABSENT, 0
 
     cdef void overwrite(self, const double* record) noexcept nogil:
-        """A record is the time, S, each strain's biomass, and the growth rates of individuals.
+        """A record is the time, the levels, each strain's biomass, and its individuals' growth.
 
         A strain that is neither a biomass here nor a density is forecast from them.
         """
-        cdef const double* amounts = record + 2
+        cdef const double* amounts = record + 1 + self.substances
         cdef Biomass* biomass
         cdef int strain
         if not self.windows.has_densities():  # then nothing on the way matters
             self.whole.settle(self.whole.progress.start)
             self.whole.progress.start = self.whole.progress.end = record[0]
         self.interrupt(record[0])
-        self.whole.state[0] = record[1]
+        memcpy(self.whole.state, record + 1, self.substances * sizeof(double))
         for strain in range(self.strains):
             biomass = self.biomasses + strain
             if biomass.role == STAND_IN:
@@ -225,7 +243,7 @@ cdef class Continuum(Recorder):
             elif amounts[strain] == 0:
                 self.empty(strain)
             else:
-                self.whole.state[1 + strain] = log(amounts[strain])
+                self.whole.state[self.substances + strain] = log(amounts[strain])
                 if biomass.role != ITSELF:
                     forecast(biomass, record[1], amounts[self.strains + strain])
 
@@ -274,6 +292,11 @@ cdef class Continuum(Recorder):
         return _tidy(self, <Density>self.dense[strain])
 
 
+cdef int write_levels(Continuum continuum, const double[::1] levels) except -1:
+    memcpy(continuum.whole.state, &levels[0], continuum.substances * sizeof(double))
+    return 0
+
+
 cdef inline void _empty(Density density, Stepper whole) noexcept nogil:
     whole.resize(density, density.block.size)
     memset(whole.state + density.first, 0, density.size * sizeof(double))
@@ -291,7 +314,7 @@ cdef Outcome _tidy(Continuum continuum, Density density) noexcept nogil:
             except MemoryError:
                 return NO_MEMORY
     cdef double* state = continuum.whole.state
-    cdef Point at = Point(0, state[0], NULL, state)
+    cdef Point at = Point(0, state[0], NULL, state, NULL, 0)
     continuum.whole.resize(density, density.size + 2 * room)
     continuum.whole.resize(density, density.tidy(&at, state, continuum.whole.progress.tolerance))
     continuum.budget -= UNKNOWN_COST * density.size + (

@@ -1,7 +1,7 @@
 cimport cython
 
 from ..memory cimport Memory
-from ..vessel.rodas cimport Derivative, Point, Population
+from ..vessel.system cimport Derivative, Point, Population
 from .cohorts cimport Amount, Cohorts
 from .galerkin cimport Block, Factors
 
@@ -21,7 +21,8 @@ cdef class Density(Population):
     cdef bint can_escape            # cells may reach m_max, and still grow there
     cdef bint keeps_shape           # its shape factors are the same for any masses
     cdef double biomass_unit
-    cdef double demand              # substrate for each unit of mass
+    cdef int strain
+    cdef bint metabolic             # the program gives its speed
     cdef const double[:, ::1] mass_rates
     cdef double* roughness          # for each element
     cdef double* dividing
@@ -35,6 +36,7 @@ cdef class Density(Population):
     cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil
     cdef double apply(self, const Factors* factors, const double* state, double* out) noexcept nogil
     cdef Amount amount(self, const double* state) noexcept nogil
+    cdef double mass(self, const double* state) noexcept nogil
     cdef void scale(self, double* state, double factor) noexcept nogil
     cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil
     cdef void write_shape(self, const double* state, double* out) noexcept nogil

@@ -2,8 +2,10 @@ from typing import final
 
 from ..._numerics.galerkin import DensityPlan
 from ..memory import Memory
-from ..vessel.rodas import Population
+from ..vessel.system import Population
 
 @final
 class Density(Population):
-    def __init__(self, plan: DensityPlan, first: int, memory: Memory) -> None: ...
+    def __init__(
+        self, plan: DensityPlan, strain: int, metabolic: bool, first: int, memory: Memory
+    ) -> None: ...

@@ -5,8 +5,8 @@ from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
-from ..vessel.rodas cimport BY_SUBSTRATE, BY_TIME, VALUE, Derivatives
-from .galerkin cimport DEATH, DIVISION, LAWS, MODES
+from ..vessel.system cimport BY_SUBSTRATE, BY_TIME, DYING, SPEED, VALUE, Direction, Load
+from .galerkin cimport DEATH, DIVISION, GROWTH, LAWS, MODES
 
 cdef double TINY = 1e-280, HUGE = 1e280
 cdef double SUBNORMAL = 1e-290  # smaller numbers are slow on many processors
@@ -15,35 +15,41 @@ cdef double NUDGE = 1e-6
 cdef double NEGLIGIBLE = 0.03   # the share of a cohort that may be retired, in tolerances
 
 
+cdef inline double driven_at(const double* first, double t, Derivative which) noexcept nogil:
+    """A parabola, whose coefficients lie in three `Factors` in a row."""
+    cdef size_t stride = sizeof(Factors) // sizeof(double)
+    cdef double linear = first[stride], square = first[2 * stride]
+    return first[0] + t * (linear + t * square) if which == VALUE else linear + 2 * t * square
+
+
 @cython.final
 cdef class Density(Population):
-    def __init__(self, plan, int first, Memory memory):
+    def __init__(self, plan, int strain, bint metabolic, int first, Memory memory):
         self.block = Block(plan.operators)
         self.cohorts = Cohorts(plan, self.block, memory.part("cohorts"))
         self.first, self.size = first, self.block.size + 2 * self.cohorts.roll.count
         self.held = <Holding*>memory.take("held", sizeof(Holding))
         self.roughness = <double*>memory.take("roughness", self.block.elements * sizeof(double))
         self.dividing = <double*>memory.scratch(self.block.size * sizeof(double))
-        self.biomass_unit, self.demand = plan.biomass_unit, plan.demand * plan.biomass_unit
+        self.biomass_unit, self.strain, self.metabolic = plan.biomass_unit, strain, metabolic
         self.can_escape = self.cohorts.top == 1 and plan.laws.can_outgrow
         self.keeps_shape = plan.keeps_shape
         self.mass_rates, self.weights, self.finest = plan.mass_rates, plan.weights, plan.finest
 
     cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil:
         """A driven density is asked for VALUE or BY_TIME, and another for VALUE or BY_SUBSTRATE."""
-        cdef double c[3]
+        cdef const double* own = at.rates + self.strain * at.width
         cdef double t = at.time
-        cdef int law, k, power
+        cdef int law, k
         if self.driven:
             for law in range(<int>LAWS):
                 for k in range(self.block.tables[law].rank):
-                    for power in range(3):
-                        c[power] = self.drive[power].of[law][k]
-                    out.of[law][k] = (
-                        c[0] + t * (c[1] + t * c[2]) if which == VALUE else c[1] + 2 * t * c[2]
-                    )
+                    out.of[law][k] = driven_at(&self.drive[0].of[law][k], t, which)
+            out.speed, out.dying = 1, driven_at(&self.drive[0].dying, t, which)
         else:
             self.block.factors_at(at.s, which == BY_SUBSTRATE, out)
+            if which == VALUE:
+                out.speed, out.dying = own[SPEED], own[DYING]
         out.withdrawal = 0 if which == BY_SUBSTRATE else at.flows[which == BY_TIME].withdrawal
 
     cdef double apply(
@@ -63,34 +69,43 @@ cdef class Density(Population):
             self.block.add_daughters(self.dividing, out + self.first)
         return gained
 
-    cdef double slope(self, const Point* at, double* out) noexcept nogil:
+    cdef void weigh(self, const double* state, Load* loads) noexcept nogil:
+        loads[self.strain].biomass += self.biomass_unit * self.mass(state)
+
+    cdef void slope(self, const Point* at, double* out, Load* loads) noexcept nogil:
         cdef Factors factors
         self.factors_at(at, VALUE, &factors)
-        return self.demand * self.apply(&factors, at.state, out)
+        loads[self.strain].gain += self.biomass_unit * self.apply(&factors, at.state, out)
 
-    cdef void differentiate(self, const Point* at, Derivatives* out) noexcept nogil:
-        cdef Factors factors
+    cdef void differentiate(self, const Point* at) noexcept nogil:
         self.factors_at(at, VALUE, &self.linearised)
         self.cohorts.linearise(&self.linearised, cohorts_in(self, at.state))
-        self.factors_at(at, BY_TIME if self.driven else BY_SUBSTRATE, &factors)
-        if self.driven:
-            memset(out.by_substrate + self.first, 0, self.size * sizeof(double))
-            self.apply(&factors, at.state, out.by_time)
+
+    cdef void vary(
+        self, const Point* at, const Direction* along, double* out, Load* loads
+    ) noexcept nogil:
+        """The slopes are linear in the factors. With a metabolism, those of growth are constants."""
+        cdef const double* rises = along.rates + self.strain * at.width
+        cdef Factors factors
+        if self.driven or along.substrate:
+            self.factors_at(at, BY_TIME if self.driven else BY_SUBSTRATE, &factors)
         else:
-            out.uptake_by_substrate += self.demand * self.apply(
-                &factors, at.state, out.by_substrate
-            )
-            memset(out.by_time + self.first, 0, self.size * sizeof(double))
-            if at.flows[1].withdrawal:
-                memset(&factors, 0, sizeof(factors))
-                factors.withdrawal = at.flows[1].withdrawal
-                self.apply(&factors, at.state, out.by_time)
+            memset(&factors, 0, sizeof(factors))
+            factors.withdrawal = at.flows[1].withdrawal if along.time else 0
+            if not (factors.withdrawal or rises[SPEED] or rises[DYING]):
+                memset(out + self.first, 0, self.size * sizeof(double))
+                return
+        if self.metabolic and not self.driven:
+            factors.of[<int>GROWTH][0] = self.linearised.of[<int>GROWTH][0]
+            factors.speed, factors.dying = rises[SPEED], rises[DYING]
+        cdef double gained = self.apply(&factors, at.state, out)
+        loads[self.strain].gain += 0 if self.metabolic else self.biomass_unit * gained
 
     cdef bint factor(self, double shift) noexcept nogil:
         self.cohorts.shift = shift
         return not self.held.has_modes or self.block.factor(&self.linearised, shift)
 
-    cdef double solve(self, double* b) noexcept nogil:
+    cdef void solve(self, double* b, Load* loads) noexcept nogil:
         cdef double gained = 0
         if self.cohorts.roll.count:
             memset(self.dividing, 0, self.block.size * sizeof(double))
@@ -98,7 +113,8 @@ cdef class Density(Population):
             self.block.add_daughters(self.dividing, b + self.first)
         if self.held.has_modes:
             gained += self.block.solve(b + self.first)
-        return self.demand * gained
+        loads[self.strain].gain += self.biomass_unit * gained
+        self.weigh(b, loads)
 
     cdef double error(
         self, const double* error, const double* start, const double* end
@@ -125,6 +141,13 @@ cdef class Density(Population):
         amount.mass += self.block.mass(state + self.first)
         return amount
 
+    cdef double mass(self, const double* state) noexcept nogil:
+        cdef double total = self.block.mass(state + self.first)
+        cdef int i
+        for i in range(self.cohorts.roll.count):
+            total += cohorts_in(self, state)[2 * i + 1]
+        return total
+
     cdef void scale(self, double* state, double factor) noexcept nogil:
         """Multiply the number of cells."""
         cdef int i
@@ -136,7 +159,7 @@ cdef class Density(Population):
     cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil:
         """Make up a small difference in mass by growth at this S, which keeps the count."""
         cdef Factors factors
-        cdef double had = self.amount(state).mass, rate = self.cohorts.rate
+        cdef double had = self.mass(state), rate = self.cohorts.rate
         cdef int i
         self.block.factors_at(s, False, &factors)
         memset(factors.of[<int>DIVISION], 0, sizeof(factors.of[0]))
@@ -150,7 +173,7 @@ cdef class Density(Population):
 
     cdef void write_shape(self, const double* state, double* out) noexcept nogil:
         """The shape factors of the biomass that stands in for it: see vessel/biomass.pxd."""
-        cdef double mass = self.amount(state).mass
+        cdef double mass = self.mass(state)
         cdef int row, i
         for row in range(self.mass_rates.shape[0]):
             out[row] = 0
@@ -162,7 +185,7 @@ cdef class Density(Population):
 
     cdef void write_rows(self, double* state, double s, double* work, double* out) noexcept nogil:
         """The shape factors, their slopes by growth at S, and the logarithm. Spoils `state`."""
-        cdef double mass = self.amount(state).mass
+        cdef double mass = self.mass(state)
         cdef int row, rows = self.mass_rates.shape[0]
         self.write_shape(state, out)
         self.grow_to(state, mass * (1 + NUDGE), s, work)

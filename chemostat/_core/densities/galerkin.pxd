@@ -12,6 +12,8 @@ cdef enum Law:
 
 cdef struct Factors:  # all that the operators know of the vessel; they are linear in it
     double of[3][MOST_RANK]  # the factors of the substrate, by law
+    double speed             # on growth, but not on the mass gained that they report
+    double dying             # of every cell
     double withdrawal
 
 

@@ -125,10 +125,10 @@ cdef class Block:
         return np.asarray(out), gained
 
     cdef void factors_at(self, double s, bint slopes, Factors* out) noexcept nogil:
-        """Their values or their derivatives in S, with no withdrawal."""
+        """Their values or their derivatives in S, at a speed of 1 and with no other loss."""
         cdef const Table* table
         cdef int law, k, piece
-        out.withdrawal = 0
+        out.speed, out.dying, out.withdrawal = 1, 0, 0
         for law in range(<int>LAWS):
             table = self.tables + law
             piece = locate(table, s) if table.rank else 0
@@ -144,6 +144,10 @@ cdef class Block:
             &self.transport[0, element, 0, 0], self.elements * size, factors.of[<int>GROWTH], rank,
             out,
         )
+        for k in range(size if factors.speed != 1 else 0):
+            out[k] *= factors.speed
+        for k in range(MODES if factors.dying else 0):
+            out[k * (MODES + 1)] -= factors.dying
         add_scaled(out, &self.withdrawal[0, element, 0, 0], -factors.withdrawal, size)
         for k in range(self.tables[<int>DEATH].rank):
             add_scaled(out, &self.death[k, element, 0, 0], -factors.of[<int>DEATH][k], size)
@@ -164,6 +168,7 @@ cdef class Block:
                 out[at + mode] = -inflow if mode & 1 else inflow
                 gained += u[at + mode] * weighted(&self.gain[0, at + mode], self.size, f, rank)
             inflow = trace(u + at) * weighted(&self.outflow[0, element], self.elements, f, rank)
+            inflow *= factors.speed
             self.own_block(element, factors, block)
             add_element(out + at, block, MODES, u + at, MODES)
             if combine(
@@ -204,7 +209,7 @@ cdef class Block:
             divides = combine(
                 &self.division[0, element, 0, 0], stride, rates, division_rank, division
             )
-            leaving = weighted(&self.outflow[0, element], self.elements, f, rank)
+            leaving = factors.speed * weighted(&self.outflow[0, element], self.elements, f, rank)
             if element + 1 == self.elements:
                 divides = True
                 for row in range(MODES * MODES):

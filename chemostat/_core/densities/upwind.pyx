@@ -41,6 +41,7 @@ cdef class UpwindStepper(Recorder):
         self.division, self.kernels = system.division, system.kernels
         self.demands, self.biomass_units = system.demands, system.biomass_units
         self.strains, self.cells = self.kernels.shape[0], self.kernels.shape[1]
+        self.substances = self.slowness = 1
         self.tables = <Table*>malloc(3 * self.strains * sizeof(Table))
         if self.tables == NULL:
             raise MemoryError
@@ -76,9 +77,9 @@ cdef class UpwindStepper(Recorder):
         self.settle(time)
         read_inputs(&self.progress.inputs, conditions)
 
-    def set_substrate(self, double time, double substrate):
+    def set_levels(self, double time, levels):
         self.settle(time)
-        self.progress.substrate = substrate
+        self.progress.substrate = levels[0]
 
     def thin(self, double time, int strain, double kept):
         self.settle(time)
@@ -128,7 +129,7 @@ cdef class UpwindStepper(Recorder):
         """A time between two steps is interpolated linearly."""
         cdef double ahead = time - self.now(), dx = 1.0 / self.cells, count, mass, p
         cdef int strain, i
-        row.substrate[0] = self.progress.substrate + ahead * self.progress.substrate_slope
+        row.levels[0] = self.progress.substrate + ahead * self.progress.substrate_slope
         for strain in range(self.strains):
             count = mass = 0
             for i in range(self.cells):

@@ -37,7 +37,7 @@ cdef class Windows:
     cdef bint is_wanted(self) noexcept nogil
     cdef double describe(self, bint over_step) noexcept nogil
     cdef Outcome take(self, double horizon) noexcept nogil
-    cdef Outcome follow_substrate(self, double span) noexcept nogil
+    cdef Outcome follow_levels(self, double span) noexcept nogil
     cdef Misfit drive_all(self, double span) noexcept nogil
     cdef double attempt_driven(self, double span, double* end) noexcept nogil
     cdef void reconcile(self, double time, double* state) noexcept nogil

@@ -43,14 +43,14 @@ cdef class Windows:
             self.pacing.length = min(FIRST_WINDOW / whole.growth_rate, 1e300)
         if not plan.densities:
             return
-        cdef Biomasses stand_ins = Biomasses(1, self.strains, memory)
+        cdef Biomasses stand_ins = Biomasses(lumped.first, self.strains, memory)
         stand_ins.all, stand_ins.strictness = self.biomasses, QUICK_STRICTNESS
         for role in (ITSELF, FORECAST, STAND_IN):
             stand_ins.moves[<int>role] = True
         self.quick = Stepper(Rodas((stand_ins,), plan), plan, memory.part("quick"))
         self.quick.method.inputs = whole.method.inputs
         self.quick.progress.tolerance = whole.progress.tolerance
-        self.path = Path(1 + self.strains, memory.part("path"))
+        self.path = Path(self.quick.method, memory.part("path"))
         self.shapes = <double*>memory.scratch(SHAPE * rows * sizeof(double))
 
     cdef void note_change(self, double time) noexcept nogil:
@@ -99,7 +99,7 @@ cdef class Windows:
 
     cdef bint is_wanted(self) noexcept nogil:
         self.pacing.length = min(self.pacing.length, 1 / self.whole.fastest_rate())
-        cdef double worth = WORTH * self.pacing.passes * self.whole.progress.substrate_step
+        cdef double worth = WORTH * self.pacing.passes * self.whole.progress.level_step
         return worth < self.pacing.length and self.has_densities()
 
     cdef double describe(self, bint over_step) noexcept nogil:
@@ -129,7 +129,7 @@ cdef class Windows:
         self.describe(False)
         span = min(horizon - start, pacing.length)
         while span > 1e-300:
-            outcome = self.follow_substrate(span)
+            outcome = self.follow_levels(span)
             if outcome != FINE:
                 return outcome
             span = self.path.ends[self.path.count[0]]
@@ -152,20 +152,20 @@ cdef class Windows:
                 pacing.length = max(span, pacing.length / LENGTHENING ** 2)
         return STALLED
 
-    cdef Outcome follow_substrate(self, double span) noexcept nogil:
+    cdef Outcome follow_levels(self, double span) noexcept nogil:
         """Fill the window, up to this span or as far as parabolas can drive the densities."""
         cdef Outcome outcome = FINE
         cdef int strain, low = 1, high, middle
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
-                self.whole.state[1 + strain] = _log_biomass(
+                self.whole.state[self.lumped.first + strain] = _log_biomass(
                     <Density>self.dense[strain], self.whole.state
                 )
         self.quick.progress.start = self.path.count[0] = 0
         self.quick.method.epoch = self.whole.progress.start
         self.quick.rewind()
-        memcpy(self.quick.state, self.whole.state, (1 + self.strains) * sizeof(double))
-        self.quick.progress.step = self.whole.progress.substrate_step
+        memcpy(self.quick.state, self.whole.state, self.path.size * sizeof(double))
+        self.quick.progress.step = self.whole.progress.level_step
         while outcome == FINE and self.quick.progress.end < span:
             outcome = self.quick.begin()
             if outcome == FINE:
@@ -191,6 +191,8 @@ cdef class Windows:
         cdef Misfit misfit, worst = Misfit(0, 0, 0)
         cdef double unit = 1 / self.whole.progress.tolerance
         cdef int strain
+        self.quick.method.epoch = self.whole.progress.start
+        self.path.lay_nodes(span)
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
                 misfit = self.path.drive(<Density>self.dense[strain], span)
@@ -208,30 +210,32 @@ cdef class Windows:
         return error
 
     cdef void reconcile(self, double time, double* state) noexcept nogil:
-        """S and the biomasses are the quick stepper's, so each density gains just what it took."""
+        """The levels and biomasses are the quick stepper's, so a density gains what it took."""
+        cdef double biomass
         cdef int strain
         self.path.interpolate(time, state)
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
-                set_biomass(<Density>self.dense[strain], self.whole, state, exp(state[1 + strain]))
+                biomass = exp(state[self.lumped.first + strain])
+                set_biomass(<Density>self.dense[strain], self.whole, state, biomass)
 
     cdef void end(self) noexcept nogil:
         self.reconcile(INFINITY, end_of(self.whole))
         self.pacing.in_window = True
         self.quick.progress.watch_start -= self.whole.progress.span
-        self.whole.progress.substrate_step = self.quick.progress.step
-        self.whole.progress.step = min(self.whole.progress.substrate_step, self.pacing.length)
+        self.whole.progress.level_step = self.quick.progress.step
+        self.whole.progress.step = min(self.whole.progress.level_step, self.pacing.length)
 
 
 cdef inline double _log_biomass(Density density, const double* state) noexcept nogil:
-    return log(density.amount(state).mass) + log(density.biomass_unit)
+    return log(density.mass(state)) + log(density.biomass_unit)
 
 
 cdef double _describe(
     Windows windows, Density density, Biomass* stand_in, bint over_step
 ) noexcept nogil:
     cdef double span = windows.whole.progress.span, s = windows.whole.state[0]
-    cdef double* state = windows.whole.method.column  # both are free between steps
+    cdef double* state = windows.whole.method.columns  # both are free between steps
     cdef double* work = windows.whole.method.work
     cdef int node
     if density.keeps_shape or not over_step:
@@ -250,7 +254,7 @@ cdef double _describe(
 
 cdef inline void _set_driven(Windows windows, bint driven) noexcept nogil:
     cdef int strain
-    windows.whole.method.holds_substrate = driven
+    windows.whole.method.holds_levels = driven
     windows.whole.method.epoch = windows.whole.progress.start if driven else 0
     windows.lumped.moves[<int>ITSELF] = windows.lumped.moves[<int>FORECAST] = not driven
     for strain in range(windows.strains):

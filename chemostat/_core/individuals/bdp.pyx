@@ -9,6 +9,8 @@ from ..status cimport ARRIVED, FINE, UNBOUNDED, Outcome
 from ..tables cimport Table, bind_table, doubles, lookup
 from ..vessel.consumers cimport Consumer, Vessel, nearby_speed
 from ..vessel.course cimport reach
+from ..vessel.limits cimport bound_rate
+from ..vessel.system cimport DYING, SPEED
 from .random cimport random_standard_exponential, uniform
 from .source cimport Census, Run, Source, Turn, interrupt
 
@@ -46,7 +48,8 @@ cdef class Counts(Source):
         for number, (strain, each) in enumerate(plan.counted.items()):
             births = self.births + <int>number
             births.strain, births.census = strain, self.census + <int>strain
-            births.consumer, births.census.uniform = self.run.vessel.consumers + <int>strain, True
+            births.consumer = self.run.vessel.consumers + <int>strain
+            births.consumer.uniform = True
             births.bounds, births.withdrawal = doubles(each.bounds), each.withdrawal
             if each.death is not None:
                 bind_table(&births.death, each.death)
@@ -57,11 +60,11 @@ cdef class Counts(Source):
         cdef Census* census = self.census + strain
         cdef Consumer* consumer = self.run.vessel.consumers + strain
         interrupt(self.run, time)
-        biomass += census.count * census.biomass_unit
+        biomass += census.count * consumer.biomass_unit
         census.count += count
-        census.biomass_unit, census.washout_time = biomass / census.count, INFINITY
+        consumer.biomass_unit, census.washout_time = biomass / census.count, INFINITY
         consumer.mass[1] = census.count
-        consumer.demand = self.plan.strains[strain].demand * census.biomass_unit
+        consumer.demand = -self.plan.medium.yields[strain, 0] * consumer.biomass_unit
 
     def remove(self, double time, int strain, int64_t count):
         interrupt(self.run, time)
@@ -79,9 +82,11 @@ cdef class Counts(Source):
             births.ceiling = (
                 births.bounds[births.consumer.band]
                 + births.withdrawal * vessel.most_withdrawal
+                + births.consumer.pace * (bound_rate(births.consumer, SPEED) - 1)
+                + bound_rate(births.consumer, DYING)
             )
             births.crowded = max(min(count + count // 4 + 4, self.run.threshold - 1), count)
-            vessel.state[1 + births.strain] = 0
+            vessel.state[births.consumer.clock] = 0
         self.set_places()
         vessel.proposal_rate += self.pace.rate
         return FINE
@@ -120,9 +125,13 @@ cdef class Counts(Source):
         cdef Consumer* consumer = births.consumer
         cdef double s = run.vessel.state[0], count = consumer.mass[1]
         cdef double loss = births.withdrawal * run.vessel.flows[0].withdrawal
+        cdef double mu = nearby_speed(consumer, s - run.vessel.centre)
+        if consumer.pace:
+            mu *= consumer.watched[<int>SPEED].now
+            loss += consumer.watched[<int>DYING].now
         if births.death.pieces:
             loss += lookup(&births.death, s)
-        cdef double rate = loss + nearby_speed(consumer, s - run.vessel.centre)
+        cdef double rate = loss + mu
         if rate > births.ceiling + 1e-8 * consumer.rate:
             run.culprit = births.strain
             return UNBOUNDED

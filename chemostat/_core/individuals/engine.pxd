@@ -4,15 +4,18 @@ from cpython.ref cimport PyObject
 from ..memory cimport Memory
 from ..recorder cimport Recorder
 from ..status cimport Outcome
+from ..vessel.rodas cimport Rodas
+from ..vessel.tangent cimport Tangent
 from .source cimport Census, Run, Source
 
 
 @cython.final
 cdef class Engine(Recorder):
-    cdef object plan
+    cdef readonly object plan
     cdef object rng
     cdef Memory memory
-    cdef object method
+    cdef Rodas method
+    cdef Tangent tangent
     cdef Run* run
     cdef Census* census
     cdef readonly Source cells

@@ -2,6 +2,7 @@ from typing import final
 
 import numpy as np
 
+from ..._checks import Array
 from ..._numerics.pieces import Conditions
 from ..._numerics.plans import VesselPlan
 from ..memory import Memory
@@ -17,7 +18,7 @@ class Engine(Recorder):
         plan: VesselPlan,
         rng: np.random.Generator,
         time: float,
-        substrate: float,
+        levels: Array,
         memory: Memory | None = None,
     ) -> None: ...
     # Each of these is None unless the plan has strains of its kind.
@@ -36,4 +37,8 @@ class Engine(Recorder):
     def set_threshold(self, count: int) -> None: ...
     def set_washout_time(self, strain: int, time: float) -> None: ...
     def set_inputs(self, time: float, conditions: Conditions) -> None: ...
-    def set_substrate(self, time: float, substrate: float) -> None: ...
+    def set_levels(self, time: float, levels: Array) -> None: ...
+    @property
+    def faults(self) -> list[tuple[int, list[float] | None]]: ...
+    @property
+    def plan(self) -> VesselPlan: ...

@@ -3,16 +3,16 @@
 cimport cython
 from libc.math cimport INFINITY, exp
 from libc.stdint cimport INT64_MAX, int64_t
+from libc.string cimport memcpy
 
 from ..recorder cimport Row
 from ..status cimport ARRIVED, BUSY, FINE, SWITCHING
 from ..tables cimport bind_table, doubles
 from ..vessel.biomass cimport ABSENT, ITSELF, STAND_IN, Biomass, Biomasses, bind_biomass
-from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, total_mass
-from ..vessel.course cimport WORK, look_ahead, reach, renew_bound, survey
-from ..vessel.inputs cimport read_inputs
+from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, logarithms_in, total_mass
+from ..vessel.course cimport WORK, look_ahead, reach, renew_bound, renew_rates, survey
+from ..vessel.inputs cimport Inputs, read_inputs, size_of_inputs
 from ..vessel.limits cimport choose_bands
-from ..vessel.rodas cimport Rodas
 from .random cimport bit_generator
 from .source cimport Turn, interrupt
 
@@ -28,9 +28,9 @@ cdef double SWITCH_DELAY = 1e-9  # relative to the time
 cdef class Engine(Recorder):
     """It starts with no cells. Its sources, `cells`, `counts` and `diffusion`, take them in."""
 
-    def __init__(self, plan, rng, double time, double substrate, Memory memory=None):
+    def __init__(self, plan, rng, double time, levels, Memory memory=None):
         self.plan, self.rng, self.memory = plan, rng, memory or Memory()
-        self.strains = len(plan.strains)
+        self.size_up(plan.medium)
         self.run = <Run*>self.memory.take("run", sizeof(Run))
         self.census = <Census*>self.memory.take("census", self.strains * sizeof(Census))
         self.wire_vessel()
@@ -38,17 +38,18 @@ cdef class Engine(Recorder):
         cdef Consumer* consumer
         if self.memory.is_new:
             vessel.time = vessel.watch_start = time
-            vessel.state[0], vessel.cap = substrate, INFINITY
-            vessel.inputs.steady.crowding, vessel.inputs.end = 1, INFINITY
-            vessel.size = 1 + vessel.strains + vessel.biomass_count
-            vessel.small_substrate = plan.small_substrate
-            vessel.can_deplete, vessel.has_jumps = plan.can_deplete, plan.jumps.size > 0
+            vessel.cap, vessel.inputs.steady.crowding, vessel.inputs.end = INFINITY, 1, INFINITY
+            vessel.size = vessel.substances + vessel.strains + vessel.biomass_count
+            vessel.small_substrate = plan.small[0]
+            vessel.has_jumps = plan.jumps.size > 0 or len(plan.medium.metabolisms) > 0
+            self.set_levels(time, levels)
             for strain, each in enumerate(plan.strains):
                 consumer = vessel.consumers + <int>strain
-                consumer.demand = each.demand * each.biomass_unit
+                consumer.clock, consumer.biomass_unit = self.substances + strain, each.biomass_unit
+                consumer.demand = -plan.medium.yields[strain, 0] * each.biomass_unit
                 consumer.rate, consumer.clock_unit = each.rate, 1
+                consumer.pace = plan.medium.paces.get(strain, 0)
                 consumer.clock_soft = consumer.clock_hard = INFINITY
-                self.census[strain].biomass_unit = each.biomass_unit
             self.run.stale, self.run.threshold, self.run.switch_time = True, INT64_MAX, INFINITY
         self.cells = self.enlist(Cells(), "cells") if plan.weighed else None
         self.counts = self.enlist(Counts(), "counts") if plan.counted else None
@@ -58,8 +59,10 @@ cdef class Engine(Recorder):
         cdef Memory memory = self.memory
         cdef Vessel* vessel = &self.run.vessel
         cdef int strain, strains = self.strains, biomasses = len(self.plan.biomasses)
-        cdef int size = 1 + strains + biomasses + INTEGRALS * len(self.plan.weighed)
+        cdef int size = self.substances + strains + biomasses + INTEGRALS * len(self.plan.weighed)
         vessel.strains, vessel.biomass_count, vessel.stride = strains, biomasses, size
+        vessel.substances = self.substances
+        vessel.inputs = <Inputs*>memory.take("inputs", size_of_inputs(self.substances - 1))
         vessel.state = <double*>memory.take("state", size * sizeof(double))
         vessel.work = <double*>memory.scratch(<int>WORK * size * sizeof(double))
         vessel.consumers = <Consumer*>memory.take("consumers", strains * sizeof(Consumer))
@@ -72,14 +75,19 @@ cdef class Engine(Recorder):
             vessel.consumers[strain].band_count = len(each.bands) - 1
         for strain in range(biomasses):
             each = self.plan.biomasses[strain]
-            bind_biomass(vessel.biomasses + strain, each, memory.part(strain))
-        cdef Clocks clocks = Clocks(size, memory)
-        cdef Biomasses others = Biomasses(1 + strains, biomasses, memory)
+            bind_biomass(vessel.biomasses + strain, strain, each, memory.part(strain))
+        cdef Clocks clocks = Clocks(self.substances, strains, size, memory)
+        cdef Biomasses others = Biomasses(self.substances + strains, biomasses, memory)
         clocks.vessel, others.all = vessel, vessel.biomasses
         others.moves[<int>ITSELF] = others.moves[<int>STAND_IN] = True
-        cdef Rodas method = Rodas((clocks, others) if biomasses else (clocks,), self.plan)
+        populations = (clocks, others) if biomasses else (clocks,)
+        cdef Rodas method = Rodas(populations, self.plan)
         method.reserve(size)
-        method.inputs, vessel.method, self.method = &vessel.inputs, <PyObject*>method, method
+        method.inputs, vessel.method, vessel.tangent = vessel.inputs, <PyObject*>method, NULL
+        self.method = method
+        if method.reacts:
+            self.tangent = Tangent(populations, self.plan, size, memory.part("tangent"))
+            self.tangent.inputs, vessel.tangent = vessel.inputs, <PyObject*>self.tangent
         return 0
 
     cdef Source enlist(self, Source source, key):
@@ -93,7 +101,7 @@ cdef class Engine(Recorder):
 
     def __reduce__(self):
         cells = None if self.cells is None else self.cells.dump()
-        return Engine, (self.plan, self.rng, 0.0, 0.0, self.memory), cells
+        return Engine, (self.plan, self.rng, 0.0, None, self.memory), cells
 
     def __setstate__(self, cells):
         self.cells.load(cells)
@@ -111,6 +119,10 @@ cdef class Engine(Recorder):
     def culprit(self):
         return self.run.culprit
 
+    @property
+    def faults(self):
+        return [self.method.describe_fault()]
+
     def set_threshold(self, int64_t count):
         """Stop, with REGIME_ENDED, as soon as a strain has this many individuals."""
         self.run.threshold = count
@@ -121,12 +133,13 @@ cdef class Engine(Recorder):
     def set_inputs(self, double time, conditions):
         cdef Vessel* vessel = &self.run.vessel
         interrupt(self.run, time)
-        read_inputs(&vessel.inputs, conditions)
+        read_inputs(vessel.inputs, conditions)
         vessel.varies, vessel.bound_end, vessel.bound_span = vessel.inputs.varies, 0, INFINITY
 
-    def set_substrate(self, double time, double substrate):
+    def set_levels(self, double time, const double[::1] levels):
         interrupt(self.run, time)
-        self.run.vessel.state[0] = substrate
+        for i in range(self.substances):
+            self.run.vessel.state[i] = levels[i]
 
     cdef bint must_switch(self) noexcept nogil:
         """A switch comes just after the event that calls for it, so the curves hold across it."""
@@ -141,10 +154,12 @@ cdef class Engine(Recorder):
 
     cdef Outcome renew(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
-        cdef Outcome outcome
         cdef int i
         if self.must_switch():
             return SWITCHING
+        cdef Outcome outcome = renew_rates(vessel)
+        if outcome != FINE:
+            return outcome
         choose_bands(vessel)
         renew_bound(vessel)
         vessel.proposal_rate = 0
@@ -199,17 +214,16 @@ cdef class Engine(Recorder):
         cdef Vessel* vessel = &self.run.vessel
         cdef const double* state = look_ahead(vessel, time)
         cdef const Census* census
+        cdef const Consumer* consumer
         cdef double mass
         cdef int strain
-        row.substrate[0] = state[0]
+        memcpy(row.levels, state, self.substances * sizeof(double))
         for strain in range(self.strains):
-            census = self.census + strain
-            mass = census.count
-            if census.count and not census.uniform:
-                mass = max(total_mass(vessel, strain, state), 0)
-            row.biomass[strain], row.count[strain] = mass * census.biomass_unit, census.count
+            census, consumer = self.census + strain, vessel.consumers + strain
+            mass = max(total_mass(consumer, state), 0) if census.count else 0
+            row.biomass[strain], row.count[strain] = mass * consumer.biomass_unit, census.count
             row.washout_time[strain], row.escaped[strain] = census.washout_time, 0
             if vessel.biomass_count and vessel.biomasses[strain].role != ABSENT:
-                row.biomass[strain] = exp(state[1 + self.strains + strain])
+                row.biomass[strain] = exp(logarithms_in(vessel, state)[strain])
                 row.count[strain] = row.biomass[strain] * vessel.biomasses[strain].cells_per_biomass
                 row.washout_time[strain] = INFINITY

@@ -12,6 +12,7 @@ from ..status cimport ARRIVED, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
 from ..tables cimport lookup, rate_at
 from ..vessel.consumers cimport Vessel
 from ..vessel.course cimport reach
+from ..vessel.system cimport DYING
 
 cdef enum:
     LOG_SIZE = 16384
@@ -82,7 +83,7 @@ cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
         mass = mass_of(cells, vessel.state, proposal.address.index, bin.labels[proposal.slot])
         if cells.weighs_losses:
             withdrawal *= lookup(&cells.withdrawal, mass) if cells.withdrawal.pieces else 1
-            loss = withdrawal
+            loss = withdrawal + cells.consumer.watched[<int>DYING].now
             if cells.death.by_mass.pieces:
                 loss += rate_at(&cells.death, s, mass)
         rate = loss + rate_at(&cells.division, s, mass)

@@ -12,6 +12,8 @@ from ..status cimport FINE, Outcome
 from ..tables cimport ORDER, bind_surface, bind_table, doubles
 from ..vessel.consumers cimport INTEGRALS, Consumer
 from ..vessel.course cimport look_ahead
+from ..vessel.limits cimport bound_rate
+from ..vessel.system cimport DYING
 from .bins cimport Bin, Bins, id_of, release, resize
 from .events cimport LOG_SIZE, Event, Ledger, Loop, judge, next_proposal, run_events
 from .population cimport Population, insert, mass_of, remove, renew_population, restart
@@ -77,6 +79,7 @@ cdef class Cells(Source):
             if outcome != FINE:
                 run.culprit = cells.strain
                 return outcome
+            cells.most_dying = bound_rate(cells.consumer, DYING)
             run.budget -= (cells.remap.window - window) * (count // 16 + 100)
         rebuild(proposals, self.loop.populations, self.size, run.vessel.most_withdrawal)
         run.budget -= proposals.size // 8 + 1
@@ -222,6 +225,7 @@ cdef class Cells(Source):
         if plan.withdrawal is not None:
             bind_table(&cells.withdrawal, plan.withdrawal)
         cells.weighs_losses = plan.death is not None or plan.withdrawal is not None
+        cells.weighs_losses |= cells.consumer.pace > 0
         bind_table(&cells.quantile, plan.quantile)
         if (lattice := plan.lattice) is not None:
             self.wire_bins(&cells.lattice.bins, ("lattice", strain), len(lattice.rows))

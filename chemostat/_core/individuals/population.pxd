@@ -30,6 +30,7 @@ cdef struct Population:
     Surface death           # unless it has no pieces
     Table withdrawal        # likewise
     bint weighs_losses      # whether the mass of a cell that is lost must be known
+    double most_dying       # a bound on the death that its metabolism adds
     Table quantile          # of the smaller daughter's share
     double shares[SHARES]   # negative where that daughter is the second
     int shares_left
@@ -41,7 +42,7 @@ cdef inline double mass_of(
     const Population* cells, const double* state, int index, double label
 ) noexcept nogil:
     if cells.on_lattice:
-        return lattice_mass(&cells.lattice, index, label, state[1 + cells.strain])
+        return lattice_mass(&cells.lattice, index, label, state[cells.consumer.clock])
     return remap_mass(&cells.remap, cells.consumer, state, index, label)
 
 
@@ -50,9 +51,9 @@ cdef inline double ceiling_of(const Population* cells, int index, double dilutio
     if cells.on_lattice:
         return (
             cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
-            + dilution * cells.lattice.withdrawal_bounds[index]
+            + dilution * cells.lattice.withdrawal_bounds[index] + cells.most_dying
         )
-    return remap_ceiling(&cells.remap, cells.consumer, index, dilution)
+    return remap_ceiling(&cells.remap, cells.consumer, index, dilution) + cells.most_dying
 
 
 cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil:
@@ -102,7 +103,7 @@ cdef inline bint insert(
     cdef int i
     if cells.on_lattice and lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest:
         for i in range(count):  # apart from the next loop, so that the two lookups overlap
-            places[i] = lattice_place(lattice, vessel.state[1 + cells.strain], masses[i])
+            places[i] = lattice_place(lattice, vessel.state[cells.consumer.clock], masses[i])
         for i in range(count):
             if not took_in(
                 &lattice.bins, lattice_insert(lattice, cells.consumer, places[i], ids[i]), vessel
@@ -134,7 +135,7 @@ cdef inline void remove(Population* cells, int index, int64_t slot) noexcept nog
 
 cdef inline void restart(Population* cells, Vessel* vessel) noexcept nogil:
     """Start a strain that has no cells afresh, without the rounding that they left."""
-    vessel.state[1 + cells.strain] = 0
+    vessel.state[cells.consumer.clock] = 0
     if cells.on_lattice:
         memset(cells.consumer.mass, 0, sizeof(cells.consumer.mass))
         open_lattice(cells.consumer)
@@ -146,7 +147,7 @@ cdef inline Outcome renew_population(
     Population* cells, Vessel* vessel, int64_t count
 ) noexcept nogil:
     """Bring the strain back within its soft limits."""
-    cdef double* clock = vessel.state + 1 + cells.strain
+    cdef double* clock = vessel.state + cells.consumer.clock
     if count == 0:
         restart(cells, vessel)
         cells.consumer.clock_soft = cells.consumer.clock_hard = INFINITY

@@ -346,7 +346,7 @@ cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
         consumer.first, consumer.integrals = vessel.size, TERMS if rank == 1 else INTEGRALS
         vessel.size += consumer.integrals
     remap.window += 1
-    vessel.state[1 + strain] = 0
+    vessel.state[consumer.clock] = 0
     memset(vessel.state + consumer.first, 0, consumer.integrals * sizeof(double))
     memset(consumer.weights, 0, consumer.integrals * sizeof(double))
     memset(consumer.mass, 0, sizeof(consumer.mass))
@@ -395,7 +395,7 @@ cdef bint is_at_rest(
 
 cdef bint next_window(Remap* remap, Vessel* vessel, int strain, bint may_rest) noexcept nogil:
     cdef const Consumer* consumer = vessel.consumers + strain
-    cdef double clock = vessel.state[1 + strain]
+    cdef double clock = vessel.state[consumer.clock]
     remap.resting = may_rest and clock >= consumer.clock_soft and is_at_rest(
         remap, consumer, vessel.state, 1e-12 * clock * consumer.clock_unit
     )

@@ -10,8 +10,9 @@ from libc.math cimport INFINITY, exp, log, sqrt
 from ..memory cimport Memory
 from ..status cimport FINE, OVERFLOWED, Outcome
 from ..vessel.biomass cimport ABSENT, Biomass, Rates, add_cells, rates_of
-from ..vessel.consumers cimport Vessel
-from ..vessel.rodas cimport VALUE, Point
+from ..vessel.consumers cimport Vessel, logarithms_in
+from ..vessel.course cimport point_of
+from ..vessel.system cimport SPEED, VALUE, Point
 from .random cimport bitgen_t, random_poisson, random_standard_gamma, random_standard_normal
 from .source cimport Source, interrupt
 
@@ -22,6 +23,10 @@ cdef struct Timetable:
     double longest
     double noise_time
     double weight     # of the variance at the next noise
+
+
+cdef inline double* clock_of(const Vessel* vessel, int strain) noexcept nogil:
+    return vessel.state + vessel.consumers[strain].clock
 
 
 @cython.final
@@ -41,18 +46,18 @@ cdef class Diffusion(Source):
 
     def add(self, double time, int strain, double count, double biomass):
         cdef Vessel* vessel = &self.run.vessel
-        cdef double* logarithm = vessel.state + 1 + vessel.strains + strain
+        cdef double* logarithm = logarithms_in(vessel, vessel.state) + strain
         interrupt(self.run, time)
         cdef double before = logarithm[0]
         if vessel.biomasses[strain].role == ABSENT:
-            vessel.state[1 + strain], self.marks[strain] = 0, before
+            clock_of(vessel, strain)[0], self.marks[strain] = 0, before
         add_cells(vessel.biomasses + strain, logarithm, biomass, count)
         self.marks[strain] += logarithm[0] - before
 
     def thin(self, double time, int strain, double kept):
         """Keep this share. The noise that is due arose among all the cells, so it counts less."""
         cdef Vessel* vessel = &self.run.vessel
-        cdef double* logarithm = vessel.state + 1 + vessel.strains + strain
+        cdef double* logarithm = logarithms_in(vessel, vessel.state) + strain
         interrupt(self.run, time)
         if kept == 0:
             vessel.biomasses[strain].role = ABSENT
@@ -60,18 +65,19 @@ cdef class Diffusion(Source):
         cdef double grown = logarithm[0] - self.marks[strain]
         logarithm[0] += log(kept)
         self.marks[strain] = logarithm[0] - kept * grown
-        vessel.state[1 + strain] *= kept
+        clock_of(vessel, strain)[0] *= kept
 
     cdef Outcome renew(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
         cdef Timetable* timetable = self.timetable
-        cdef Point at = Point(vessel.time, vessel.state[0], &vessel.flows[0], vessel.state)
+        cdef Point at = point_of(vessel)
         cdef Rates rates
         cdef double rate = 0
         cdef int strain
         for strain in range(vessel.strains):
             if vessel.biomasses[strain].role != ABSENT:
                 rates = rates_of(vessel.biomasses + strain, &at, self.marks[strain], VALUE)
+                rates.growth *= at.rates[strain * at.width + SPEED]
                 rate = max(rate, vessel.consumers[strain].rate + rates.growth - rates.net)
         cdef double step = min(timetable.step / rate, timetable.longest) if rate else INFINITY
         if timetable.noise_time == INFINITY:
@@ -87,7 +93,7 @@ cdef class Diffusion(Source):
 
     cdef Outcome decide(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
-        cdef double* logarithms = vessel.state + 1 + vessel.strains
+        cdef double* logarithms = logarithms_in(vessel, vessel.state)
         cdef Biomass* biomass
         cdef double count, variance, kept
         cdef int strain
@@ -95,7 +101,7 @@ cdef class Diffusion(Source):
             biomass = vessel.biomasses + strain
             count = exp(logarithms[strain]) * biomass.cells_per_biomass
             # Births plus losses, for each cell. Rounding can leave starved cells less than none.
-            variance = 2 * vessel.state[1 + strain] - (logarithms[strain] - self.marks[strain])
+            variance = 2 * clock_of(vessel, strain)[0] - (logarithms[strain] - self.marks[strain])
             if biomass.role != ABSENT and variance > 0:
                 if not (count < MOST_CELLS and logarithms[strain] < log(MOST_CELLS) - 20):
                     return OVERFLOWED
@@ -104,7 +110,7 @@ cdef class Diffusion(Source):
                     logarithms[strain] += log(kept / count)
                 else:
                     biomass.role, self.census[strain].washout_time = ABSENT, vessel.time
-            vessel.state[1 + strain], self.marks[strain] = 0, logarithms[strain]
+            clock_of(vessel, strain)[0], self.marks[strain] = 0, logarithms[strain]
         self.timetable.weight, self.run.stale = 1, True
         return FINE
 

@@ -10,8 +10,6 @@ from .random cimport bitgen_t
 cdef struct Census:
     int64_t count
     double washout_time  # when the last cell left, or inf
-    double biomass_unit  # the concentration for one unit of the core's masses
-    bint uniform         # every cell has one unit
 
 cdef struct Run:
     Vessel vessel

@@ -1,6 +1,6 @@
 # A population that is one number: the logarithm of its biomass.
 #
-#     d log(biomass)/dt = Σ f_k(S) γ_k − Σ d_k(S) δ_k − (withdrawal rate) w
+#     d log(biomass)/dt = speed Σ f_k(S) γ_k − Σ d_k(S) δ_k − dying − (withdrawal rate) w
 #
 # In the ODE the shape factors γ, δ and w are constants. Where a biomass stands in for a density,
 # they are means over its cells along a foreseen path, as polynomials in time. If the biomass
@@ -11,7 +11,9 @@ from libc.math cimport exp, log
 
 from ..memory cimport Memory
 from ..tables cimport Table, bind_table, doubles, locate, slope_on, value_on
-from .rodas cimport BY_SUBSTRATE, BY_TIME, BY_UNKNOWN, VALUE, Derivative, Point, Population
+from .system cimport (
+    BY_SUBSTRATE, BY_TIME, BY_UNKNOWN, DYING, SPEED, VALUE, Derivative, Point, Population,
+)
 
 cdef enum:
     SHAPE = 5  # coefficients of a shape factor
@@ -27,7 +29,7 @@ cdef struct Biomass:
     Table growth
     Table death      # of rank 0 if there is none
     double cells_per_biomass
-    double demand    # substrate for each unit of biomass
+    int strain
     const double* usual  # the shape factors of typical cells
     const double* peaks  # the largest size of each factor of the substrate
     # [row, power of the share of the span]: the factors of growth, those of death, and w; then
@@ -38,8 +40,16 @@ cdef struct Biomass:
     double inverse_span
 
 cdef struct Rates:  # for each unit of biomass
-    double growth
+    double growth   # by the tables alone
     double net
+
+cdef struct Slopes:  # of one strain, at a step's start
+    double amount
+    double growth
+    Rates by_substrate
+    Rates by_time
+    Rates by_unknown
+    double inverse
 
 
 cdef inline int shape_rows(const Biomass* biomass) noexcept nogil:
@@ -50,11 +60,11 @@ cdef inline int all_rows(const Biomass* biomass) noexcept nogil:
     return 2 * shape_rows(biomass) + 1
 
 
-cdef inline int bind_biomass(Biomass* biomass, plan, Memory memory) except -1:
+cdef inline int bind_biomass(Biomass* biomass, int strain, plan, Memory memory) except -1:
     bind_table(&biomass.growth, plan.growth)
     if plan.death is not None:
         bind_table(&biomass.death, plan.death)
-    biomass.demand = plan.demand
+    biomass.strain = strain
     biomass.usual, biomass.peaks = doubles(plan.shape), doubles(plan.peaks)
     biomass.shape = <double*>memory.take("shape", all_rows(biomass) * SHAPE * sizeof(double))
     for row in range(len(plan.shape) if memory.is_new else 0):
@@ -116,8 +126,11 @@ cdef inline double mean_rate(
 cdef inline Rates rates_of(
     const Biomass* biomass, const Point* at, double logarithm, Derivative which
 ) noexcept nogil:
+    """A derivative is that with the program's rates held."""
+    cdef const double* own = at.rates + biomass.strain * at.width
     cdef Rates rates
-    rates.net = rates.growth = mean_rate(biomass, &biomass.growth, 0, at, logarithm, which)
+    rates.growth = mean_rate(biomass, &biomass.growth, 0, at, logarithm, which)
+    rates.net = own[SPEED] * rates.growth - (own[DYING] if which == VALUE else 0)
     if biomass.death.rank:
         rates.net -= mean_rate(biomass, &biomass.death, biomass.growth.rank, at, logarithm, which)
     if which != BY_SUBSTRATE:
@@ -143,5 +156,4 @@ cdef class Biomasses(Population):
     cdef Biomass* all
     cdef bint moves[4]  # by role
     cdef double strictness  # a factor on their errors
-    cdef Rates* jacobian    # the derivatives of the uptake and of the slope in each logarithm
-    cdef double* inverses
+    cdef Slopes* slopes

@@ -1,7 +1,7 @@
 from typing import final
 
 from ..memory import Memory
-from .rodas import Population
+from .system import Population
 
 @final
 class Biomasses(Population):

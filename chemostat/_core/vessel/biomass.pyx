@@ -4,10 +4,10 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
-from .rodas cimport VALUE, Derivatives
+from .system cimport Direction, Load
 
 # A run ends with the first step that passes the one. None may pass the other.
 cdef double LARGEST_LOG = 620, UNSAFE_LOG = 650
@@ -17,8 +17,8 @@ FIT = np.linalg.inv(np.vander(np.linspace(0, 1, SHAPE), increasing=True)).tolist
 
 
 cdef void forecast(Biomass* biomass, double s, double growth) noexcept nogil:
-    """Make it typical cells that grow at this rate, if any do."""
-    cdef Point at = Point(0, s, NULL, NULL)
+    """Make it typical cells whose tables give this growth, if any do."""
+    cdef Point at = Point(0, s, NULL, NULL, NULL, 0)
     cdef int row
     biomass.role, biomass.varies, biomass.cells_per_biomass = FORECAST, False, 0
     for row in range(shape_rows(biomass)):
@@ -75,12 +75,16 @@ cdef class Biomasses(Population):
 
     def __init__(self, int first, int strains, Memory memory):
         self.first, self.size, self.strictness = first, strains, 1
-        self.jacobian = <Rates*>memory.scratch(strains * sizeof(Rates))
-        self.inverses = <double*>memory.scratch(strains * sizeof(double))
+        self.slopes = <Slopes*>memory.scratch(strains * sizeof(Slopes))
 
-    cdef double slope(self, const Point* at, double* out) noexcept nogil:
+    cdef void weigh(self, const double* state, Load* loads) noexcept nogil:
+        cdef int i
+        for i in range(self.size):
+            if self.moves[<int>self.all[i].role]:
+                loads[i].biomass += amount_of(state[self.first + i])
+
+    cdef void slope(self, const Point* at, double* out, Load* loads) noexcept nogil:
         cdef const double* logarithms = at.state + self.first
-        cdef double uptake = 0
         cdef Rates rates
         cdef int i
         for i in range(self.size):
@@ -88,46 +92,56 @@ cdef class Biomasses(Population):
             if self.moves[<int>self.all[i].role]:
                 rates = rates_of(self.all + i, at, logarithms[i], VALUE)
                 out[self.first + i] = rates.net
-                uptake += self.all[i].demand * rates.growth * amount_of(logarithms[i])
-        return uptake
+                loads[i].gain += rates.growth * amount_of(logarithms[i])
 
-    cdef void differentiate(self, const Point* at, Derivatives* out) noexcept nogil:
+    cdef void differentiate(self, const Point* at) noexcept nogil:
         cdef const Biomass* biomass
-        cdef double logarithm, demand
-        cdef Rates rates
-        cdef int i, place
+        cdef Slopes* own
+        cdef double logarithm
+        cdef int i
+        memset(self.slopes, 0, self.size * sizeof(Slopes))
         for i in range(self.size):
-            biomass, place = self.all + i, self.first + i
-            out.by_substrate[place] = out.by_time[place] = 0
-            self.jacobian[i] = Rates(0, 0)
+            biomass, own, logarithm = self.all + i, self.slopes + i, at.state[self.first + i]
             if not self.moves[<int>biomass.role]:
                 continue
-            logarithm = at.state[place]
-            demand = biomass.demand * amount_of(logarithm)
-            rates = rates_of(biomass, at, logarithm, BY_SUBSTRATE)
-            out.by_substrate[place] = rates.net
-            out.uptake_by_substrate += demand * rates.growth
+            own.amount = amount_of(logarithm)
+            own.growth = rates_of(biomass, at, logarithm, VALUE).growth
+            own.by_substrate = rates_of(biomass, at, logarithm, BY_SUBSTRATE)
             if biomass.varies or at.flows[1].withdrawal:
-                rates = rates_of(biomass, at, logarithm, BY_TIME)
-                out.by_time[place] = rates.net
-                out.uptake_by_time += demand * rates.growth
-                self.jacobian[i] = rates_of(biomass, at, logarithm, BY_UNKNOWN)
-            self.jacobian[i].growth += rates_of(biomass, at, logarithm, VALUE).growth
-            self.jacobian[i].growth *= demand
+                own.by_time = rates_of(biomass, at, logarithm, BY_TIME)
+                own.by_unknown = rates_of(biomass, at, logarithm, BY_UNKNOWN)
+
+    cdef void vary(
+        self, const Point* at, const Direction* along, double* out, Load* loads
+    ) noexcept nogil:
+        cdef const Slopes* own
+        cdef const double* rises
+        cdef Rates rates
+        cdef int i
+        for i in range(self.size):
+            own, rises = self.slopes + i, along.rates + i * at.width
+            rates = own.by_substrate if along.substrate else own.by_time
+            if not (along.substrate or along.time):
+                rates = Rates(0, 0)
+            out[self.first + i] = rates.net
+            if self.moves[<int>self.all[i].role]:
+                out[self.first + i] += rises[SPEED] * own.growth - rises[DYING]
+            loads[i].gain += own.amount * rates.growth
 
     cdef bint factor(self, double shift) noexcept nogil:
         cdef int i
         for i in range(self.size):
-            self.inverses[i] = 1 / (shift - self.jacobian[i].net)
+            self.slopes[i].inverse = 1 / (shift - self.slopes[i].by_unknown.net)
         return True
 
-    cdef double solve(self, double* b) noexcept nogil:
-        cdef double uptake = 0
+    cdef void solve(self, double* b, Load* loads) noexcept nogil:
+        cdef const Slopes* own
         cdef int i
         for i in range(self.size):
-            b[self.first + i] *= self.inverses[i]
-            uptake += self.jacobian[i].growth * b[self.first + i]
-        return uptake
+            own = self.slopes + i
+            b[self.first + i] *= own.inverse
+            loads[i].gain += (own.growth + own.by_unknown.growth) * own.amount * b[self.first + i]
+            loads[i].biomass += own.amount * b[self.first + i]
 
     cdef double error(
         self, const double* error, const double* start, const double* end

@@ -1,7 +1,7 @@
 # Individuals as the substrate sees them, and the vessel that holds them.
 #
-# The state is S, one clock for each strain, the logarithms of any biomasses, and the integrals
-# that remapped strains need.
+# The state is the levels, one clock for each strain, the logarithms of any biomasses, and the
+# integrals that remapped strains need.
 
 cimport cython
 from cpython.ref cimport PyObject
@@ -10,7 +10,7 @@ from ..tables cimport Table, value_on, walk
 from .balance cimport Flows
 from .biomass cimport Biomass
 from .inputs cimport FLOW_TERMS, Inputs
-from .rodas cimport Population
+from .system cimport Load, Population
 
 cdef enum:
     TERMS = 6  # coefficients of a total mass
@@ -22,11 +22,22 @@ cdef enum:  # where the integrals of remap.pyx start, for each power of σ
     DRIFT = CUBE + 1
     INTEGRALS = DRIFT + 2
 
+cdef struct Watched:  # one of a strain's rates from the program
+    double now
+    double low    # soft limits
+    double high
+    double most   # a bound
+
 cdef struct Consumer:
+    int clock               # its place in the state
+    double biomass_unit     # for one unit of the core's masses
+    bint uniform            # every cell has one unit, and `mass[1]` is their count
+    double pace             # the μ at which its metabolism is tabulated, or 0 if it has none
+    Watched watched[2]      # its speed, and its dying
     Table speeds            # the factors f(s) of growth
     int piece               # where S lies in them
     double cubic[4]         # the first of them, near the vessel's `centre`
-    double demand           # the fall in S for each unit of mass gained
+    double demand           # in a plain vessel, the fall in S for each unit of mass gained
     double rate             # a typical rate, which is the clock's if there are several factors
     double clock_unit       # the relative growth in one unit of the clock
     double clock_soft       # the strain must be renewed between these two readings
@@ -56,6 +67,7 @@ cdef struct Vessel:
     double bound_span
     double* state
     double* work
+    int substances
     int size
     int stride              # between the vectors of `work`
     Consumer* consumers
@@ -63,6 +75,7 @@ cdef struct Vessel:
     Biomass* biomasses      # deterministic strains beside the individuals
     int biomass_count       # one for each strain, or 0
     PyObject* method        # the stiff one, a Rodas
+    PyObject* tangent       # a Tangent, if the vessel reacts
     bint plain              # S and the clocks are all that moves
     bint stiff              # it is plain, and S relaxes far faster than cells grow
     bint due                # a soft limit has been passed
@@ -84,17 +97,19 @@ cdef struct Vessel:
     double surveyed         # when those were found
     double growth           # the fastest relative growth, or change of the inputs
     double pace             # the inverse of the state's shortest time scale
-    bint can_deplete        # whether any cell grows at S = 0
     bint has_jumps
     int steps_watched
     double watch_start
-    Inputs inputs
+    Inputs* inputs
 
 
 @cython.final
 cdef class Clocks(Population):
     cdef Vessel* vessel
-    cdef double* gradient   # of the uptake
+    cdef Load* gradient     # of each strain's load, in its clock
+    cdef double* speeds     # each strain's, from the program
+    cdef double* values     # the slopes at a speed of 1
+    cdef double* rises      # and their derivatives in S
     cdef double* by_clock   # the derivatives of the integrands in their strain's clock
     cdef double inverse_shift
 
@@ -175,10 +190,11 @@ cdef inline void integrands(
 
 
 cdef inline double mass_gain(
-    const Consumer* consumer, int place, double s, const double* state, double* out
+    const Consumer* consumer, double s, const double* state, double* out
 ) noexcept nogil:
-    """Write the slopes of the clock at this place and of the integrals. Return that of the mass."""
+    """Write the slopes of the clock and the integrals at a speed of 1. Return that of the mass."""
     cdef double f = clock_speed(consumer, s)
+    cdef int place = consumer.clock
     out[place] = f
     if consumer.integrals == 0:
         return f * mass_slope(consumer.mass, state[place])
@@ -186,8 +202,14 @@ cdef inline double mass_gain(
     return dot(consumer.weights, out + consumer.first, consumer.integrals)
 
 
-cdef inline double total_mass(const Vessel* vessel, int strain, const double* state) noexcept nogil:
-    cdef const Consumer* consumer = vessel.consumers + strain
-    return mass_at(consumer.mass, state[1 + strain]) + dot(
+cdef inline double total_mass(const Consumer* consumer, const double* state) noexcept nogil:
+    if consumer.uniform:
+        return consumer.mass[1]
+    return mass_at(consumer.mass, state[consumer.clock]) + dot(
         consumer.weights, state + consumer.first, consumer.integrals
     )
+
+
+cdef inline double* logarithms_in(const Vessel* vessel, const double* state) noexcept nogil:
+    """Those of the biomasses."""
+    return <double*>state + vessel.substances + vessel.strains

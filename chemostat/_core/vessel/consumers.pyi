@@ -1,8 +1,8 @@
 from typing import final
 
 from ..memory import Memory
-from .rodas import Population
+from .system import Population
 
 @final
 class Clocks(Population):
-    def __init__(self, capacity: int, memory: Memory) -> None: ...
+    def __init__(self, first: int, strains: int, capacity: int, memory: Memory) -> None: ...

@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from ..memory cimport Memory
 from ..tables cimport slope_on
-from .rodas cimport Derivatives, Point
+from .system cimport SPEED, Direction, Point
 
 
 cdef inline double clock_rise(const Consumer* consumer, double s) noexcept nogil:
@@ -40,75 +40,108 @@ cdef inline void differentiate_integrands(
 
 @cython.final
 cdef class Clocks(Population):
-    """Its unknowns are the clocks and the integrals. Its owner sets `vessel` and `size`."""
+    """Its unknowns are the clocks and the integrals. Its owner sets `vessel`."""
 
-    def __init__(self, int capacity, Memory memory):
-        self.first = 1
-        self.gradient = <double*>memory.scratch(capacity * sizeof(double))
-        self.by_clock = <double*>memory.scratch(capacity * sizeof(double))
+    def __init__(self, int first, int strains, int capacity, Memory memory):
+        self.first, self.gradient = first, <Load*>memory.scratch(strains * sizeof(Load))
+        self.speeds = <double*>memory.scratch(strains * sizeof(double))
+        self.values = <double*>memory.scratch(3 * capacity * sizeof(double))
+        self.rises, self.by_clock = self.values + capacity, self.values + 2 * capacity
 
-    cdef double slope(self, const Point* at, double* out) noexcept nogil:
+    cdef void weigh(self, const double* state, Load* loads) noexcept nogil:
         cdef const Consumer* consumer
-        cdef double uptake = 0
         cdef int strain
         for strain in range(self.vessel.strains):
             consumer = self.vessel.consumers + strain
-            uptake += consumer.demand * mass_gain(consumer, 1 + strain, at.s, at.state, out)
-        return uptake
+            loads[strain].biomass += consumer.biomass_unit * total_mass(consumer, state)
 
-    cdef void differentiate(self, const Point* at, Derivatives* out) noexcept nogil:
+    cdef void slope(self, const Point* at, double* out, Load* loads) noexcept nogil:
         cdef const Consumer* consumer
-        cdef double values[INTEGRALS]
-        cdef double f, rise, clock, by_substrate, by_clock
-        cdef int place, first
-        for place in range(1, 1 + self.vessel.strains):
-            consumer, clock = self.vessel.consumers + place - 1, at.state[place]
-            f, rise, first = clock_speed(consumer, at.s), clock_rise(consumer, at.s), consumer.first
-            out.by_substrate[place], out.by_time[place] = rise, 0
+        cdef double speed
+        cdef int strain, term
+        for strain in range(self.vessel.strains):
+            consumer, speed = self.vessel.consumers + strain, at.rates[strain * at.width + SPEED]
+            loads[strain].gain += consumer.biomass_unit * mass_gain(consumer, at.s, at.state, out)
+            out[consumer.clock] *= speed
+            for term in range(consumer.integrals if consumer.pace else 0):
+                out[consumer.first + term] *= speed
+
+    cdef void differentiate(self, const Point* at) noexcept nogil:
+        cdef const Consumer* consumer
+        cdef double rise, clock, by_clock
+        cdef int strain, first
+        self.size = self.vessel.size - self.first - self.vessel.biomass_count
+        for strain in range(self.vessel.strains):
+            consumer = self.vessel.consumers + strain
+            clock, first = at.state[consumer.clock], consumer.first
+            self.speeds[strain] = at.rates[strain * at.width + SPEED]
+            self.rises[consumer.clock] = rise = clock_rise(consumer, at.s)
+            mass_gain(consumer, at.s, at.state, self.values)
             if consumer.integrals:
-                integrands(consumer, at.s, f, clock, at.state + first, values)
                 differentiate_integrands(
-                    consumer, rise, clock, values, out.by_substrate + first, self.by_clock + first
+                    consumer, rise, clock, self.values + first, self.rises + first,
+                    self.by_clock + first,
                 )
-                memset(out.by_time + first, 0, consumer.integrals * sizeof(double))
-                by_substrate = dot(consumer.weights, out.by_substrate + first, consumer.integrals)
                 by_clock = dot(consumer.weights, self.by_clock + first, consumer.integrals)
             else:
-                by_substrate = rise * mass_slope(consumer.mass, clock)
-                by_clock = f * mass_bend(consumer.mass, clock)
-            out.uptake_by_substrate += consumer.demand * by_substrate
-            self.gradient[place] = consumer.demand * by_clock
+                by_clock = self.values[consumer.clock] * mass_bend(consumer.mass, clock)
+            self.gradient[strain] = Load(
+                consumer.biomass_unit * by_clock,
+                0 if consumer.uniform else consumer.biomass_unit * mass_slope(consumer.mass, clock),
+            )
+
+    cdef void vary(
+        self, const Point* at, const Direction* along, double* out, Load* loads
+    ) noexcept nogil:
+        """A strain's speed comes from its tables or from the program, and never from both."""
+        cdef const Consumer* consumer
+        cdef double faster, by_substrate
+        cdef int strain, i
+        for strain in range(self.vessel.strains):
+            consumer, faster = self.vessel.consumers + strain, along.rates[strain * at.width + SPEED]
+            i = consumer.clock
+            out[i] = along.substrate * self.rises[i] + faster * self.values[i]
+            by_substrate = self.rises[i] * mass_slope(consumer.mass, at.state[i])
+            for i in range(consumer.first, consumer.first + consumer.integrals):
+                out[i] = along.substrate * self.rises[i] + faster * self.values[i]
+                by_substrate += consumer.weights[i - consumer.first] * self.rises[i]
+            loads[strain].gain += along.substrate * consumer.biomass_unit * by_substrate
 
     cdef bint factor(self, double shift) noexcept nogil:
         self.inverse_shift = 1 / shift
         return True
 
-    cdef double solve(self, double* b) noexcept nogil:
+    cdef void solve(self, double* b, Load* loads) noexcept nogil:
         """The Jacobian is triangular: the clock, then the integrals, then the two of drift."""
         cdef const Consumer* consumer
         cdef double* integrals
-        cdef double uptake = 0, drift
-        cdef int place, term
-        for place in range(1, 1 + self.vessel.strains):
-            consumer = self.vessel.consumers + place - 1
+        cdef double clock, drift
+        cdef int strain, term
+        for strain in range(self.vessel.strains):
+            consumer = self.vessel.consumers + strain
             integrals = b + consumer.first
-            b[place] *= self.inverse_shift
-            uptake += self.gradient[place] * b[place]
+            b[consumer.clock] = clock = b[consumer.clock] * self.inverse_shift
+            loads[strain].gain += self.gradient[strain].gain * clock
+            loads[strain].biomass += self.gradient[strain].biomass * clock
+            if consumer.integrals == 0:
+                continue
             for term in range(consumer.integrals):
-                integrals[term] += self.by_clock[consumer.first + term] * b[place]
+                integrals[term] += self.speeds[strain] * self.by_clock[consumer.first + term] * clock
                 integrals[term] *= self.inverse_shift
             for term in range(2 if consumer.integrals == INTEGRALS else 0):
                 drift = consumer.rate * (integrals[SQUARE] if term else integrals[LINEAR])
                 integrals[DRIFT + term] += drift * self.inverse_shift
-                uptake += consumer.demand * consumer.weights[DRIFT + term] * drift
-        return uptake
+                loads[strain].gain += consumer.biomass_unit * consumer.weights[DRIFT + term] * drift
+            loads[strain].biomass += consumer.biomass_unit * dot(
+                consumer.weights, integrals, consumer.integrals
+            )
 
     cdef double error(
         self, const double* error, const double* start, const double* end
     ) noexcept nogil:
         cdef double total = 0
-        cdef int i, strains = self.vessel.strains
-        for i in range(1, self.vessel.size):
-            if not strains < i <= strains + self.vessel.biomass_count:
+        cdef int i, last = self.first + self.vessel.strains
+        for i in range(self.first, self.vessel.size):
+            if not last <= i < last + self.vessel.biomass_count:
                 total += fabs(error[i]) / max(fabs(end[i] - start[i]), 1)
         return total

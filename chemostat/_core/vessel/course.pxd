@@ -1,7 +1,7 @@
 # The course of a vessel between two events.
 #
-# Events never see a time step: `reach` integrates up to the next proposal. It takes a series or
-# a closed form where one is true enough, and the stiff method otherwise.
+# Events never see a time step: `reach` integrates up to the next proposal. It takes a series, a
+# closed form or the tangent where one is true enough, and the stiff method otherwise.
 
 from ..status cimport ARRIVED, PAUSED, Outcome
 from .consumers cimport Vessel, pass_time
@@ -9,10 +9,13 @@ from .relaxation cimport relax
 from .series cimport (
     FOURTH_ORDER_SPAN, MOST_SUBSTEPS, THIRD_ORDER_SPAN, runge_kutta_steps, taylor_step,
 )
+from .system cimport Point
 
 cdef enum Scratch:  # the vectors of `Vessel.work`
     END, PROBE, SLOPE, CHANGE, VIEW, VIEW_END, WORK
 
+cdef Point point_of(const Vessel* vessel) noexcept nogil
+cdef Outcome renew_rates(Vessel* vessel) noexcept nogil
 cdef void renew_bound(Vessel* vessel) noexcept nogil
 cdef void survey(Vessel* vessel) noexcept nogil
 cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept nogil

@@ -3,15 +3,20 @@
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
-from ..status cimport DEPLETED, FINE, STALLED
+from ..status cimport FINE, STALLED
 from ..tables cimport Table, expand_at, walk
 from .balance cimport substrate_drift, substrate_jacobian, substrate_slope
 from .biomass cimport ABSENT, Biomass, Rates, amount_of, rates_of
-from .consumers cimport INTEGRALS, LINEAR, SQUARE, Consumer, mass_slope
+from .consumers cimport INTEGRALS, LINEAR, SQUARE, Consumer, logarithms_in, mass_slope
 from .inputs cimport FLOW_TERMS, bound_withdrawal, expand_flows
-from .limits cimport natural_step, share_within_hard_limits, within_soft_limits
-from .rodas cimport BY_SUBSTRATE, VALUE, Point, Population, Rodas, step_factor
+from .limits cimport (
+    natural_step, note_rates, open_rate_limits, share_within_hard_limits, within_rate_limits,
+    within_soft_limits,
+)
+from .rodas cimport Rodas, step_factor
 from .series cimport SECOND_ORDER_SPAN, shared_taylor_step
+from .system cimport BY_SUBSTRATE, DEMANDS, KEPT, VALUE, Point, floor_levels
+from .tangent cimport Tangent
 
 cdef double TOLERANCE = 3e-10       # of a stiff step
 cdef double CUBIC_TOLERANCE = 1e-9
@@ -27,7 +32,25 @@ cdef int WATCHED_STEPS = 200000
 cdef inline double slope(
     const Vessel* vessel, double later, const double* state, double* out
 ) noexcept nogil:
-    return (<Rodas>vessel.method).slope(vessel.time + later, state[0], state, out)
+    return (<Rodas>vessel.method).slope(vessel.time + later, state[0], state, KEPT, out)
+
+
+cdef Point point_of(const Vessel* vessel) noexcept nogil:
+    """With the rates that the stiff method last found."""
+    return Point(
+        vessel.time, vessel.state[0], &vessel.flows[0], vessel.state,
+        (<Rodas>vessel.method).rates, (<Rodas>vessel.method).width,
+    )
+
+
+cdef Outcome renew_rates(Vessel* vessel) noexcept nogil:
+    """Those of the program, with limits that each source may then narrow."""
+    open_rate_limits(vessel)
+    if vessel.tangent == NULL:
+        return FINE
+    (<Rodas>vessel.method).decide(vessel.time, vessel.state)
+    note_rates(vessel, (<Rodas>vessel.method).rates, (<Rodas>vessel.method).width)
+    return (<Rodas>vessel.method).check_rates(vessel.state, TOLERANCE)
 
 
 cdef void renew_bound(Vessel* vessel) noexcept nogil:
@@ -36,10 +59,10 @@ cdef void renew_bound(Vessel* vessel) noexcept nogil:
     cdef int strain
     for strain in range(vessel.strains):
         rate = max(rate, vessel.consumers[strain].rate)
-    expand_flows(&vessel.inputs, vessel.time, 1, vessel.flows)
+    expand_flows(vessel.inputs, vessel.time, 1, vessel.flows)
     if vessel.time >= vessel.bound_end:
         vessel.most_withdrawal = bound_withdrawal(
-            &vessel.inputs, vessel.time, rate, &vessel.bound_span
+            vessel.inputs, vessel.time, rate, &vessel.bound_span
         )
         vessel.bound_end = vessel.time + vessel.bound_span
 
@@ -51,20 +74,23 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     cdef double* rates = scratch(vessel, SLOPE)
     cdef Consumer* consumer
     cdef int strain, last = vessel.fence_count - 1
-    cdef double change = expand_flows(&vessel.inputs, vessel.time, FLOW_TERMS, vessel.flows)
+    cdef double change = expand_flows(vessel.inputs, vessel.time, FLOW_TERMS, vessel.flows)
     vessel.series_end = INFINITY
     if vessel.varies:
         vessel.series_end = min(vessel.time + SERIES_SPAN / change, vessel.bound_end)
         change += sqrt(fabs(vessel.flows[1].exchange) + fabs(vessel.flows[1].withdrawal))
     vessel.centre, vessel.reach, vessel.growth, vessel.surveyed = s, INFINITY, change, vessel.time
     vessel.plain = vessel.size == 1 + vessel.strains + vessel.biomass_count
+    if vessel.tangent != NULL:
+        vessel.plain, (<Tangent>vessel.tangent).held.valid = False, False
+        (<Rodas>vessel.method).decide(vessel.time, vessel.state)
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
         vessel.reach = min(vessel.reach, fit_cubic(consumer, s, tolerance))
         speed = consumer.cubic[0] if consumer.speeds.rank == 1 else consumer.rate
         vessel.growth = max(vessel.growth, speed * consumer.clock_unit)
-        uptake += consumer.demand * speed * mass_slope(consumer.mass, vessel.state[1 + strain])
-        rise += consumer.demand * fabs(uptake_slope(consumer, vessel.state[1 + strain]))
+        uptake += consumer.demand * speed * mass_slope(consumer.mass, vessel.state[consumer.clock])
+        rise += consumer.demand * fabs(uptake_slope(consumer, vessel.state[consumer.clock]))
     for strain in range(vessel.biomass_count):
         if vessel.biomasses[strain].role != ABSENT:
             rise += survey_biomass(vessel, strain)
@@ -93,13 +119,13 @@ cdef void survey(Vessel* vessel) noexcept nogil:
 cdef inline double survey_biomass(Vessel* vessel, int strain) noexcept nogil:
     """Return the size of its uptake's derivative in S."""
     cdef const Biomass* biomass = vessel.biomasses + strain
-    cdef Point at = Point(vessel.time, vessel.state[0], &vessel.flows[0], vessel.state)
-    cdef double logarithm = vessel.state[1 + vessel.strains + strain]
+    cdef Point at = point_of(vessel)
+    cdef double logarithm = logarithms_in(vessel, vessel.state)[strain]
     cdef Rates rates = rates_of(biomass, &at, logarithm, VALUE)
     vessel.plain = False
     vessel.growth = max(vessel.growth, fabs(rates.growth), fabs(rates.net))
     rates = rates_of(biomass, &at, logarithm, BY_SUBSTRATE)
-    return biomass.demand * amount_of(logarithm) * fabs(rates.growth)
+    return fabs(at.rates[strain * at.width + DEMANDS] * amount_of(logarithm) * rates.growth)
 
 
 cdef inline double fit_cubic(Consumer* consumer, double s, double tolerance) noexcept nogil:
@@ -136,7 +162,7 @@ cdef bint explicit_step(const Vessel* vessel, double span, double* end) noexcept
     cdef double* rates = scratch(vessel, SLOPE)
     cdef double* total = scratch(vessel, CHANGE)
     cdef int i, size = vessel.size
-    if not span * vessel.pace <= FOURTH_ORDER_SPAN:
+    if vessel.tangent != NULL or not span * vessel.pace <= FOURTH_ORDER_SPAN:
         return False
     slope(vessel, 0, state, total)
     for i in range(size):
@@ -180,18 +206,11 @@ cdef inline bint closed_step(const Vessel* vessel, double span, double* end) noe
     return fabs(end[0] - vessel.centre) <= vessel.reach
 
 
-cdef inline void prepare(
-    const Vessel* vessel, Population clocks, double time, const double* state
-) noexcept nogil:
-    clocks.size = vessel.size - 1 - vessel.biomass_count
-    (<Rodas>vessel.method).prepare(time, state)
-
-
 cdef double stiff_step(
     const Vessel* vessel, double time, const double* state, double span, double* end
 ) noexcept nogil:
     """Return the error, in tolerances."""
-    prepare(vessel, <Population>(<Rodas>vessel.method).members[0], time, state)
+    (<Rodas>vessel.method).prepare(time, state)
     return (<Rodas>vessel.method).attempt(span, TOLERANCE, end)
 
 
@@ -223,22 +242,56 @@ cdef const double* look_ahead(Vessel* vessel, double time) noexcept nogil:
         while left > 0 and step > 0:
             step = min(step, left)
             error = stiff_step(vessel, time - left, view, step, end)
+            if (<Rodas>vessel.method).share < 1:
+                step *= (<Rodas>vessel.method).share
+                continue
             if error <= 1:
                 memcpy(view, end, size)
+                floor_levels(<Rodas>vessel.method, view)
                 left -= step
             step = next_step(vessel, step, error)
-    view[0] = max(view[0], 0)
+    floor_levels(<Rodas>vessel.method, view)
     return view
+
+
+cdef inline const double* rates_at(
+    const Vessel* vessel, double time, const double* state
+) noexcept nogil:
+    """At the end of a stiff step, by its own decisions."""
+    (<Rodas>vessel.method).assess(time, state[0], state, KEPT)
+    return (<Rodas>vessel.method).rates
+
+
+cdef inline bint meets_no_limit(const Vessel* vessel, double span, const double* end) noexcept nogil:
+    if not (within_soft_limits(vessel, end) and share_within_hard_limits(vessel, span, end) == 1):
+        return False
+    return vessel.tangent == NULL or not (<Rodas>vessel.method).crossed and within_rate_limits(
+        vessel, rates_at(vessel, vessel.time + span, end), (<Rodas>vessel.method).width
+    )
+
+
+cdef inline Outcome check_start(const Vessel* vessel) noexcept nogil:
+    """Only a level at 0 can be depleted, and renewals look at the rates."""
+    cdef int i
+    for i in range(vessel.substances):
+        if vessel.state[i] == 0:
+            (<Rodas>vessel.method).prepare(vessel.time, vessel.state)
+            return (<Rodas>vessel.method).check_start(TOLERANCE)
+    return FINE
 
 
 cdef Outcome commit(
     Vessel* vessel, const double* state, double time, Outcome outcome
 ) noexcept nogil:
     memcpy(vessel.state, state, vessel.size * sizeof(double))
-    vessel.state[0] = max(state[0], 0)
+    floor_levels(<Rodas>vessel.method, vessel.state)
     vessel.time = time
     vessel.due = time >= vessel.bound_end or not within_soft_limits(vessel, vessel.state)
     vessel.cap = INFINITY if vessel.due or outcome == ARRIVED else 2 * vessel.cap
+    if vessel.tangent != NULL:
+        note_rates(vessel, rates_at(vessel, time, state), (<Rodas>vessel.method).width)
+        if (<Rodas>vessel.method).crossed:  # the rates may jump
+            vessel.cap, vessel.due = INFINITY, True
     survey(vessel)
     return outcome
 
@@ -259,11 +312,40 @@ cdef bint is_stalled(Vessel* vessel) noexcept nogil:
     return False
 
 
+cdef inline Outcome reach_reacting(
+    Vessel* vessel, Tangent tangent, double target, double until
+) noexcept nogil:
+    cdef double* end = scratch(vessel, END)
+    cdef int i
+    if vessel.proposal_rate == 0 or target > vessel.bound_end:
+        return reach_carefully(vessel, target, until)
+    if tangent.start_at(vessel.time, vessel.state):
+        note_rates(vessel, tangent.rates, tangent.width)
+        if vessel.due:
+            return FINE
+    if not (
+        tangent.step(vessel.time, vessel.state, target, end)
+        and vessel.quick_low <= end[0] < vessel.quick_high
+        and within_soft_limits(vessel, end)
+        and within_rate_limits(vessel, tangent.rates, tangent.width)
+    ):
+        return reach_carefully(vessel, target, until)
+    if target > until:
+        return PAUSED
+    for i in range(vessel.size):
+        vessel.state[i] = end[i]
+    vessel.time, vessel.flows[0] = target, tangent.flows_now
+    note_rates(vessel, tangent.rates, tangent.width)
+    return ARRIVED
+
+
 cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept nogil:
     """`reach` for any vessel."""
     cdef double* end = scratch(vessel, END)
     cdef double span = target - vessel.time
     cdef int i
+    if vessel.tangent != NULL:
+        return reach_reacting(vessel, <Tangent>vessel.tangent, target, until)
     if not (
         target <= vessel.series_end
         and (closed_step(vessel, span, end) or explicit_step(vessel, span, end))
@@ -298,24 +380,18 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
     """
     cdef double* end = scratch(vessel, END)
     if (vessel.plain and vessel.centre != vessel.state[0]) or (
-        vessel.varies and vessel.surveyed != vessel.time
+        (vessel.varies or vessel.tangent != NULL) and vessel.surveyed != vessel.time
     ):
         survey(vessel)  # that is often all that a closed step needs
         return FINE
     cdef double span = target - vessel.time, step = natural_step(vessel), share, error
+    cdef Outcome outcome
     if vessel.time >= vessel.bound_end:  # an event fell right on it
         vessel.due = True
         return FINE
-    if vessel.can_deplete and vessel.state[0] == 0 and vessel.time < until:
-        slope(vessel, 0, vessel.state, end)
-        if end[0] < 0:
-            return DEPLETED
-    if (
-        span <= step
-        and take_step(vessel, span, end) <= 1
-        and within_soft_limits(vessel, end)
-        and share_within_hard_limits(vessel, end) == 1
-    ):
+    if vessel.time < until and (outcome := check_start(vessel)) != FINE:
+        return outcome
+    if span <= step and take_step(vessel, span, end) <= 1 and meets_no_limit(vessel, span, end):
         return commit(vessel, end, target, ARRIVED) if target <= until else PAUSED
 
     if not step > 1e-300 or not isfinite(vessel.pace):
@@ -324,7 +400,7 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
     if error > 1:
         vessel.step = next_step(vessel, step, error)
         return FINE
-    share = share_within_hard_limits(vessel, end)
+    share = share_within_hard_limits(vessel, step, end)
     if share < 1:
         vessel.cap = min(share, 1 - 1e-13) * step
         return FINE

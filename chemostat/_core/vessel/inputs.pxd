@@ -1,6 +1,6 @@
 # The reactor's inputs between two stops, as polynomials in time, and the flows that they make.
 
-from .balance cimport Flows
+from .balance cimport Flows, Supply
 
 cdef enum:
     PIECE_TERMS = 13  # one more than in _numerics/pieces.py, for an integral
@@ -12,7 +12,7 @@ cdef struct Piece:  # a polynomial in (time - origin) * scale
     int terms
     double c[PIECE_TERMS]
 
-cdef struct Inputs:
+cdef struct Inputs:  # each solute's feed and transfer follow it in memory
     bint varies
     Flows steady    # if it does not
     double end      # the pieces hold no further
@@ -28,6 +28,7 @@ cdef struct Inputs:
 cdef int read_inputs(Inputs* inputs, conditions) except -1
 # Write the first terms of the flows' Taylor series. Return the rate at which they change.
 cdef double expand_flows(const Inputs* inputs, double time, int terms, Flows* out) noexcept nogil
+cdef Supply supply_rise(const Inputs* inputs, int solute, double time) noexcept nogil
 # A bound on the withdrawal from this time on, for a span that is set to keep it tight.
 cdef double bound_withdrawal(
     const Inputs* inputs, double time, double rate, double* span
@@ -53,3 +54,20 @@ cdef inline Flows flows_at(const Inputs* inputs, double time) noexcept nogil:
         crowding,
         max(dilution + crowding * piece_at(&inputs.outflow, time), 0),
     )
+
+
+cdef inline size_t size_of_inputs(int solutes) noexcept:
+    return sizeof(Inputs) + 2 * solutes * sizeof(Piece)
+
+
+cdef inline Piece* solute_pieces(const Inputs* inputs, int solute) noexcept nogil:
+    return <Piece*>(inputs + 1) + 2 * solute
+
+
+cdef inline Supply supply_at(
+    const Inputs* inputs, int solute, double time, double saturation
+) noexcept nogil:
+    cdef const Piece* own = solute_pieces(inputs, solute)
+    if not inputs.varies:
+        return Supply(own[0].c[0], own[1].c[0], saturation)
+    return Supply(max(piece_at(own, time), 0), max(piece_at(own + 1, time), 0), saturation)

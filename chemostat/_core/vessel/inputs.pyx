@@ -33,6 +33,8 @@ cdef int read_inputs(Inputs* inputs, conditions) except -1:
     read_piece(&inputs.feed, pieces[1], 1)
     read_piece(&inputs.inflow, pieces[2], unit)
     read_piece(&inputs.outflow, pieces[3], unit)
+    for place in range(4, len(pieces)):
+        read_piece(solute_pieces(inputs, 0) + <int>place - 4, pieces[place], 1)
     integrate(&inputs.inflow, time, <double>volume / <double>first_volume, &inputs.filled)
     integrate(&inputs.outflow, time, 0, &inputs.emptied)
     inputs.varies = True
@@ -87,6 +89,13 @@ cdef double expand_flows(const Inputs* inputs, double time, int terms, Flows* ou
     cdef double crowding = fabs(out[0].crowding)
     # A reciprocal's series has no factorials to shrink its terms, so the volume counts for more.
     return inputs.pace + 3 * (fabs(volume[1]) * crowding + sqrt(fabs(volume[2]) * crowding))
+
+
+cdef Supply supply_rise(const Inputs* inputs, int solute, double time) noexcept nogil:
+    cdef double[PIECE_TERMS] feed, transfer
+    shift(solute_pieces(inputs, solute), time, 2, feed)
+    shift(solute_pieces(inputs, solute) + 1, time, 2, transfer)
+    return Supply(feed[1], transfer[1], 0)
 
 
 cdef inline double highest(const double* series, double span, double sign) noexcept nogil:

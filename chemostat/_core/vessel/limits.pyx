@@ -6,12 +6,16 @@ A renewal is due past a soft limit. No step passes a hard one.
 from libc.math cimport INFINITY, fabs
 
 from ..tables cimport walk
-from .consumers cimport INTEGRALS, LINEAR, SQUARE, clock_speed, dot, integrands
+from .consumers cimport INTEGRALS, LINEAR, SQUARE, Watched, clock_speed, dot, integrands
+from .rodas cimport Rodas
+from .system cimport DYING, LEAST_RATE, MOST_SPEED, SPEED, nothing
 
 cdef double SOFT_DRIFT = 6e-6, HARD_DRIFT = 9e-6
 cdef double SOFT_SIGMA = 0.7
 cdef double BARRIER_BAND = 1e-11  # relative to the barrier's mass, which scales `room`
-cdef double BELOW_ZERO = 1e-10    # relative to a small substrate
+cdef double BELOW_ZERO = 1e-7     # the tolerance at which a level is as good as 0
+cdef double HEADROOM = 0.02       # of a rate's soft limit, and as much again of its bound
+cdef double FLOOR = 0.025         # the least rate that that is taken from, in typical ones
 
 
 cdef inline double drift(const Vessel* vessel, int strain, const double* state) noexcept nogil:
@@ -37,7 +41,7 @@ cdef inline double overshoot(
 cdef bint window_is_over(const Vessel* vessel, int strain, const double* state) noexcept nogil:
     cdef const Consumer* consumer = vessel.consumers + strain
     return (
-        not state[1 + strain] < consumer.clock_soft
+        not state[consumer.clock] < consumer.clock_soft
         or fabs(state[0] - consumer.level) * consumer.inverse_reach >= SOFT_SIGMA
         or drift(vessel, strain, state) >= SOFT_DRIFT
     )
@@ -71,24 +75,86 @@ cdef inline double share_allowed(
     return min(share, max((0.5 * (soft + hard) - start) / (end - start), 1e-6))
 
 
-cdef double share_within_hard_limits(const Vessel* vessel, const double* end) noexcept nogil:
+cdef void note_rates(Vessel* vessel, const double* rates, int width) noexcept nogil:
+    """Those of the vessel's present state. It is due if they have passed their soft limits."""
+    cdef int strain, which
+    for strain in range(vessel.strains):
+        for which in range(2):
+            vessel.consumers[strain].watched[which].now = rates[strain * width + which]
+    vessel.due |= not within_rate_limits(vessel, rates, width)
+
+
+cdef bint within_rate_limits(const Vessel* vessel, const double* rates, int width) noexcept nogil:
+    cdef const Watched* watched
+    cdef int strain, which
+    for strain in range(vessel.strains):
+        for which in range(2):
+            watched = vessel.consumers[strain].watched + which
+            if not watched.low <= rates[strain * width + which] <= watched.high:
+                return False
+    return True
+
+
+cdef void open_rate_limits(Vessel* vessel) noexcept nogil:
+    """As wide as the rates may be at all."""
+    cdef double rate = (<Rodas>vessel.method).rate
+    cdef Watched* watched
+    cdef int strain
+    for strain in range(vessel.strains):
+        watched = vessel.consumers[strain].watched
+        watched[<int>SPEED] = Watched(1, -LEAST_RATE, MOST_SPEED, INFINITY)
+        watched[<int>DYING] = Watched(0, -LEAST_RATE * rate, INFINITY, INFINITY)
+
+
+cdef double bound_rate(Consumer* consumer, int which) noexcept nogil:
+    """Watch one of a strain's rates, and return a bound on it until the next renewal."""
+    cdef Watched* watched = consumer.watched + which
+    if not consumer.pace:
+        return watched.now
+    cdef double room = HEADROOM * (watched.now + FLOOR * (1 if which == SPEED else consumer.pace))
+    watched.low = max(watched.low, watched.now - 5 * room)
+    watched.high, watched.most = min(watched.high, watched.now + room), watched.now + 2 * room
+    return watched.most
+
+
+cdef double share_within_bounds(const Vessel* vessel, double span) noexcept nogil:
+    """Of the stiff method's last attempt, by its rates. A step of no length may hop over a jump."""
+    cdef const Watched* watched
+    cdef double share = (<Rodas>vessel.method).share, peak
+    cdef int strain, which
+    if span < 1e-12 / (<Rodas>vessel.method).rate + 1e-15 * vessel.time:
+        return share
+    for strain in range(vessel.strains):
+        for which in range(2):
+            watched = vessel.consumers[strain].watched + which
+            peak = (<Rodas>vessel.method).peaks[strain * (<Rodas>vessel.method).width + which]
+            share = share_allowed(share, watched.now, peak, watched.high, watched.most)
+    return share
+
+
+cdef double share_within_hard_limits(
+    const Vessel* vessel, double span, const double* end
+) noexcept nogil:
     cdef const double* start = vessel.state
     cdef const double* fences = vessel.fences
     cdef const Consumer* consumer
-    cdef int strain, barrier, here = vessel.fence
-    cdef double share = 1, scale, below_zero = BELOW_ZERO * vessel.small_substrate
+    cdef int i, strain, barrier, here = vessel.fence
+    cdef double scale, share = 1 if vessel.tangent == NULL else share_within_bounds(vessel, span)
     share = share_allowed(share, start[0], end[0], vessel.soft_high, vessel.hard_high)
     share = share_allowed(share, -start[0], -end[0], -vessel.soft_low, -vessel.hard_low)
     if here + 2 < vessel.fence_count:
         share = share_allowed(share, start[0], end[0], fences[here + 1], fences[here + 2])
     if here > 1:
         share = share_allowed(share, -start[0], -end[0], -fences[here], -fences[here - 1])
-    else:
-        share = share_allowed(share, -start[0], -end[0], 0, below_zero)
+    for i in range(vessel.substances):
+        share = share_allowed(
+            share, -start[i], -end[i], 0, nothing(<Rodas>vessel.method, i, BELOW_ZERO)
+        )
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
         share = share_allowed(
-            share, start[1 + strain], end[1 + strain], consumer.clock_soft, consumer.clock_hard
+            share, start[consumer.clock], end[consumer.clock], consumer.clock_soft,
+            consumer.clock_hard,
         )
         if consumer.integrals:
             # σ, counted in the direction in which the step goes.
@@ -114,7 +180,8 @@ cdef void choose_bands(Vessel* vessel) noexcept nogil:
     cdef const double* edge
     cdef int strain
     vessel.soft_low = vessel.hard_low = -INFINITY
-    vessel.soft_high = vessel.hard_high = INFINITY
+    vessel.soft_high = (1 + 1e-9) * (<Rodas>vessel.method).highest
+    vessel.hard_high = 1.002 * vessel.soft_high
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
         consumer.band = walk(consumer.bands, consumer.band_count, consumer.band, vessel.state[0])
@@ -133,10 +200,11 @@ cdef double natural_step(const Vessel* vessel) noexcept nogil:
     cdef double step = min(vessel.step, vessel.cap, vessel.bound_end - vessel.time), room, f
     cdef const Consumer* consumer
     cdef int strain
+    step = min(step, (<Rodas>vessel.method).longest_step)
     for strain in range(vessel.strains):
         consumer = vessel.consumers + strain
-        f = clock_speed(consumer, vessel.state[0])
-        room = 0.5 * (consumer.clock_soft + consumer.clock_hard) - vessel.state[1 + strain]
+        f = clock_speed(consumer, vessel.state[0]) * consumer.watched[<int>SPEED].now
+        room = 0.5 * (consumer.clock_soft + consumer.clock_hard) - vessel.state[consumer.clock]
         if f * step > room:
             step = room / f
         if consumer.integrals and consumer.barriers:
@@ -150,7 +218,7 @@ cdef double step_to_barrier(const Vessel* vessel, int strain, double f, double s
     cdef double rates[INTEGRALS]
     cdef double approach, room
     cdef int barrier
-    integrands(consumer, state[0], f, state[1 + strain], state + consumer.first, rates)
+    integrands(consumer, state[0], f, state[consumer.clock], state + consumer.first, rates)
     for barrier in range(consumer.barriers):
         room = -overshoot(consumer, barrier, state)
         approach = dot(consumer.leaders + barrier * consumer.integrals, rates, consumer.integrals)

@@ -1,12 +1,8 @@
 from typing import final
 
-from typing_extensions import disjoint_base
-
-from ..._numerics.scales import SubstrateScales
-
-@disjoint_base
-class Population: ...
+from ..._numerics.scales import Scales
+from .system import Population, System
 
 @final
-class Rodas:
-    def __init__(self, populations: tuple[Population, ...], scales: SubstrateScales) -> None: ...
+class Rodas(System):
+    def __init__(self, populations: tuple[Population, ...], plan: Scales) -> None: ...

@@ -3,15 +3,17 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, pow
 
-from ..status cimport FINE
-from .balance cimport substrate_drift, substrate_jacobian, substrate_slope
-from .inputs cimport expand_flows, flows_at
+from .system cimport (
+    KEPT, Population, clear, derivative_in, level_scale, total_biomass, uptake_of,
+)
 
 cdef enum:
     STAGES = 8
+    SCANS = 8  # looks along a step for a decision that has gone wrong
 
 cdef double SHORTEST_HOP = 1e-11   # relative to S, and above the doubt in a jump's place
 cdef double ERROR_CONSTANT = 4e-4  # the estimate, over z⁵ and the size of a transient e^z
+cdef double MOST_EXCESS = 4        # margins by which a step's decisions may be wrong
 
 # Rodas5P: G. Steinebach, BIT Numerical Mathematics 63, 27 (2023). Order 5, with an embedded
 # method and an interpolant of order 4. It keeps linear invariants, such as total mass.
@@ -68,30 +70,6 @@ for _stage in range(STAGES):
         TIME_NODES[_stage] += ARGUMENTS[_stage][_earlier] * TIME_STAGES[_earlier]
 
 
-cdef class Population:
-    """One with no unknowns, which takes nothing. The .pxd says what a subclass writes."""
-
-    cdef double slope(self, const Point* at, double* out) noexcept nogil:
-        return 0
-
-    cdef void differentiate(self, const Point* at, Derivatives* out) noexcept nogil:
-        return
-
-    cdef bint factor(self, double shift) noexcept nogil:
-        return True
-
-    cdef double solve(self, double* b) noexcept nogil:
-        return 0
-
-    cdef double error(
-        self, const double* error, const double* start, const double* end
-    ) noexcept nogil:
-        return 0
-
-    cdef Outcome check(self, const double* state) noexcept nogil:
-        return FINE
-
-
 cdef double step_factor(double tolerances) noexcept nogil:
     """How much longer a step should be than one with this error."""
     return max(0.85 * pow(tolerances + 1e-30, -0.2), 0.2) if tolerances < INFINITY else 0.2
@@ -105,78 +83,188 @@ cdef inline double weigh(const double* weights, const double* stages, int count)
     return total
 
 
-cdef inline double solve_all(Rodas method, double* b) noexcept nogil:
-    cdef double uptake = 0
-    cdef int member
-    for member in range(method.member_count):
-        uptake += (<Population>method.members[member]).solve(b)
-    return uptake * method.flows[0].crowding
+cdef inline void respond(Rodas method, double* b, double* out, int stride) noexcept nogil:
+    """Solve the populations' part of b, and write what that does to the border."""
+    cdef double crowding = method.flows[0].crowding
+    cdef int i
+    clear(method, method.changes)
+    for i in range(method.member_count):
+        (<Population>method.members[i]).solve(b, method.changes)
+    for i in range(0 if method.holds_levels else method.substances):
+        out[i * stride] = -crowding * uptake_of(
+            method, method.first_rates, method.changes, i, method.weighs
+        )
+    if method.border > method.substances:
+        out[method.substances * stride] = crowding * total_biomass(method, method.changes)
+    if method.starved:
+        out[0] = 0
+
+
+cdef inline void invert(double* matrix, int size) noexcept nogil:
+    """Without pivots, which would mix substances in other units. A short step needs none."""
+    cdef double ratio
+    cdef int k, i, j
+    for k in range(size):
+        ratio, matrix[k * size + k] = 1 / matrix[k * size + k], 1
+        for j in range(size):
+            matrix[k * size + j] *= ratio
+        for i in range(size):
+            if i != k:
+                ratio, matrix[i * size + k] = matrix[i * size + k], 0
+                for j in range(size):
+                    matrix[i * size + j] -= ratio * matrix[k * size + j]
+
+
+cdef inline void eliminate(Rodas method, double shift, int n, int border) noexcept nogil:
+    """The levels border the populations' blocks, and are eliminated last."""
+    cdef double* corner = method.corner
+    cdef double* column
+    cdef const double* given
+    cdef int place, i
+    for place in range(border):
+        column, given = method.columns + place * method.capacity, derivative_in(method, place)
+        for i in range(n, method.size):
+            column[i] = given[i]
+        respond(method, column, corner + place, border)
+        for i in range(border):
+            corner[i * border + place] = (i == place) * (shift if i < n else 1) - (
+                corner[i * border + place] + (given[i] if i < n else 0)
+            )
+    invert(corner, border)
+
+
+cdef inline void solve_stage(Rodas method, double* b, int stage, int n, int border) noexcept nogil:
+    cdef double* stages = method.stages + stage
+    cdef double* side = method.corner + method.border * method.border
+    cdef const double* column
+    cdef double rise
+    cdef int place, i
+    respond(method, b, side, 1)
+    for i in range(n):
+        side[i] += b[i]
+        stages[i * STAGES] = 0
+    for place in range(border):
+        rise, column = 0, method.columns + place * method.capacity
+        for i in range(border):
+            rise += method.corner[place * border + i] * side[i]
+        if place < n:
+            stages[place * STAGES] = rise
+        for i in range(n, method.size):
+            b[i] += rise * column[i]
+    for i in range(n, method.size):
+        stages[i * STAGES] = b[i]
+
+
+cdef inline double take_stages(
+    Rodas method, double h, bint hops, double tolerance, double* end, int n, int border
+) noexcept nogil:
+    """Return the largest excess of a decision. `end` becomes that of the embedded method."""
+    cdef const double* start = method.start.state
+    cdef const double* by_time = derivative_in(method, method.border)
+    cdef const double* stages = method.stages
+    cdef double* b = method.work
+    cdef double inverse_h = 1 / h, worst = 0
+    cdef int stage, i, size = method.size
+    eliminate(method, inverse_h * (1 / GAMMA), n, border)
+    for stage in range(STAGES):
+        for i in range(size):
+            end[i] = start[i] + weigh(ARGUMENTS[stage], stages + i * STAGES, stage)
+            b[i] = method.first_slope[i]
+        if stage:
+            method.slope(
+                method.start.time + h * TIME_NODES[stage], start[0] if hops else end[0], end, KEPT, b
+            )
+            if method.reacts and border:
+                worst = max(worst, watch(method, tolerance))
+        for i in range(size):
+            b[i] += h * TIME_STAGES[stage] * by_time[i] + inverse_h * weigh(
+                COUPLINGS[stage], stages + i * STAGES, stage
+            )
+        solve_stage(method, b, stage, n, border)
+    return worst
+
+
+cdef inline double watch(Rodas method, double tolerance) noexcept nogil:
+    """Keep the peaks of the rates that were just found, and return their decisions' excess."""
+    cdef int i
+    for i in range(method.strains * method.width):
+        method.peaks[i] = max(method.peaks[i], method.rates[i])
+    return method.excess(tolerance)
+
+
+cdef double excess_at(Rodas method, double h, double share, double tolerance) noexcept nogil:
+    cdef double* state = method.columns
+    cdef double time = method.start.time + share * h
+    cdef int i
+    for i in range(method.size if method.weighs else method.substances):
+        state[i] = interpolant(method.view + i, method.capacity, share)
+    if method.starved:
+        method.slope(time, state[0], state, KEPT, method.work)
+    else:
+        method.assess(time, state[0], state, KEPT)
+    return method.excess(tolerance)
+
+
+cdef double share_decided(Rodas method, double h, double tolerance, const double* end) noexcept nogil:
+    """The share of a step after which a decision has just changed, or 1 if none is far wrong."""
+    cdef double low = 0, high = 0, found = 0, middle
+    cdef int i
+    for i in range(method.size):
+        method.view[i], method.view[method.capacity + i] = method.start.state[i], end[i]
+    method.write_corrections(method.view + 2 * method.capacity, method.capacity)
+    while found <= MOST_EXCESS:
+        if high == 1:
+            return 1
+        low, high = high, high + 1.0 / SCANS
+        found = excess_at(method, h, high, tolerance)
+    for i in range(64):
+        middle = 0.5 * (low + high)
+        found = excess_at(method, h, middle, tolerance)
+        if found < 0.3 * MOST_EXCESS:
+            low = middle
+        else:
+            high = middle
+            if found < 0.7 * MOST_EXCESS:
+                break
+    return high if high < 1 - 1e-12 else 1
 
 
 @cython.final
-cdef class Rodas:
+cdef class Rodas(System):
     """Its owner sets `inputs`, and calls `reserve`. It keeps nothing from step to step."""
 
-    def __init__(self, tuple populations, scales):
-        self.populations, self.member_count = populations, len(populations)
-        self.small_substrate, self.jumps = scales.small_substrate, scales.jumps
-        self.memory = Memory()
-        self.members = <PyObject**>self.memory.scratch(self.member_count * sizeof(PyObject*))
-        for member in range(self.member_count):
-            self.members[member] = <PyObject*>self.populations[member]
+    def __init__(self, tuple populations, plan):
+        self.memory, self.jumps = Memory(), plan.jumps
+        System.__init__(self, populations, plan, self.memory)
+        self.corner = <double*>self.memory.scratch(self.border * (self.border + 1) * sizeof(double))
+        self.peaks = <double*>self.memory.scratch(self.strains * self.width * sizeof(double))
 
     cdef int reserve(self, int capacity) except -1:
         """Make room for a state of this size."""
-        cdef size_t size = capacity * sizeof(double)
-        cdef double* vectors = <double*>self.memory.take_anew("vectors", (5 + STAGES) * size, 0)
-        self.first_slope, self.column = vectors, vectors + capacity
-        self.derivatives.by_substrate = vectors + 2 * capacity
-        self.derivatives.by_time = vectors + 3 * capacity
-        self.work, self.stages = vectors + 4 * capacity, vectors + 5 * capacity
+        cdef int count = self.vector_count() + self.border + 1 + STAGES + 2 + CORRECTIONS
+        self.columns = self.lay_out(
+            <double*>self.memory.take_anew("vectors", count * capacity * sizeof(double), 0), capacity
+        )
+        self.work = self.columns + self.border * capacity
+        self.stages = self.work + capacity
+        self.view = self.stages + STAGES * capacity
         return 0
 
-    cdef double slope(self, double time, double s, const double* state, double* out) noexcept nogil:
-        """Return the uptake. The laws are taken at `s`."""
-        cdef Flows flows = flows_at(self.inputs, self.epoch + time)
-        cdef Point at = Point(time, max(s, 0), &flows, state)
-        cdef double uptake = 0
-        cdef int member
-        for member in range(self.member_count):
-            uptake += (<Population>self.members[member]).slope(&at, out)
-        out[0] = 0 if self.holds_substrate else substrate_slope(&flows, state[0], uptake)
-        return uptake
-
-    cdef void prepare(self, double time, const double* state) noexcept nogil:
-        """Linearise at the start of a step. `state` must stay as it is through the attempts."""
-        cdef int member
-        expand_flows(self.inputs, self.epoch + time, 2, self.flows)
-        self.start = Point(time, max(state[0], 0), &self.flows[0], state)
-        self.derivatives.uptake_by_substrate = self.derivatives.uptake_by_time = 0
-        self.size = 1
-        for member in range(self.member_count):
-            (<Population>self.members[member]).differentiate(&self.start, &self.derivatives)
-            self.size += (<Population>self.members[member]).size
-        cdef double uptake = self.slope(time, state[0], state, self.first_slope)
-        self.derivatives.by_time[0] = (
-            substrate_drift(self.flows, state[0], uptake)
-            - self.flows[0].crowding * self.derivatives.uptake_by_time
-        )
-
     cdef double transient_step(self, double tolerance) noexcept nogil:
-        """The step that follows S as it relaxes, or infinity if it has all but done so.
+        """The step that follows the levels as they relax, or infinity if they have all but done so.
 
         A step can leap a fast transient and end well, but its interpolant is then wrong.
         """
-        cdef double rate = fabs(
-            substrate_jacobian(self.flows, self.derivatives.uptake_by_substrate)
-        )
-        cdef double felt = tolerance * rate * (self.start.s + self.small_substrate)
-        cdef double slope = fabs(self.first_slope[0])
-        if self.inputs.varies and rate > 0:  # a turn of the inputs starts one too
-            slope += fabs(self.derivatives.by_time[0]) / rate
-        if not slope > felt > 0:
-            return INFINITY
-        return 0.85 * pow(felt / (ERROR_CONSTANT * slope), 0.2) / rate
+        cdef double rate, felt, slope, step = INFINITY
+        cdef int i
+        for i in range(self.substances):
+            rate, slope = fabs(derivative_in(self, i)[i]), fabs(self.first_slope[i])
+            felt = tolerance * rate * level_scale(self, i, self.start.state[i], tolerance)
+            if self.inputs.varies and rate > 0:  # a turn of the inputs starts one too
+                slope += fabs(derivative_in(self, self.border)[i]) / rate
+            if slope > felt > 0:
+                step = min(step, 0.85 * pow(felt / (ERROR_CONSTANT * slope), 0.2) / rate)
+        return step
 
     cdef bint meets_jump(self, double change) noexcept nogil:
         cdef double s = self.start.s
@@ -187,53 +275,41 @@ cdef class Rodas:
         return False
 
     cdef double attempt(self, double h, double tolerance, double* end) noexcept nogil:
-        """Write the step's end, and return its error in tolerances."""
+        """Write the step's end, and return its error in tolerances. Then look at `share`."""
         cdef const double* start = self.start.state
-        cdef const double* by_time = self.derivatives.by_time
         cdef double* b = self.work
-        cdef double* column = self.column
-        cdef double* stages = self.stages
-        cdef double inverse_h = 1 / h, shift = inverse_h * (1 / GAMMA), rise = 0, error, part
-        cdef int member, stage, i, size = self.size
+        cdef double error = 0, part, worst
+        cdef int i, n = self.substances, border = 0 if self.holds_levels else self.border
+        self.share, self.crossed = 1, False
         # Stages on both sides of a jump could send S anywhere. So steps close in on it, and the
         # one that hops over keeps to the laws on the near side.
         cdef bint hops = self.meets_jump(h * self.first_slope[0])
         if hops and fabs(h * self.first_slope[0]) > max(tolerance, SHORTEST_HOP) * start[0]:
             return INFINITY
-        for member in range(self.member_count):
-            if not (<Population>self.members[member]).factor(shift):
+        for i in range(self.member_count):
+            if not (<Population>self.members[i]).factor((1 / h) * (1 / GAMMA)):
                 return INFINITY
-        # S borders the populations' blocks, and is eliminated last.
-        for i in range(1, size):
-            column[i] = self.derivatives.by_substrate[i]
-        cdef double inverse_corner = 0 if self.holds_substrate else 1 / (
-            shift + solve_all(self, column)
-            - substrate_jacobian(self.flows, self.derivatives.uptake_by_substrate)
-        )
-        for stage in range(STAGES):
-            for i in range(size):
-                end[i] = start[i] + weigh(ARGUMENTS[stage], stages + i * STAGES, stage)
-                b[i] = self.first_slope[i]
-            if stage:
-                self.slope(
-                    self.start.time + h * TIME_NODES[stage], start[0] if hops else end[0], end, b
-                )
-            for i in range(size):
-                b[i] += h * TIME_STAGES[stage] * by_time[i] + inverse_h * weigh(
-                    COUPLINGS[stage], stages + i * STAGES, stage
-                )
-            rise = stages[stage] = (b[0] - solve_all(self, b)) * inverse_corner
-            for i in range(1, size):
-                stages[i * STAGES + stage] = b[i] + rise * column[i]
+        for i in range(self.strains * self.width if self.reacts else 0):
+            self.peaks[i] = self.first_rates[i]
+        if border == 1:  # the compiler drops the loops of the usual case
+            worst = take_stages(self, h, hops, tolerance, end, 1, 1)
+        else:
+            worst = take_stages(self, h, hops, tolerance, end, n, border)
         # The last stage is the difference from the embedded method.
-        for i in range(size):
-            b[i] = stages[i * STAGES + STAGES - 1]
+        for i in range(self.size):
+            b[i] = self.stages[i * STAGES + STAGES - 1]
             end[i] += b[i]
-        error = fabs(rise) / (self.start.s + self.small_substrate)
-        self.substrate_error = error / tolerance
-        for member in range(self.member_count):
-            part = (<Population>self.members[member]).error(b, start, end)
+        for i in range(n):
+            part = fabs(b[i]) / level_scale(self, i, max(start[i], end[i] if i else 0), tolerance)
             error = error if part <= error or error != error else part
+        self.level_error = error / tolerance
+        for i in range(self.member_count):
+            part = (<Population>self.members[i]).error(b, start, end)
+            error = error if part <= error or error != error else part
+        if self.reacts and border and error <= tolerance:
+            if worst > MOST_EXCESS / 2:  # the last stage is all but the end
+                self.share = share_decided(self, h, tolerance, end)
+            self.crossed = self.share == 1 and worst > 0 and self.excess(tolerance) > 0
         return error / tolerance if error < INFINITY else INFINITY
 
     cdef void write_corrections(self, double* out, int stride) noexcept nogil:

@@ -2,7 +2,8 @@ cimport cython
 
 from ..memory cimport Memory
 from ..status cimport Outcome
-from .rodas cimport CORRECTIONS, Population, Rodas
+from .rodas cimport CORRECTIONS, Rodas
+from .system cimport Population
 
 cdef enum:
     VECTORS = 2 + CORRECTIONS  # of the interpolant
@@ -13,11 +14,11 @@ cdef struct Progress:
     double span            # or 0 once it has been closed
     double end
     double step            # the next one to try
-    double substrate_step  # and what S alone would allow
+    double level_step      # and what the levels alone would allow
     bint restarted
     int capacity           # of each vector
     int fence
-    int touches            # steps that have met a jump of a law since `watch_start`
+    int touches            # steps that have met a jump or a limit of a law since `watch_start`
     double watch_start
     long steps
 
@@ -45,7 +46,7 @@ cdef class Stepper:
     cdef double attempt(self, double h) noexcept nogil
     cdef void accept(self, double h, double horizon) noexcept nogil
     cdef double share_allowed(self) noexcept nogil
-    cdef bint is_stalled(self) noexcept nogil
+    cdef bint is_stalled(self, bint troubled) noexcept nogil
 
 
 cdef inline double* end_of(Stepper stepper) noexcept nogil:

@@ -1,0 +1,119 @@
+"""A culture's substances and biomasses by SciPy, written from the equations alone."""
+
+import inspect
+import itertools
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import chemostat as ch
+
+
+def value_of(source, time):
+    if isinstance(source, ch.Schedule):
+        if source.linear:
+            return np.interp(time, source.times, source.values)
+        return source.values[np.searchsorted(source.times, time, side="right") - 1]
+    return source(time) if callable(source) else source
+
+
+def rates_of(strain, point):
+    """Growth, death, and what a unit of biomass makes, by name."""
+    if isinstance(strain.growth, ch.Metabolism):
+        taken = inspect.signature(strain.growth.rates).parameters
+        every = any(each.kind == each.VAR_KEYWORD for each in taken.values())
+        rates = dict(strain.growth.rates(**{n: point[n] for n in (point if every else taken)}))
+    else:
+        mu = strain.growth.mu(point["substrate"])
+        rates = {each.name: each.per_growth * mu + each.per_biomass for each in strain.products}
+        rates |= {"growth": mu, "substrate": -mu / strain.biomass_yield - strain.maintenance}
+    return rates | {"death": rates.get("death", 0) + (strain.death or 0)}
+
+
+def solve(culture, times, floor=1e-16):
+    """Columns by name: the levels, the strains and the volume. Cells grow exponentially.
+
+    `floor` is the absolute error, over each level's size. Inocula go in at time 0.
+    """
+    reactor, solutes, strains = culture.reactor, culture.solutes, culture.strains
+    names = ["substrate", *(each.name for each in solutes)]
+    feeds, n = [reactor.feed, *(each.feed for each in solutes)], len(names)
+    transfers = [0, *(each.transfer for each in solutes)]
+    saturations = np.array([0, *(each.saturation for each in solutes)])
+    maintenances = np.array([each.maintenance for each in strains])
+
+    def slope(time, state, start, end, starved):
+        def at(*sources):
+            inside = min(max(time, np.nextafter(start, end)), np.nextafter(end, start))
+            return np.array([value_of(each, inside) for each in sources], float)
+
+        levels, biomass, volume = state[:n], np.exp(state[n:-1]), state[-1]
+        dilution, inflow, outflow = at(reactor.dilution, reactor.inflow, reactor.outflow)
+        point = dict(zip(names, np.maximum(levels, 0), strict=True))
+        rates = [rates_of(each, point | {"biomass": biomass.sum(), "time": time}) for each in strains]
+        exchange = dilution + inflow / volume
+        change = exchange * (at(*feeds) - levels) + at(*transfers) * (saturations - levels)
+        change += biomass @ [[each.get(name, 0) for name in names] for each in rates]
+        change[0] *= not starved
+        growth = [each["growth"] - each["death"] - exchange for each in rates]
+        return [*change, *growth, inflow - outflow]
+
+    def turn(time, state, start, end, starved):
+        return slope(time, state, start, end, False)[0] if starved else -state[0]
+
+    turn.terminal, turn.direction = True, 1
+    sources = [reactor.dilution, reactor.inflow, reactor.outflow, *feeds, *transfers]
+    stops = {t for each in [*sources, *reactor.actions] for t in getattr(each, "times", ())}
+    stops = sorted({0.0, *times, *(t for t in stops if t < times[-1])})
+    biomass = [each._biomass(reactor.volume) for each in culture.inocula]
+    levels = [culture.substrate, *(each.initial for each in solutes)]
+    state = np.array([*levels, *np.log(biomass), reactor.volume])
+    sizes = np.max([levels, [value_of(each, 0) for each in feeds], saturations], axis=0)
+    sizes = np.where(sizes > 0, sizes, 1e3 * sizes.max())
+    atol = [*floor * sizes, *[1e-12] * len(strains), 1e-14 * reactor.volume]
+    rows = {0.0: state}
+    for start, end in itertools.pairwise(stops):
+        time = start
+        starved = maintenances.any() and state[0] <= 0 and turn(start, state, start, end, True) < 0
+        while time < end:
+            found = solve_ivp(
+                slope,
+                (time, end),
+                state,
+                "LSODA",
+                args=(start, end, starved),
+                events=turn if maintenances.any() else None,
+                rtol=1e-12,
+                atol=atol,
+            )
+            assert found.success, found.message
+            time, state = found.t[-1], found.y[:, -1].copy()
+            if found.status == 1:
+                state[0], starved = 1e-300 * starved, not starved
+        for action in reactor.actions:
+            if end in action.times:
+                state = after(action, state, names, [value_of(each, end) for each in feeds])
+        rows[end] = state
+    table = np.array([rows[time] for time in times]).T
+    table[n:-1] = np.exp(table[n:-1])
+    return dict(zip([*names, *(each.name for each in strains), "volume"], table, strict=True))
+
+
+def after(action, state, names, feeds):
+    state, n, volume = state.copy(), len(names), state[-1]
+    if isinstance(action, ch.Draw):
+        state[-1] -= action.volume
+        return state
+    if isinstance(action, ch.Pour):
+        stated = {"substrate": action.substrate, **(action.solutes or {})}
+        feeds = [f if stated.get(k) is None else stated[k] for k, f in zip(names, feeds, strict=True)]
+        state[-1] += action.volume
+    kept = action.keep if isinstance(action, ch.Transfer) else volume / state[-1]
+    state[:n] = kept * state[:n] + (1 - kept) * np.array(feeds)
+    state[n:-1] += np.log(kept)
+    return state
+
+
+def columns(run):
+    strains = {name: part.biomass for name, part in run.strains.items()}
+    return {"substrate": run.substrate, **run.solutes, **strains, "volume": run.volume}

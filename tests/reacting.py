@@ -33,7 +33,7 @@ def rates_of(strain, point):
 def solve(culture, times, floor=1e-16):
     """Columns by name: the levels, the strains and the volume. Cells grow exponentially.
 
-    `floor` is the absolute error, over each level's size. Inocula go in at time 0.
+    `floor` is the absolute error, over each level's size.
     """
     reactor, solutes, strains = culture.reactor, culture.solutes, culture.strains
     names = ["substrate", *(each.name for each in solutes)]
@@ -43,19 +43,21 @@ def solve(culture, times, floor=1e-16):
     maintenances = np.array([each.maintenance for each in strains])
 
     def slope(time, state, start, end, starved):
+        inside = min(max(time, start + 1e-13 * end), end - 1e-13 * end)
+
         def at(*sources):
-            inside = min(max(time, np.nextafter(start, end)), np.nextafter(end, start))
             return np.array([value_of(each, inside) for each in sources], float)
 
-        levels, biomass, volume = state[:n], np.exp(state[n:-1]), state[-1]
+        levels, biomass, volume = state[:n], present * np.exp(state[n:-1]), state[-1]
         dilution, inflow, outflow = at(reactor.dilution, reactor.inflow, reactor.outflow)
         point = dict(zip(names, np.maximum(levels, 0), strict=True))
-        rates = [rates_of(each, point | {"biomass": biomass.sum(), "time": time}) for each in strains]
+        rest = {"biomass": biomass.sum(), "time": inside}
+        rates = [rates_of(each, point | rest) for each in strains]
         exchange = dilution + inflow / volume
         change = exchange * (at(*feeds) - levels) + at(*transfers) * (saturations - levels)
         change += biomass @ [[each.get(name, 0) for name in names] for each in rates]
         change[0] *= not starved
-        growth = [each["growth"] - each["death"] - exchange for each in rates]
+        growth = present * [each["growth"] - each["death"] - exchange for each in rates]
         return [*change, *growth, inflow - outflow]
 
     def turn(time, state, start, end, starved):
@@ -64,14 +66,28 @@ def solve(culture, times, floor=1e-16):
     turn.terminal, turn.direction = True, 1
     sources = [reactor.dilution, reactor.inflow, reactor.outflow, *feeds, *transfers]
     stops = {t for each in [*sources, *reactor.actions] for t in getattr(each, "times", ())}
+    stops |= {t for each in sources for t in getattr(each, "pause", ())}
+    stops |= {t for each in strains for t in getattr(each.growth, "turns", ())}
+    stops |= {each.time for each in culture.inocula}
     stops = sorted({0.0, *times, *(t for t in stops if t < times[-1])})
-    biomass = [each._biomass(reactor.volume) for each in culture.inocula]
     levels = [culture.substrate, *(each.initial for each in solutes)]
-    state = np.array([*levels, *np.log(biomass), reactor.volume])
+    state, present = (
+        np.array([*levels, *[0] * len(strains), reactor.volume]),
+        np.zeros(len(strains)),
+    )
+
+    def inoculate(time):
+        for each in culture.inocula:
+            if each.time == time:
+                i = [strain.name for strain in strains].index(each.strain.name)
+                before = present[i] * np.exp(state[n + i])
+                state[n + i], present[i] = np.log(before + each._biomass(state[-1])), 1
+        return np.concatenate([state[:n], present * np.exp(state[n:-1]), state[-1:]])
+
     sizes = np.max([levels, [value_of(each, 0) for each in feeds], saturations], axis=0)
-    sizes = np.where(sizes > 0, sizes, 1e3 * sizes.max())
+    sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1e-3))
     atol = [*floor * sizes, *[1e-12] * len(strains), 1e-14 * reactor.volume]
-    rows = {0.0: state}
+    rows = {0.0: inoculate(0.0)}
     for start, end in itertools.pairwise(stops):
         time = start
         starved = maintenances.any() and state[0] <= 0 and turn(start, state, start, end, True) < 0
@@ -93,9 +109,8 @@ def solve(culture, times, floor=1e-16):
         for action in reactor.actions:
             if end in action.times:
                 state = after(action, state, names, [value_of(each, end) for each in feeds])
-        rows[end] = state
+        rows[end] = inoculate(end)
     table = np.array([rows[time] for time in times]).T
-    table[n:-1] = np.exp(table[n:-1])
     return dict(zip([*names, *(each.name for each in strains), "volume"], table, strict=True))
 
 
@@ -106,7 +121,9 @@ def after(action, state, names, feeds):
         return state
     if isinstance(action, ch.Pour):
         stated = {"substrate": action.substrate, **(action.solutes or {})}
-        feeds = [f if stated.get(k) is None else stated[k] for k, f in zip(names, feeds, strict=True)]
+        feeds = [
+            f if stated.get(k) is None else stated[k] for k, f in zip(names, feeds, strict=True)
+        ]
         state[-1] += action.volume
     kept = action.keep if isinstance(action, ch.Transfer) else volume / state[-1]
     state[:n] = kept * state[:n] + (1 - kept) * np.array(feeds)

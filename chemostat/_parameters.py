@@ -3,19 +3,24 @@
 import copy
 import inspect
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ._checks import is_number, nearest, non_negative, store
-from .culture import Culture, Inoculum, Reactor, Strain
+from .culture import Culture, Inoculum, Reactor, Solute, Strain
 from .culture._reactor import INPUTS
+from .culture._solutes import SOLUTE_INPUTS
 from .kinetics import DivisionKernel
+from .kinetics._growth import metabolism_of
 
 Key = tuple[str, ...]
 _LAWS = ("growth", "division", "kernel", "death", "withdrawal")
+_EXCHANGES = ("biomass_yield", "maintenance")
+_OF_REACTOR = ("volume", *INPUTS)
+_OF_SOLUTE = ("initial", *SOLUTE_INPUTS, "saturation")
 
 
 class Parameters:
@@ -38,17 +43,27 @@ class Parameters:
         if len(matches) > 1:
             raise ValueError(f"the parameter {name!r} could be {' or '.join(matches)}; say which")
         if not matches:
-            known = (
-                self._found
-                if "." in name
-                else dict.fromkeys(k[-1] for k, _ in self._found.values())
-            )
-            raise ValueError(f"there is no parameter {name!r}; {nearest(name, known)}")
+            raise ValueError(f"there is no parameter {name!r}; {self._hint(name)}")
         return matches[0]
 
+    def _hint(self, name: str) -> str:
+        owner, _, last = name.rpartition(".")
+        for strain in self._root.strains if isinstance(self._root, Culture) else ():
+            if last in _EXCHANGES and owner in ("", strain.name) and metabolism_of(strain.growth):
+                own = map(".".join, _of_object(strain.growth, (strain.name, "growth")))
+                return f"a Metabolism states its own exchanges, by {', '.join(own) or 'its rates'}"
+        endings = dict.fromkeys(key[-1] for key, _ in self._found.values())
+        return nearest(name, self._found if owner else endings)
+
     def _gives_way(self, path: str) -> bool:
-        """``volume`` is the vessel's, not a draw's; and an unused flow hides no law's parameter."""
+        """``volume`` and ``feed`` are the vessel's; and what is unused hides no law's parameter."""
         key, value = self._found[path]
+        if not isinstance(self._root, Culture):
+            return False
+        if key[1:] == ("maintenance",):
+            return not any(strain.maintenance for strain in self._root.strains)
+        if any(solute.name == key[0] for solute in self._root.solutes):
+            return key[-1] in ("volume", "dilution", "feed")
         if key[0] != "reactor" or key[1:2] not in [(name,) for name in (*INPUTS, "actions")]:
             return False
         if len(key) == 2:
@@ -167,28 +182,50 @@ def _of_object(law: Any, key: Key) -> dict[Key, float]:
     return found
 
 
-def _of_reactor(reactor: Reactor) -> dict[Key, float]:
-    found: dict[Key, float] = {("reactor", "volume"): reactor.volume}
-    for name in INPUTS:
-        source = getattr(reactor, name)
-        found["reactor", name] = _number(source)
+def _of_part(part: Reactor | Solute, names: Iterable[str], start: str) -> dict[Key, float]:
+    """Its numbers and inputs, with the arguments of an input that is a callable object."""
+    found: dict[Key, float] = {}
+    for name in names:
+        source = getattr(part, name)
+        found[start, name] = _number(source)
         if callable(source):
-            found.update(_of_object(source, ("reactor", name)))
-    for number, action in enumerate(reactor.actions):
+            found.update(_of_object(source, (start, name)))
+    return found
+
+
+def _of_actions(culture: Culture) -> dict[Key, float]:
+    found: dict[Key, float] = {}
+    for number, action in enumerate(culture.reactor.actions):
         for name, value in vars(action).items():
             key = ("reactor", "actions", str(number), name)
-            if name != "times":
+            if name == "solutes":
+                for each in culture.solutes:
+                    found[(*key, each.name)] = _number((value or {}).get(each.name))
+            elif name != "times":
                 found[key] = _number(value)
             elif len(value) == 1:
                 found[key] = value[0]
     return found
 
 
+def _of_exchanges(strain: Strain) -> dict[Key, float]:
+    if metabolism_of(strain.growth):  # which states its own
+        return {}
+    found: dict[Key, float] = {(strain.name, name): getattr(strain, name) for name in _EXCHANGES}
+    for product in strain.products:
+        for name in ("per_growth", "per_biomass"):
+            found[strain.name, "products", product.name, name] = getattr(product, name)
+    return found
+
+
 def _of_culture(culture: Culture) -> dict[Key, float]:
     found: dict[Key, float] = {("substrate",): _number(culture.substrate)}
-    found.update(_of_reactor(culture.reactor))
+    found.update(_of_part(culture.reactor, _OF_REACTOR, "reactor"))
+    found.update(_of_actions(culture))
+    for solute in culture.solutes:
+        found.update(_of_part(solute, _OF_SOLUTE, solute.name))
     for strain in culture.strains:
-        found[strain.name, "biomass_yield"] = strain.biomass_yield
+        found.update(_of_exchanges(strain))
         found[strain.name, "m_max"] = _number(strain.m_max)
         for name, absent in zip(_LAWS, (None, None, None, 0.0, 1.0), strict=True):
             law = getattr(strain, name)
@@ -225,27 +262,35 @@ def _changed_culture(culture: Culture, tree: dict[str, Any], whole_counts: bool)
         reactor=_changed_reactor(culture.reactor, tree.get("reactor", {})),
         inocula=tuple(inocula),
         substrate=tree.get("substrate", culture.substrate),
+        solutes=tuple(
+            replace(each, **_new_values(each, tree.get(each.name, {}), _OF_SOLUTE))
+            for each in culture.solutes
+        ),
     )
 
 
-def _changed_reactor(reactor: Reactor, changes: dict[str, Any]) -> Reactor:
-    values = {
-        name: rebuilt(getattr(reactor, name), change) if isinstance(change, dict) else change
+def _new_values(part: Any, changes: dict[str, Any], names: Container[str]) -> dict[str, Any]:
+    return {
+        name: rebuilt(getattr(part, name), change) if isinstance(change, dict) else change
         for name, change in changes.items()
-        if name in ("volume", *INPUTS)
+        if name in names
     }
-    actions = list(reactor.actions)
+
+
+def _changed_reactor(reactor: Reactor, changes: dict[str, Any]) -> Reactor:
+    actions: list[Any] = list(reactor.actions)
     for number, change in changes.get("actions", {}).items():
-        actions[int(number)] = replace(actions[int(number)], **change)
-    return replace(reactor, actions=actions, **values)
+        old = actions[int(number)]
+        if "solutes" in change:
+            change = change | {"solutes": {**(old.solutes or {}), **change["solutes"]}}
+        actions[int(number)] = replace(old, **change)
+    return replace(reactor, actions=actions, **_new_values(reactor, changes, _OF_REACTOR))
 
 
 def _changed_strain(strain: Strain, changes: dict[str, Any]) -> Strain:
-    values = {
-        name: rebuilt(getattr(strain, name), change) if isinstance(change, dict) else change
-        for name, change in changes.items()
-        if name in (*_LAWS, "m_max", "biomass_yield")
-    }
+    values = _new_values(strain, changes, (*_LAWS, *_EXCHANGES, "m_max"))
+    if made := changes.get("products"):
+        values["products"] = [replace(each, **made.get(each.name, {})) for each in strain.products]
     if "growth" in values and strain.m_max == getattr(strain.growth, "m_max", None):
         values.setdefault("m_max", None)  # it follows the growth law's
     return replace(strain, **values) if values else strain

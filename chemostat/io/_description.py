@@ -1,56 +1,38 @@
 """A culture as plain data, which scenario files and saved results share."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import fields
-from fractions import Fraction
-from math import lcm
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import kinetics
-from .._checks import instance, is_number, nearest, non_negative, positive
+from .._checks import is_number
 from .._distributions import is_distribution
-from .._parameters import constructor_names, distribution_settings, settings
-from ..culture import Culture, Draw, Inoculum, Pour, Reactor, Strain, Transfer, Units
+from .._parameters import distribution_settings, settings
+from ..culture import Culture, Draw, Pour, Reactor, Transfer
 from ..culture._reactor import INPUTS
-from ..culture._units import NO_UNITS, unit_of
 from ..inputs import Feedback, Schedule
 from ._exponential import Exponential
-from ._logged import check_unit
-from ._measurements import read_table
-from ._measurements.options import Options
-
-Place = tuple[str | int, ...]
 
 BUILT_IN: dict[str, Any] = {
     name: kind
     for name in kinetics.__all__
     if not inspect.isabstract(kind := getattr(kinetics, name))
 }
-_FUNCTIONS: dict[str, Any] = {"Exponential": Exponential}
-_ACTIONS: dict[str, Any] = {kind.__name__: kind for kind in (Draw, Pour, Transfer)}
-_MOST_TIMES = 10**6
-_LAWS = ("growth", "division", "kernel", "death", "withdrawal")
-_INOCULUM = ("count", "biomass", "masses", "time")
-
-
-class DescriptionError(ValueError):
-    def __init__(self, place: Place, message: str) -> None:
-        super().__init__(message)
-        self.place = place
+FUNCTIONS: dict[str, Any] = {"Exponential": Exponential}
+ACTIONS: dict[str, Any] = {kind.__name__: kind for kind in (Draw, Pour, Transfer)}
+STRAIN = ("name", "m_max", "biomass_yield", "growth", "division", "kernel", "death", "withdrawal")
+INOCULUM = ("count", "biomass", "masses", "time")
 
 
 def describe(culture: Culture) -> dict[str, Any]:
     """What is not built in is named and marked ``external``, and cannot be made again."""
     strains = []
     for strain in culture.strains:
-        inocula = [_fields(each, _INOCULUM) for each in culture._inocula_of(strain)]
-        strains.append(
-            {**_fields(strain, ("name", "m_max", "biomass_yield", *_LAWS)), "inocula": inocula}
-        )
+        inocula = [_fields(each, INOCULUM) for each in culture._inocula_of(strain)]
+        strains.append({**_fields(strain, STRAIN), "inocula": inocula})
     reactor = _reactor(culture.reactor)
     return {"substrate": _plain(culture.substrate), "reactor": reactor, "strains": strains}
 
@@ -62,22 +44,22 @@ def _reactor(reactor: Reactor) -> dict[str, Any]:
         if callable(source):
             table[name] = _plain(source)
             table[name]["function"] = table[name].pop("law", type(source).__name__)
-            if type(source) not in _FUNCTIONS.values():
+            if type(source) not in FUNCTIONS.values():
                 table[name]["external"] = True
         elif source != 0 or name in ("dilution", "feed"):
             table[name] = _plain(source)
     if reactor.actions:
         table["actions"] = [
-            {"action": name, **_fields(each, _arguments(kind))}
+            {"action": name, **_fields(each, keys_of(kind))}
             for each in reactor.actions
-            for name, kind in _ACTIONS.items()
+            for name, kind in ACTIONS.items()
             if isinstance(each, kind)
         ]
     return table
 
 
-def _arguments(action: Any) -> list[str]:
-    return [each.name for each in fields(action)]
+def keys_of(part: Any) -> list[str]:
+    return [each.name for each in fields(part)]
 
 
 def _fields(source: object, names: Iterable[str]) -> dict[str, Any]:
@@ -112,228 +94,5 @@ def _plain(value: Any, depth: int = 0) -> Any:
         not inspect.isroutine(value) and (callable(value) or hasattr(value, "pdf")) and depth < 6
     )
     own = {key: _plain(each, depth + 1) for key, each in settings(value).items()} if is_law else {}
-    built_in = (BUILT_IN | _FUNCTIONS).get(name) is type(value) and vars(value).keys() <= own.keys()
+    built_in = (BUILT_IN | FUNCTIONS).get(name) is type(value) and vars(value).keys() <= own.keys()
     return {**own, "law": name, **({} if built_in else {"external": True})}
-
-
-def checked(
-    table: Any, place: Place, allowed: Iterable[str], needed: Iterable[str] = ()
-) -> dict[str, Any]:
-    if not isinstance(table, dict):
-        raise DescriptionError(place, f"a table of keys is needed here, not {table!r}")
-    allowed = list(allowed)
-    for key in table:
-        if key not in allowed:
-            hint = nearest(key, allowed) if allowed else "none applies here"
-            raise DescriptionError((*place, key), f"unknown key {key!r}; {hint}")
-    for key in needed:
-        if key not in table:
-            raise DescriptionError(place, f"the key {key!r} is missing")
-    return table
-
-
-def made(place: Place, make: Callable[..., Any], **arguments: Any) -> Any:
-    try:
-        return make(**arguments)
-    except (ValueError, TypeError, OverflowError) as error:
-        first_word = str(error).partition(" ")[0]
-        raise DescriptionError(
-            (*place, first_word) if first_word in arguments else place, str(error)
-        ) from error
-
-
-class Builder:
-    """Makes a culture from a description. It only calls the classes that it is given.
-
-    It reads tables from ``folder``, and no file at all without one.
-    """
-
-    def __init__(
-        self, plugins: Mapping[str, Any] | None = None, folder: Path | None = None
-    ) -> None:
-        plugins = plugins or {}
-        self._classes = BUILT_IN | {n: each for n, each in plugins.items() if inspect.isclass(each)}
-        self._functions, self._folder = {**_FUNCTIONS, **plugins}, folder
-
-    def culture(self, description: dict[str, Any], units: Units | None = None) -> Culture:
-        reactor = self._reactor(description["reactor"], ("reactor",), units or NO_UNITS)
-        inocula = [
-            inoculum
-            for number, table in enumerate(_tables(description["strains"], ("strains",)))
-            for inoculum in self._inocula(table, ("strains", number))
-        ]
-        return made(
-            (),
-            Culture,
-            reactor=reactor,
-            inocula=inocula,
-            substrate=self._value(description["substrate"], ("substrate",)),
-            units=units,
-        )
-
-    def _reactor(self, table: Any, place: Place, units: Units) -> Any:
-        parts = dict(checked(table, place, ["volume", *INPUTS, "actions"], ["volume"]))
-        for name in INPUTS:
-            if isinstance(table.get(name), dict):
-                parts[name] = self._input(table[name], (*place, name), units)
-        if table.get("actions", []) != []:
-            listed = enumerate(_tables(table["actions"], (*place, "actions")))
-            parts["actions"] = [_action(each, (*place, "actions", i)) for i, each in listed]
-        return made(place, Reactor, **parts)
-
-    def _input(self, table: dict[str, Any], place: Place, units: Units) -> Any:
-        _refuse_external(table, place)
-        if "law" in table:
-            if "period" not in table:
-                cure = "a function of time has the key 'function' in place of 'law'"
-                raise DescriptionError(place, f"a controller needs the key 'period'; {cure}")
-            law = self._law({key: each for key, each in table.items() if key != "period"}, place)
-            return made(place, Feedback, law=law, period=table["period"])
-        if "function" in table:
-            return self._law(table, place, "function")
-        if "file" in table:
-            return self._logged(table, place, units)
-        keys, forms = ("times", "values"), ("law", "function", "file")
-        for key in table:  # a misspelt form is named before the keys that go with it
-            hint = nearest(key, [*keys, "linear", *forms])
-            if hint.endswith(tuple(f"{form!r}?" for form in forms)):
-                raise DescriptionError((*place, key), f"unknown key {key!r}; {hint}")
-        return made(place, Schedule, **checked(table, place, [*keys, "linear"], keys))
-
-    def _logged(self, table: dict[str, Any], place: Place, units: Units) -> Any:
-        if self._folder is None:
-            raise DescriptionError(place, "only a scenario file may name another file")
-        own = ["column", "time", "scale", "initial", "skip_gaps", "linear"]
-        reading = constructor_names(Options)
-        checked(table, place, ["file", *own, *reading], ["column"])
-        for key in table.keys() & {"file", "column", "time"}:
-            made((*place, key), instance, name=key, value=table[key], kind=str, example='"pump"')
-        path = self._folder / table["file"]
-        try:
-            log = made(place, read_table, path=path, **{k: table[k] for k in reading if k in table})
-        except OSError as error:
-            message = f"{path} cannot be read ({error.strerror}); it is relative to the scenario"
-            raise DescriptionError((*place, "file"), message) from error
-        if "scale" not in table:
-            wanted = unit_of(units, str(place[-1]))
-            made(place, check_unit, table=log, column=table["column"], wanted=wanted)
-        given = {key: table[key] for key in own if key in table}
-        return made(place, Schedule.from_table, table=log, units=units, **given)
-
-    def _inocula(self, table: Any, place: Place) -> list[Inoculum]:
-        own = ("name", "m_max", "biomass_yield", *_LAWS)
-        checked(table, place, (*own, *_INOCULUM, "inocula"), ["growth"])
-        strain = made(
-            place, Strain, **self._values({k: v for k, v in table.items() if k in own}, place)
-        )
-        inline = {key: value for key, value in table.items() if key in _INOCULUM}
-        listed = _tables(table["inocula"], (*place, "inocula")) if "inocula" in table else []
-        parts = [((*place, "inocula", number), each) for number, each in enumerate(listed)]
-        return [
-            made(
-                where,
-                Inoculum,
-                strain=strain,
-                **self._values(checked(each, where, _INOCULUM), where),
-            )
-            for where, each in [(place, inline)] * bool(inline or not parts) + parts
-        ]
-
-    def _values(self, table: dict[str, Any], place: Place) -> dict[str, Any]:
-        return {key: self._value(value, (*place, key)) for key, value in table.items()}
-
-    def _value(self, value: Any, place: Place) -> Any:
-        if not isinstance(value, dict):
-            return value
-        _refuse_external(value, place)
-        if place[-1] in ("masses", "substrate"):
-            return _distribution(value, place)
-        return self._law(value, place)
-
-    def _law(self, table: dict[str, Any], place: Place, key: str = "law") -> Any:
-        name, known = _named(table, place, key), self._classes if key == "law" else self._functions
-        if name not in known:
-            hint = f"{nearest(name, known)} Your own {key}s need --plugin"
-            raise DescriptionError((*place, key), f"unknown {key} {name!r}; {hint}")
-        kind = known[name]
-        if not inspect.isclass(kind):
-            checked(table, place, [key])
-            return kind
-        checked(table, place, [key, *constructor_names(kind)])
-        return made(
-            place, kind, **self._values({k: v for k, v in table.items() if k != key}, place)
-        )
-
-
-def _refuse_external(table: dict[str, Any], place: Place) -> None:
-    if table.get("external"):
-        raise DescriptionError(place, "this part was not built in, so it cannot be made again")
-
-
-def _action(table: Any, place: Place) -> Any:
-    checked(table, place, ["action", *(name for k in _ACTIONS.values() for name in _arguments(k))])
-    name = _named(table, place, "action")
-    if name not in _ACTIONS:
-        hint = nearest(name, _ACTIONS)
-        raise DescriptionError((*place, "action"), f"unknown action {name!r}; {hint}")
-    keys = _arguments(_ACTIONS[name])
-    arguments = dict(checked(table, place, ["action", *keys], keys[:2]))
-    del arguments["action"]
-    if isinstance(table["times"], dict):
-        where = (*place, "times")
-        rule = checked(table["times"], where, ("start", "stop", "every"), ("stop", "every"))
-        arguments["times"] = made(where, _regular_times, **rule)
-    return made(place, _ACTIONS[name], **arguments)
-
-
-def _regular_times(stop: float, every: float, start: float | None = None) -> list[float]:
-    """Counted in decimals, so that the third step of 0.1 is at 0.3, and ``stop`` is not missed."""
-    every, stop = positive("every", every), non_negative("stop", stop)
-    start = every if start is None else non_negative("start", start)
-    if stop < start:
-        raise ValueError(f"stop = {stop:g} is before the first time, {start:g}; raise it")
-    first, last, step = (Fraction(repr(each)) for each in (start, stop, every))
-    count = (last - first) // step + 1
-    if count > _MOST_TIMES:
-        raise ValueError(f"every = {every:g} gives over {_MOST_TIMES:.0e} times; lengthen it")
-    scale = lcm(first.denominator, step.denominator)
-    origin, stride = int(first * scale), int(step * scale)
-    return [(origin + number * stride) / scale for number in range(count)]
-
-
-def _named(table: dict[str, Any], place: Place, key: str) -> str:
-    if not isinstance(table.get(key), str):
-        for other in table:
-            if other != key and nearest(other, [key]).startswith("did"):
-                raise DescriptionError(
-                    (*place, other), f"unknown key {other!r}; did you mean {key!r}?"
-                )
-        raise DescriptionError(place, f'this needs {key} = "NAME"')
-    return str(table[key])
-
-
-def _distribution(table: dict[str, Any], place: Place) -> Any:
-    import scipy.stats
-
-    families = {
-        n: f for n, f in vars(scipy.stats).items() if isinstance(f, scipy.stats.rv_continuous)
-    }
-    name = _named(table, place, "distribution")
-    if name not in families:
-        hint = nearest(name, families)
-        raise DescriptionError((*place, "distribution"), f"unknown distribution {name!r}; {hint}")
-    shapes = (families[name].shapes or "").replace(",", " ").split()
-    arguments = {**checked(table, place, ["distribution", *shapes, "loc", "scale"], shapes)}
-    del arguments["distribution"]
-    for key, value in arguments.items():
-        if not is_number(value):
-            raise DescriptionError((*place, key), f"{key} must be a number, not {value!r}")
-    return families[name](**arguments)
-
-
-def _tables(value: Any, place: Place) -> list[Any]:
-    if isinstance(value, dict):
-        return [value]
-    if not isinstance(value, list) or not value:
-        raise DescriptionError(place, f"this needs at least one table, as [[{place[-1]}]] starts")
-    return value

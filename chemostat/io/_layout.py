@@ -12,7 +12,8 @@ from ..culture import Units
 from ..culture._units import unit_of
 from ..results import Ensemble, Sweep, Trajectory
 from ..results._series import VESSEL, compact, series_of
-from ._description import Builder, DescriptionError, describe
+from ._builder import Builder, DescriptionError
+from ._description import describe
 from ._implied import implied_series
 
 Result = Trajectory | Ensemble | Sweep

@@ -27,7 +27,7 @@ from ..analysis import reduce
 from ..culture import Culture, Units
 from ..kinetics import SpecificGrowthRate
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Upwind
-from ._description import Builder, DescriptionError, Place, checked, made
+from ._builder import Builder, DescriptionError, Place, checked, made
 from ._files import marked_encoding, read_limited, unix_lines
 from ._toml import parse
 

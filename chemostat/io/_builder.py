@@ -1,0 +1,251 @@
+"""From a description to its culture, with the place of any fault."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from math import lcm
+from pathlib import Path
+from typing import Any
+
+from .._checks import instance, is_number, nearest, non_negative, positive
+from .._parameters import constructor_names
+from ..culture import Culture, Inoculum, Reactor, Strain, Units
+from ..culture._reactor import INPUTS
+from ..culture._units import NO_UNITS, unit_of
+from ..inputs import Feedback, Schedule
+from ._description import ACTIONS, BUILT_IN, FUNCTIONS, INOCULUM, STRAIN, keys_of
+from ._logged import check_unit
+from ._measurements import read_table
+from ._measurements.options import Options
+
+Place = tuple[str | int, ...]
+
+_MOST_TIMES = 10**6
+
+
+class DescriptionError(ValueError):
+    def __init__(self, place: Place, message: str) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+def checked(
+    table: Any, place: Place, allowed: Iterable[str], needed: Iterable[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise DescriptionError(place, f"a table of keys is needed here, not {table!r}")
+    allowed = list(allowed)
+    for key in table:
+        if key not in allowed:
+            hint = nearest(key, allowed) if allowed else "none applies here"
+            raise DescriptionError((*place, key), f"unknown key {key!r}; {hint}")
+    for key in needed:
+        if key not in table:
+            raise DescriptionError(place, f"the key {key!r} is missing")
+    return table
+
+
+def made(place: Place, make: Callable[..., Any], **arguments: Any) -> Any:
+    try:
+        return make(**arguments)
+    except (ValueError, TypeError, OverflowError) as error:
+        first_word = str(error).partition(" ")[0]
+        raise DescriptionError(
+            (*place, first_word) if first_word in arguments else place, str(error)
+        ) from error
+
+
+class Builder:
+    """Makes a culture from a description. It only calls the classes that it is given.
+
+    It reads tables from ``folder``, and no file at all without one.
+    """
+
+    def __init__(
+        self, plugins: Mapping[str, Any] | None = None, folder: Path | None = None
+    ) -> None:
+        plugins = plugins or {}
+        self._classes = BUILT_IN | {n: each for n, each in plugins.items() if inspect.isclass(each)}
+        self._functions, self._folder = {**FUNCTIONS, **plugins}, folder
+
+    def culture(self, description: dict[str, Any], units: Units | None = None) -> Culture:
+        reactor = self._reactor(description["reactor"], ("reactor",), units or NO_UNITS)
+        inocula = [
+            inoculum
+            for number, table in enumerate(_tables(description["strains"], ("strains",)))
+            for inoculum in self._inocula(table, ("strains", number))
+        ]
+        return made(
+            (),
+            Culture,
+            reactor=reactor,
+            inocula=inocula,
+            substrate=self._value(description["substrate"], ("substrate",)),
+            units=units,
+        )
+
+    def _reactor(self, table: Any, place: Place, units: Units) -> Any:
+        parts = dict(checked(table, place, ["volume", *INPUTS, "actions"], ["volume"]))
+        for name in INPUTS:
+            if isinstance(table.get(name), dict):
+                parts[name] = self._input(table[name], (*place, name), units)
+        if table.get("actions", []) != []:
+            listed = enumerate(_tables(table["actions"], (*place, "actions")))
+            parts["actions"] = [_action(each, (*place, "actions", i)) for i, each in listed]
+        return made(place, Reactor, **parts)
+
+    def _input(self, table: dict[str, Any], place: Place, units: Units) -> Any:
+        _refuse_external(table, place)
+        if "law" in table:
+            if "period" not in table:
+                cure = "a function of time has the key 'function' in place of 'law'"
+                raise DescriptionError(place, f"a controller needs the key 'period'; {cure}")
+            law = self._law({key: each for key, each in table.items() if key != "period"}, place)
+            return made(place, Feedback, law=law, period=table["period"])
+        if "function" in table:
+            return self._law(table, place, "function")
+        if "file" in table:
+            return self._logged(table, place, units)
+        keys, forms = ("times", "values"), ("law", "function", "file")
+        for key in table:  # a misspelt form is named before the keys that go with it
+            hint = nearest(key, [*keys, "linear", *forms])
+            if hint.endswith(tuple(f"{form!r}?" for form in forms)):
+                raise DescriptionError((*place, key), f"unknown key {key!r}; {hint}")
+        return made(place, Schedule, **checked(table, place, [*keys, "linear"], keys))
+
+    def _logged(self, table: dict[str, Any], place: Place, units: Units) -> Any:
+        if self._folder is None:
+            raise DescriptionError(place, "only a scenario file may name another file")
+        own = ["column", "time", "scale", "initial", "skip_gaps", "linear"]
+        reading = constructor_names(Options)
+        checked(table, place, ["file", *own, *reading], ["column"])
+        for key in table.keys() & {"file", "column", "time"}:
+            made((*place, key), instance, name=key, value=table[key], kind=str, example='"pump"')
+        path = self._folder / table["file"]
+        try:
+            log = made(place, read_table, path=path, **{k: table[k] for k in reading if k in table})
+        except OSError as error:
+            message = f"{path} cannot be read ({error.strerror}); it is relative to the scenario"
+            raise DescriptionError((*place, "file"), message) from error
+        if "scale" not in table:
+            wanted = unit_of(units, str(place[-1]))
+            made(place, check_unit, table=log, column=table["column"], wanted=wanted)
+        given = {key: table[key] for key in own if key in table}
+        return made(place, Schedule.from_table, table=log, units=units, **given)
+
+    def _inocula(self, table: Any, place: Place) -> list[Inoculum]:
+        checked(table, place, (*STRAIN, *INOCULUM, "inocula"), ["growth"])
+        strain = made(
+            place, Strain, **self._values({k: v for k, v in table.items() if k in STRAIN}, place)
+        )
+        inline = {key: value for key, value in table.items() if key in INOCULUM}
+        listed = _tables(table["inocula"], (*place, "inocula")) if "inocula" in table else []
+        parts = [((*place, "inocula", number), each) for number, each in enumerate(listed)]
+        return [
+            made(
+                where,
+                Inoculum,
+                strain=strain,
+                **self._values(checked(each, where, INOCULUM), where),
+            )
+            for where, each in [(place, inline)] * bool(inline or not parts) + parts
+        ]
+
+    def _values(self, table: dict[str, Any], place: Place) -> dict[str, Any]:
+        return {key: self._value(value, (*place, key)) for key, value in table.items()}
+
+    def _value(self, value: Any, place: Place) -> Any:
+        if not isinstance(value, dict):
+            return value
+        _refuse_external(value, place)
+        if place[-1] in ("masses", "substrate"):
+            return _distribution(value, place)
+        return self._law(value, place)
+
+    def _law(self, table: dict[str, Any], place: Place, key: str = "law") -> Any:
+        name, known = _named(table, place, key), self._classes if key == "law" else self._functions
+        if name not in known:
+            hint = f"{nearest(name, known)} Your own {key}s need --plugin"
+            raise DescriptionError((*place, key), f"unknown {key} {name!r}; {hint}")
+        kind = known[name]
+        if not inspect.isclass(kind):
+            checked(table, place, [key])
+            return kind
+        checked(table, place, [key, *constructor_names(kind)])
+        return made(
+            place, kind, **self._values({k: v for k, v in table.items() if k != key}, place)
+        )
+
+
+def _refuse_external(table: dict[str, Any], place: Place) -> None:
+    if table.get("external"):
+        raise DescriptionError(place, "this part was not built in, so it cannot be made again")
+
+
+def _action(table: Any, place: Place) -> Any:
+    checked(table, place, ["action", *(name for k in ACTIONS.values() for name in keys_of(k))])
+    name = _named(table, place, "action")
+    if name not in ACTIONS:
+        hint = nearest(name, ACTIONS)
+        raise DescriptionError((*place, "action"), f"unknown action {name!r}; {hint}")
+    keys = keys_of(ACTIONS[name])
+    arguments = dict(checked(table, place, ["action", *keys], keys[:2]))
+    del arguments["action"]
+    if isinstance(table["times"], dict):
+        where = (*place, "times")
+        rule = checked(table["times"], where, ("start", "stop", "every"), ("stop", "every"))
+        arguments["times"] = made(where, _regular_times, **rule)
+    return made(place, ACTIONS[name], **arguments)
+
+
+def _regular_times(stop: float, every: float, start: float | None = None) -> list[float]:
+    """Counted in decimals, so that the third step of 0.1 is at 0.3, and ``stop`` is not missed."""
+    every, stop = positive("every", every), non_negative("stop", stop)
+    start = every if start is None else non_negative("start", start)
+    if stop < start:
+        raise ValueError(f"stop = {stop:g} is before the first time, {start:g}; raise it")
+    first, last, step = (Fraction(repr(each)) for each in (start, stop, every))
+    count = (last - first) // step + 1
+    if count > _MOST_TIMES:
+        raise ValueError(f"every = {every:g} gives over {_MOST_TIMES:.0e} times; lengthen it")
+    scale = lcm(first.denominator, step.denominator)
+    origin, stride = int(first * scale), int(step * scale)
+    return [(origin + number * stride) / scale for number in range(count)]
+
+
+def _named(table: dict[str, Any], place: Place, key: str) -> str:
+    if not isinstance(table.get(key), str):
+        for other in table:
+            if other != key and nearest(other, [key]).startswith("did"):
+                raise DescriptionError(
+                    (*place, other), f"unknown key {other!r}; did you mean {key!r}?"
+                )
+        raise DescriptionError(place, f'this needs {key} = "NAME"')
+    return str(table[key])
+
+
+def _distribution(table: dict[str, Any], place: Place) -> Any:
+    import scipy.stats
+
+    families = {
+        n: f for n, f in vars(scipy.stats).items() if isinstance(f, scipy.stats.rv_continuous)
+    }
+    name = _named(table, place, "distribution")
+    if name not in families:
+        hint = nearest(name, families)
+        raise DescriptionError((*place, "distribution"), f"unknown distribution {name!r}; {hint}")
+    shapes = (families[name].shapes or "").replace(",", " ").split()
+    arguments = {**checked(table, place, ["distribution", *shapes, "loc", "scale"], shapes)}
+    del arguments["distribution"]
+    for key, value in arguments.items():
+        if not is_number(value):
+            raise DescriptionError((*place, key), f"{key} must be a number, not {value!r}")
+    return families[name](**arguments)
+
+
+def _tables(value: Any, place: Place) -> list[Any]:
+    if isinstance(value, dict):
+        return [value]
+    if not isinstance(value, list) or not value:
+        raise DescriptionError(place, f"this needs at least one table, as [[{place[-1]}]] starts")
+    return value

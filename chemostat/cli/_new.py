@@ -30,6 +30,13 @@ feed = {feed}  # or a schedule, with linear = true for ramps
 # times = {{ start = 24, stop = 240, every = 24 }}  # or a list
 # keep = 0.01
 
+# [[solutes]]  # repeat this table for each further substrate, product or gas
+# name = "co2"
+# initial = 0.5
+# feed = 0.0  # an input, as the reactor's are
+# transfer = 100.0  # k_L a, toward saturation; also an input
+# saturation = 0.5
+
 [[strains]]  # repeat this table for each strain
 name = "cells"
 biomass_yield = 1.0
@@ -43,6 +50,8 @@ division = {division}
 kernel = {kernel}
 # death = 0.01
 # withdrawal = 1.0
+# maintenance = 0.02  # substrate per biomass per time
+# products = [{{ name = "co2", per_growth = 1.2, per_biomass = 0.0 }}]  # each is a solute
 
 [[strains.inocula]]  # repeat this table to add more cells later
 time = 0.0

@@ -20,11 +20,11 @@ _DIMENSIONS = {
     quantity: dimension
     for dimension, quantities in {
         "time": "time washout_time",
-        "concentration": "substrate biomass feed",
+        "concentration": "substrate biomass feed solute",
         "mass": "mass",
         "volume": "volume",
         "volume/time": "inflow outflow",
-        "1/time": "rate dilution",
+        "1/time": "rate dilution transfer",
         "1/mass": "density",
         "mass/time": "speed",
         "concentration/time": "productivity",

@@ -9,10 +9,12 @@ from typing import Any
 
 from .._checks import instance, is_number, nearest, non_negative, positive
 from .._parameters import constructor_names
-from ..culture import Culture, Inoculum, Reactor, Strain, Units
+from ..culture import Culture, Inoculum, Product, Reactor, Solute, Strain, Units
 from ..culture._reactor import INPUTS
+from ..culture._solutes import SOLUTE_INPUTS, arguments_of
 from ..culture._units import NO_UNITS, unit_of
 from ..inputs import Feedback, Schedule
+from ..kinetics._growth import metabolism_of
 from ._description import ACTIONS, BUILT_IN, FUNCTIONS, INOCULUM, STRAIN, keys_of
 from ._logged import check_unit
 from ._measurements import read_table
@@ -69,11 +71,14 @@ class Builder:
         self._functions, self._folder = {**FUNCTIONS, **plugins}, folder
 
     def culture(self, description: dict[str, Any], units: Units | None = None) -> Culture:
-        reactor = self._reactor(description["reactor"], ("reactor",), units or NO_UNITS)
+        labels = units or NO_UNITS
+        solutes = [self._solute(*each, labels) for each in _listed(description, (), "solutes")]
+        known = [each.name for each in solutes]
+        reactor = self._reactor(description["reactor"], ("reactor",), labels, known)
         inocula = [
             inoculum
             for number, table in enumerate(_tables(description["strains"], ("strains",)))
-            for inoculum in self._inocula(table, ("strains", number))
+            for inoculum in self._inocula(table, ("strains", number), known)
         ]
         return made(
             (),
@@ -81,18 +86,25 @@ class Builder:
             reactor=reactor,
             inocula=inocula,
             substrate=self._value(description["substrate"], ("substrate",)),
+            solutes=solutes,
             units=units,
         )
 
-    def _reactor(self, table: Any, place: Place, units: Units) -> Any:
-        parts = dict(checked(table, place, ["volume", *INPUTS, "actions"], ["volume"]))
-        for name in INPUTS:
-            if isinstance(table.get(name), dict):
-                parts[name] = self._input(table[name], (*place, name), units)
-        if table.get("actions", []) != []:
-            listed = enumerate(_tables(table["actions"], (*place, "actions")))
-            parts["actions"] = [_action(each, (*place, "actions", i)) for i, each in listed]
+    def _solute(self, table: Any, place: Place, units: Units) -> Any:
+        checked(table, place, keys_of(Solute), ["name"])
+        return made(place, Solute, **self._with_inputs(table, place, SOLUTE_INPUTS, units))
+
+    def _reactor(self, table: Any, place: Place, units: Units, solutes: list[str]) -> Any:
+        checked(table, place, ["volume", *INPUTS, "actions"], ["volume"])
+        parts = self._with_inputs(table, place, INPUTS, units)
+        parts["actions"] = [_action(*each, solutes) for each in _listed(table, place, "actions")]
         return made(place, Reactor, **parts)
+
+    def _with_inputs(
+        self, table: dict[str, Any], place: Place, names: Iterable[str], units: Units
+    ) -> dict[str, Any]:
+        tables = [name for name in names if isinstance(table.get(name), dict)]
+        return table | {name: self._input(table[name], (*place, name), units) for name in tables}
 
     def _input(self, table: dict[str, Any], place: Place, units: Units) -> Any:
         _refuse_external(table, place)
@@ -133,11 +145,20 @@ class Builder:
         given = {key: table[key] for key in own if key in table}
         return made(place, Schedule.from_table, table=log, units=units, **given)
 
-    def _inocula(self, table: Any, place: Place) -> list[Inoculum]:
+    def _strain(self, table: dict[str, Any], place: Place, solutes: list[str]) -> Any:
+        own = {key: table[key] for key in table if key in STRAIN and key != "products"}
+        products = [_product(*each, solutes) for each in _listed(table, place, "products")]
+        strain = made(place, Strain, **self._values(own, place), products=products)
+        if metabolism := metabolism_of(strain.growth):
+            where = (*place, "growth")
+            for name in metabolism._solutes:
+                _need_solute(name, where, solutes)
+            made(where, arguments_of, metabolism=metabolism, solutes=solutes)
+        return strain
+
+    def _inocula(self, table: Any, place: Place, solutes: list[str]) -> list[Inoculum]:
         checked(table, place, (*STRAIN, *INOCULUM, "inocula"), ["growth"])
-        strain = made(
-            place, Strain, **self._values({k: v for k, v in table.items() if k in STRAIN}, place)
-        )
+        strain = self._strain(table, place, solutes)
         inline = {key: value for key, value in table.items() if key in INOCULUM}
         listed = _tables(table["inocula"], (*place, "inocula")) if "inocula" in table else []
         parts = [((*place, "inocula", number), each) for number, each in enumerate(listed)]
@@ -182,7 +203,19 @@ def _refuse_external(table: dict[str, Any], place: Place) -> None:
         raise DescriptionError(place, "this part was not built in, so it cannot be made again")
 
 
-def _action(table: Any, place: Place) -> Any:
+def _need_solute(name: str, place: Place, solutes: list[str]) -> None:
+    if name not in solutes:
+        hint = f", or {nearest(name, solutes)}" if solutes else ""
+        raise DescriptionError(place, f"unknown solute {name!r}; add it under [[solutes]]{hint}")
+
+
+def _product(table: Any, place: Place, solutes: list[str]) -> Any:
+    product = made(place, Product, **checked(table, place, keys_of(Product), ["name"]))
+    _need_solute(product.name, (*place, "name"), solutes)
+    return product
+
+
+def _action(table: Any, place: Place, solutes: list[str]) -> Any:
     checked(table, place, ["action", *(name for k in ACTIONS.values() for name in keys_of(k))])
     name = _named(table, place, "action")
     if name not in ACTIONS:
@@ -195,7 +228,10 @@ def _action(table: Any, place: Place) -> Any:
         where = (*place, "times")
         rule = checked(table["times"], where, ("start", "stop", "every"), ("stop", "every"))
         arguments["times"] = made(where, _regular_times, **rule)
-    return made(place, ACTIONS[name], **arguments)
+    action = made(place, ACTIONS[name], **arguments)
+    for solute in arguments.get("solutes") or ():
+        _need_solute(solute, (*place, "solutes", solute), solutes)
+    return action
 
 
 def _regular_times(stop: float, every: float, start: float | None = None) -> list[float]:
@@ -249,3 +285,9 @@ def _tables(value: Any, place: Place) -> list[Any]:
     if not isinstance(value, list) or not value:
         raise DescriptionError(place, f"this needs at least one table, as [[{place[-1]}]] starts")
     return value
+
+
+def _listed(table: dict[str, Any], place: Place, key: str) -> list[tuple[Any, Place]]:
+    """The tables under a key that may be left out, each with its place."""
+    tables = _tables(table[key], (*place, key)) if table.get(key, []) != [] else []
+    return [(each, (*place, key, number)) for number, each in enumerate(tables)]

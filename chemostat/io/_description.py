@@ -11,9 +11,11 @@ from .. import kinetics
 from .._checks import is_number
 from .._distributions import is_distribution
 from .._parameters import distribution_settings, settings
-from ..culture import Culture, Draw, Pour, Reactor, Transfer
+from ..culture import Culture, Draw, Inoculum, Pour, Product, Reactor, Strain, Transfer
 from ..culture._reactor import INPUTS
+from ..culture._solutes import SOLUTE_INPUTS
 from ..inputs import Feedback, Schedule
+from ..kinetics._growth import metabolism_of
 from ._exponential import Exponential
 
 BUILT_IN: dict[str, Any] = {
@@ -23,31 +25,50 @@ BUILT_IN: dict[str, Any] = {
 }
 FUNCTIONS: dict[str, Any] = {"Exponential": Exponential}
 ACTIONS: dict[str, Any] = {kind.__name__: kind for kind in (Draw, Pour, Transfer)}
-STRAIN = ("name", "m_max", "biomass_yield", "growth", "division", "kernel", "death", "withdrawal")
+EXCHANGES = ("biomass_yield", "maintenance", "products")
+STRAIN = ("name", "m_max", *EXCHANGES, "growth", "division", "kernel", "death", "withdrawal")
 INOCULUM = ("count", "biomass", "masses", "time")
 
 
 def describe(culture: Culture) -> dict[str, Any]:
     """What is not built in is named and marked ``external``, and cannot be made again."""
-    strains = []
-    for strain in culture.strains:
-        inocula = [_fields(each, INOCULUM) for each in culture._inocula_of(strain)]
-        strains.append({**_fields(strain, STRAIN), "inocula": inocula})
-    reactor = _reactor(culture.reactor)
-    return {"substrate": _plain(culture.substrate), "reactor": reactor, "strains": strains}
+    table = {
+        "substrate": _plain(culture.substrate),
+        "reactor": _reactor(culture.reactor),
+        "strains": [_strain(each, culture._inocula_of(each)) for each in culture.strains],
+    }
+    if culture.solutes:
+        table["solutes"] = [
+            _fields(each, ("name", "initial", "saturation"))
+            | {name: _input(getattr(each, name)) for name in SOLUTE_INPUTS}
+            for each in culture.solutes
+        ]
+    return table
+
+
+def _strain(strain: Strain, inocula: list[Inoculum]) -> dict[str, Any]:
+    unused = [
+        name for name in EXCHANGES if metabolism_of(strain.growth) or not getattr(strain, name)
+    ]
+    table = _fields(strain, [name for name in STRAIN if name not in unused])
+    return table | {"inocula": [_fields(each, INOCULUM) for each in inocula]}
+
+
+def _input(source: Any) -> Any:
+    table = _plain(source)
+    if callable(source):
+        table["function"] = table.pop("law", type(source).__name__)
+        if type(source) not in FUNCTIONS.values():
+            table["external"] = True
+    return table
 
 
 def _reactor(reactor: Reactor) -> dict[str, Any]:
     table: dict[str, Any] = {"volume": reactor.volume}
     for name in INPUTS:
         source = getattr(reactor, name)
-        if callable(source):
-            table[name] = _plain(source)
-            table[name]["function"] = table[name].pop("law", type(source).__name__)
-            if type(source) not in FUNCTIONS.values():
-                table[name]["external"] = True
-        elif source != 0 or name in ("dilution", "feed"):
-            table[name] = _plain(source)
+        if callable(source) or source != 0 or name in ("dilution", "feed"):
+            table[name] = _input(source)
     if reactor.actions:
         table["actions"] = [
             {"action": name, **_fields(each, keys_of(kind))}
@@ -76,6 +97,10 @@ def _plain(value: Any, depth: int = 0) -> Any:
             _plain(each, depth + 1)
             for each in np.atleast_1d(np.array(value, dtype=object)).tolist()
         ]
+    if isinstance(value, dict) and all(map(is_number, value.values())):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, Product):
+        return _fields(value, keys_of(Product))
     if isinstance(value, Schedule):
         form = {"linear": True} if value.linear else {}
         return {"times": list(value.times), "values": list(value.values), **form}

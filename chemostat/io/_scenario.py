@@ -25,7 +25,7 @@ from .._limits import check_runs
 from .._parameters import constructor_names
 from ..analysis import reduce
 from ..culture import Culture, Units
-from ..kinetics import SpecificGrowthRate
+from ..kinetics import Metabolism, SpecificGrowthRate
 from ..models import BDP, IBM, IDE, ODE, SDE, Hybrid, Model, Upwind
 from ._builder import Builder, DescriptionError, Place, checked, made
 from ._files import marked_encoding, read_limited, unix_lines
@@ -57,7 +57,8 @@ class Scenario:
     def culture_for(self, kind: object) -> Culture:
         """The reduced one, if this kind of model has no masses and growth depends on them."""
         has_no_masses = isinstance(kind, type) and issubclass(kind, ODE | BDP | SDE)
-        is_specific = (isinstance(each.growth, SpecificGrowthRate) for each in self.culture.strains)
+        laws = [each.growth for each in self.culture.strains]
+        is_specific = (isinstance(law, SpecificGrowthRate | Metabolism) for law in laws)
         return reduce(self.culture) if has_no_masses and not all(is_specific) else self.culture
 
     def model(self, name: str, culture: Culture | None = None) -> Model:
@@ -109,7 +110,7 @@ def models_with(plugins: Mapping[str, Any]) -> dict[str, Any]:
 
 def _scenario(path: Path, document: dict[str, Any], plugins: Mapping[str, Any]) -> Scenario:
     kinds = models_with(plugins)
-    checked(document, (), [*_CULTURE, "run", "units", *kinds], _CULTURE)
+    checked(document, (), [*_CULTURE, "solutes", "run", "units", *kinds], _CULTURE)
     culture = Builder(plugins, path.parent).culture(document, _units(document.get("units", {})))
     keys = ("models", "until", "points", "times", "runs", "seed", "snapshots")
     run = checked(document.get("run", {}), ("run",), keys)

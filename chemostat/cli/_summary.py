@@ -16,7 +16,8 @@ _MOST_POINTS = 20
 
 def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
     units = results[0].units
-    rows = [["", *(f"{c} ({unit})" if (unit := unit_of(units, c)) else c for c in _CURVES)]]
+    headers = [(name, name) for name in _CURVES] + [(n, "solute") for n in results[0].solutes]
+    rows = [["", *(f"{n} ({unit})" if (unit := unit_of(units, q)) else n for n, q in headers)]]
     notes = []
     for result in results:
         if isinstance(result, Sweep):
@@ -28,7 +29,7 @@ def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
         title = (
             f"{result.label}, {len(result)} runs" if isinstance(result, Ensemble) else result.label
         )
-        rows.append([title, *(_last(getattr(result, curve)) for curve in _CURVES)])
+        rows.append([title, *_ends(result)])
         if len(result.strains) > 1:
             for strain, part in result.strains.items():
                 rows.append([f"  {strain}", "", _last(part.biomass), _last(part.count)])
@@ -38,7 +39,7 @@ def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
                 f"{result.label}: mean ± standard deviation; {lost} of {len(result)} runs washed "
                 f"out; --seed {result.seed.entropy} repeats them"
             )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(len, column)) for column in itertools.zip_longest(*rows, fillvalue="")]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     end = with_unit(results[0].times[-1], units, "time")
     return "\n".join([f"{name} at time {end}", *table, *notes])
@@ -49,10 +50,13 @@ def _points(sweep: Sweep) -> list[list[str]]:
     for index in itertools.islice(np.ndindex(sweep.shape), _MOST_POINTS):
         values = zip(sweep.parameters.items(), index, strict=True)
         place = ", ".join(f"{name} = {axis[i]:g}" for (name, axis), i in values)
-        rows.append(
-            [f"{sweep.label}, {place}", *(_last(getattr(sweep[index], each)) for each in _CURVES)]
-        )
-    return rows + [["and so on", "", "", ""]] * (math.prod(sweep.shape) > _MOST_POINTS)
+        rows.append([f"{sweep.label}, {place}", *_ends(sweep[index])])
+    return rows + [["and so on"]] * (math.prod(sweep.shape) > _MOST_POINTS)
+
+
+def _ends(result: Ensemble | Trajectory) -> list[str]:
+    curves = [getattr(result, name) for name in _CURVES]
+    return [_last(values) for values in (*curves, *result.solutes.values())]
 
 
 def _last(values: Any) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..culture._units import unit_of
 from ..results import Sweep
-from ..results._series import VESSEL, compact, series_of
+from ..results._series import VESSEL, compact, is_built_in, quantity_of, series_of
 from ._layout import (
     Result,
     axes_of,
@@ -57,7 +57,7 @@ def _places(result: Result) -> dict[str, str | float]:
     for name, values in series_of(result).items():
         least = compact(values)
         place: str | float = series_name(name, axes)
-        if name in VESSEL and least.size == 1:
+        if is_built_in(name) and quantity_of(name) != "solute" and least.size == 1:
             place = least.item()
         for axis, grid in zip(axes, grids, strict=False):
             if name in VESSEL and axis in (name, f"reactor.{name}") and np.array_equal(least, grid):
@@ -68,7 +68,9 @@ def _places(result: Result) -> dict[str, str | float]:
 
 def units_of_columns(result: Result, columns: Iterable[str]) -> dict[str, str]:
     """Those that are known."""
-    quantities = {name: name.partition(" of ")[0].removeprefix("vessel_") for name in columns}
+    axes = axes_of(result)
+    of_series = {series_name(key, axes): quantity_of(key) for key in series_of(result)}
+    quantities = {name: of_series.get(name, name.partition(" of ")[0]) for name in columns}
     units = {name: unit_of(result.units, quantity) for name, quantity in quantities.items()}
     return {name: unit for name, unit in (units | units_of_axes(result)).items() if unit}
 

@@ -1,6 +1,7 @@
 """Any result as runs along one axis, with what is needed to give it its own shape again."""
 
 import json
+import re
 from collections.abc import Container
 from dataclasses import asdict, replace
 from typing import Any
@@ -11,7 +12,7 @@ from .._version import __version__
 from ..culture import Units
 from ..culture._units import unit_of
 from ..results import Ensemble, Sweep, Trajectory
-from ..results._series import VESSEL, compact, series_of
+from ..results._series import VESSEL, compact, quantity_of, series_of, solute_in, title_of
 from ._builder import Builder, DescriptionError
 from ._description import describe
 from ._implied import implied_series
@@ -22,6 +23,15 @@ FORMAT = 2  # the one written; every earlier one is read
 _AXIS_QUANTITIES = {"initial_substrate": "substrate"} | {
     prefix + name: name for prefix in ("", "reactor.") for name in VESSEL
 }
+_OF_SOLUTE = {"initial": "solute", "saturation": "solute", "feed": "feed", "transfer": "transfer"}
+# What a spreadsheet could take for a formula, and all that either kind of file has of its own.
+_NOT_FOR_A_SOLUTE = re.compile(
+    r"[\W_].*|(solute|curve) .*|(biomass|count|washout_time|feed|transfer) of .*"
+    r"|(model|strain|vessel|snapshot|events|founders|regimes|solute)(_.*)?"
+    r"|cell(_mass)?|piece(_end|_density)?|power|metadata|run|(washout_)?time|substrate|biomass"
+    rf"|count|{'|'.join(VESSEL)}",
+    re.IGNORECASE | re.DOTALL,
+)
 
 
 def flatten(result: Result) -> Ensemble:
@@ -67,13 +77,22 @@ def axis_name(number: int, parameter: str) -> str:
 
 def series_name(name: str, axes: Container[str]) -> str:
     """In a file. A sweep's axis keeps its name, and a user's curve is never taken for another."""
+    if solute_in(name):
+        title = title_of(name)
+        clashes = quantity_of(name) == "solute" and (
+            title in axes or _NOT_FOR_A_SOLUTE.fullmatch(title)
+        )
+        return f"solute {title}" if clashes else title
     if name not in VESSEL:
         return f"curve {name}"
     return f"vessel_{name}" if name in axes else name
 
 
 def units_of_axes(result: Result) -> dict[str, str]:
-    return {name: unit_of(result.units, _AXIS_QUANTITIES.get(name, "")) for name in axes_of(result)}
+    quantities = _AXIS_QUANTITIES | {
+        f"{solute}.{name}": each for solute in result.solutes for name, each in _OF_SOLUTE.items()
+    }
+    return {name: unit_of(result.units, quantities.get(name, "")) for name in axes_of(result)}
 
 
 def metadata_of(result: Result) -> dict[str, Any]:

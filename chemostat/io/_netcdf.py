@@ -2,6 +2,7 @@
 
 import io
 import json
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._extras import require
 from ..culture._units import unit_of
-from ..results._series import VESSEL, compact, series_of
+from ..results._series import compact, is_built_in, quantity_of, series_of, solute_in, title_of
 from ._layout import (
     Result,
     axes_of,
@@ -21,6 +22,8 @@ from ._layout import (
     units_of_axes,
 )
 from ._records import QUANTITIES, pack, unpack
+
+_LONGEST_NAME = 255  # bytes
 
 
 def require_netcdf() -> Any:
@@ -47,20 +50,33 @@ def to_dataset(result: Result) -> Any:
                 variables[f"strain_{name}"] = ("strain", *axes, *last), values
     labels = {**axes, "time": flat.times, "strain": list(flat._names)}
     series = series_of(result)
-    places = {name: series_name(name, axes) for name in series if name in VESSEL}
+    places = {name: _variable_name(name, result) for name in series if is_built_in(name)}
     for name, place in places.items():
-        variables[place] = _without_repeats(series[name], list(axes))
+        if quantity_of(name) == "solute":
+            variables[place] = (*axes, "time"), series[name].copy()
+        else:
+            variables[place] = _without_repeats(series[name], list(axes))
     if curves := result.curves:
         labels["model_curve"] = list(curves)
         variables["model_curves"] = ("model_curve", *axes, "time"), np.stack(list(curves.values()))
     metadata = metadata_of(result) | {"series": json.dumps(places)}
     dataset = xarray.Dataset(variables | pack(flat._extras), labels, metadata)
     of_axes = units_of_axes(result)
+    quantities = QUANTITIES | {place: quantity_of(name) for name, place in places.items()}
     for name, variable in dataset.variables.items():
-        quantity = QUANTITIES.get(name, name.removeprefix("strain_").removeprefix("vessel_"))
+        quantity = quantities.get(name, name.removeprefix("strain_"))
         if unit := of_axes.get(name, unit_of(result.units, quantity)):
             variable.attrs["units"] = unit
     return dataset
+
+
+def _variable_name(key: str, result: Result) -> str:
+    """A solute whose name NetCDF forbids goes by its position."""
+    name, solute = series_name(key, axes_of(result)), solute_in(key)
+    is_legal = name.isprintable() and name == unicodedata.normalize("NFC", name).rstrip()
+    if solute is None or (is_legal and "/" not in name and len(name.encode()) <= _LONGEST_NAME):
+        return name
+    return title_of(key.removesuffix(solute) + f"solute_{list(result.solutes).index(solute)}")
 
 
 def _without_repeats(values: Any, axes: list[str]) -> tuple[tuple[str, ...], Any]:

@@ -1,4 +1,4 @@
-"""Count, biomass, substrate, the phase plane, and the vessel's series."""
+"""Count, biomass, substrate, the phase plane, the solutes, and the vessel's series."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from .._checks import instance, nearest
 from ..analysis import Fit, OperatingDiagram
 from ..culture import Strain
 from ..results import Curves, Ensemble, Sweep, Trajectory
-from ..results._series import VESSEL, compact, series_of
+from ..results._series import GROUPS, VESSEL, compact, is_built_in, quantity_of, series_of, title_of
 from ._analysis import plot_fit, plot_operating_diagram
 from ._key import NEUTRAL, StrainKey, pale
 from ._kinetics import plot_kinetics
@@ -73,9 +73,10 @@ def plot(
         or rises below that for a fifth of the time, or starts below a millionth. On a
         logarithmic axis, zeros and the tail of a long decay run off the bottom.
     series : str or sequence of str, optional
-        What gets a further panel: any of "volume", "dilution", "feed", "inflow", "outflow" and
-        the names in a result's ``curves``. By default, those of the five that change over time,
-        or none with ``axes``.
+        What gets a further panel: any of "volume", "dilution", "feed", "inflow", "outflow", a
+        solute's NAME, "feed of NAME", "transfer of NAME" and the names in a result's ``curves``.
+        By default, each solute, and the volume and the inputs that change over time; or none
+        with ``axes``.
     """
     if not results:
         raise ValueError("plot needs at least one result")
@@ -177,16 +178,22 @@ def _own_axes(results: Sequence[Result], figure: "Figure | None", more: int) -> 
 def _chosen_series(results: Sequence[Result], series: str | Sequence[str] | None) -> list[str]:
     each = [pair for result in results for pair in series_of(result).items()]
     if series is None:
-        varying = {name for name, values in each if name in VESSEL and _varies(compact(values))}
-        return [name for name in VESSEL if name in varying]
+        shown = dict.fromkeys(
+            name
+            for name, values in each
+            if quantity_of(name) == "solute" or (is_built_in(name) and _varies(compact(values)))
+        )
+        solutes, *inputs = GROUPS
+        order = [solutes, *VESSEL, *inputs]
+        return sorted(shown, key=lambda name: order.index(name.partition(".")[0]))
     chosen = [series] if isinstance(series, str) else series
     instance("series", chosen, Collection, "['volume', 'feed']")
-    known = dict.fromkeys(name for name, _ in each)
+    known = {title_of(name): name for name, _ in each}
     for name in chosen:
         if name not in known:
             hint = nearest(str(name), known) if known else "these have none"
             raise ValueError(f"series has {name!r}, which no result has; {hint}")
-    return list(chosen)
+    return [known[name] for name in chosen]
 
 
 def _varies(values: Any) -> bool:
@@ -195,7 +202,7 @@ def _varies(values: Any) -> bool:
 
 
 def _values(result: Result, name: str) -> Any:
-    return getattr(result, name) if name in _OWN_CURVES else result.curves.get(name)
+    return getattr(result, name) if name in _OWN_CURVES else series_of(result).get(name)
 
 
 def _limits(results: Sequence[Result], name: str, scale: str) -> tuple[float, float] | None:
@@ -251,7 +258,7 @@ def _draw(
                 part, label = part.mean(), f"{label} mean"
             style = {"label": literal(label), "linewidth": 1.8, **style}
             panel.plot(getattr(part, x), _values(part, y), **style)
-    if y in VESSEL:
+    if is_built_in(y):
         panel.update_datalim([(0, 0)], updatex=False)
     panel.autoscale_view()
 

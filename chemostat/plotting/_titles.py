@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from ..culture._units import Units, seconds_in, unit_of
+from ..results._series import quantity_of, solute_in, title_of
 from ._style import literal
 
 
@@ -30,5 +31,10 @@ def _meaning(label: str) -> float | str:
 
 
 def titled(name: str, units: Units, quantity: str) -> str:
+    """``name`` may be the key of a solute's series, which tells its own title and quantity."""
+    if solute_in(name):
+        name, quantity = title_of(name), quantity_of(name)
+        # A solute keeps its case, since CO is not Co.
+        name = name if quantity == "solute" else name[0].upper() + name[1:]
     unit = "cells" if quantity == "count" else unit_of(units, quantity)
     return literal(f"{name} ({unit})" if unit else name)

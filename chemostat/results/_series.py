@@ -9,11 +9,31 @@ import numpy as np
 from .._checks import Array
 
 VESSEL = ("volume", "dilution", "feed", "inflow", "outflow")
-GROUPS = ("solutes", "feeds", "transfers")  # each has a series for every solute
+# Each has a series for every solute, of this quantity.
+GROUPS = {"solutes": "solute", "feeds": "feed", "transfers": "transfer"}
 
 
 def key_of(group: str, solute: str) -> str:
     return f"{group}.{solute}"
+
+
+def solute_in(key: str) -> str | None:
+    """Whose series it is, if it is a solute's."""
+    group, _, name = key.partition(".")
+    # No solute has these names, which in a fit follow that of a strain.
+    return name if group in GROUPS and name not in ("", "biomass", "count") else None
+
+
+def quantity_of(key: str) -> str:
+    """For its unit, which a user's curve does not have."""
+    return GROUPS[key.partition(".")[0]] if solute_in(key) else key if key in VESSEL else ""
+
+
+def title_of(key: str) -> str:
+    """As a person names it: ``ethanol``, or ``feed of ethanol``."""
+    if (solute := solute_in(key)) is None:
+        return key
+    return solute if quantity_of(key) == "solute" else f"{quantity_of(key)} of {solute}"
 
 
 def in_group(group: str, series: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from .._parameters import Parameters, rebuilt
 from ..models import Model
 from ..models._model import culture_of_results
 from ..results import Ensemble, Trajectory
+from ..results._series import key_of, title_of
 from ._fit_result import Fit, Series, summarise
 from ._headers import VARIABLES
 from ._least_squares import Bounds, Problem
@@ -39,17 +40,18 @@ def fit(
         A deterministic one. Its culture holds the first guesses.
     data : Ensemble, Trajectory, DataFrame or dict
         An ensemble's mean is weighted by the inverse of its variance, as in the paper.
-        A table has ``time`` and any of ``substrate``, ``biomass`` and ``count``, with NaN for
-        gaps, and may have error bars such as ``biomass_error``. A variable without them is
-        weighted by its own scatter about the fit. Times are converted to the culture's unit,
-        where both state one.
+        A table has ``time`` and any of ``substrate``, ``biomass``, ``count`` and the culture's
+        solutes, with NaN for gaps, and may have error bars such as ``biomass_error``. A variable
+        without them is weighted by its own scatter about the fit. Times are converted to the
+        culture's unit, where both state one.
     parameters : sequence of str, or mapping
         Paths, or unique endings of them. A mapping gives other first guesses.
     bounds : mapping, optional
         (low, high) for any of them, with None for the default. That is from 0 up, unless the
         first guess is negative.
     variables : sequence of str, optional
-        By default all that a table has, and the substrate and biomass of a run or an ensemble.
+        By default all that a table has, and of a run or an ensemble the substrate, the biomass
+        and the solutes that the model has too.
     strain : str, optional
         The data's biomass and count are this strain's. A table may instead have columns
         such as ``mutant.biomass``.
@@ -104,7 +106,7 @@ def fit(
 
 def _on_error_bars(series: list[Series]) -> list[str]:
     return [
-        f"The error bar of {each.name} at time {each.x[each.error.argmin()]:g} is only "
+        f"The error bar of {title_of(each.name)} at time {each.x[each.error.argmin()]:g} is only "
         f"{each.error.min():.2g}, so that the other values count for nothing."
         for each in series
         if each.error is not None and each.error.min() < 1e-5 * np.median(each.error)
@@ -126,26 +128,22 @@ def _observations(
     model: Model, data: Any, variables: Sequence[str] | None, strain: str | None, surviving: bool
 ) -> tuple[list[Series], Array | None, list[str]]:
     """The series, each run's part in the error of an ensemble's mean, and notes on units."""
-    wanted = [variables] if isinstance(variables, str) else variables
-    for name in wanted or ():
-        if name.rpartition(".")[2] not in VARIABLES:
-            raise ValueError(f"variables has {name!r}; choose from {', '.join(VARIABLES)}")
+    solutes = {each.name: key_of("solutes", each.name) for each in model.culture.solutes}
+    wanted = None if variables is None else _keys(variables, solutes)
     scatter, units = None, model.culture.units
     if isinstance(data, Ensemble | Trajectory):
         factor, notes = time_factor(data.units.time if units.time else None, units.time)
         data = data.strains.get(strain or "", data)
+        names = wanted or [*VARIABLES[:2], *(solutes[n] for n in solutes if n in data.solutes)]
         if isinstance(data, Ensemble):
-            series, scatter = _of_ensemble(data, wanted or VARIABLES[:2], surviving)
+            series, scatter = _of_ensemble(data, names, surviving)
         else:
-            series = [
-                Series(name, data.times, curve(data, name), None)
-                for name in wanted or VARIABLES[:2]
-            ]
+            series = [Series(name, data.times, curve(data, name), None) for name in names]
         series = [each._replace(x=factor * each.x) for each in series]
     else:
-        series, notes = from_table(data, [each.name for each in model.culture.strains], units)
+        series, notes = from_table(data, model.culture)
         if missing := set(wanted or ()) - {each.name for each in series}:
-            raise ValueError(f"data has no values of {', '.join(missing)}")
+            raise ValueError(f"data has no values of {', '.join(map(title_of, missing))}")
         series = [each for each in series if wanted is None or each.name in wanted]
     if not series:
         raise ValueError("data has no values to fit, or its runs do not vary; fit one run instead")
@@ -154,6 +152,15 @@ def _observations(
             s._replace(name=f"{strain}.{s.name}") if s.name in VARIABLES[1:] else s for s in series
         ]
     return series, scatter, notes
+
+
+def _keys(variables: Sequence[str], solutes: Mapping[str, str]) -> list[str]:
+    names = [variables] if isinstance(variables, str) else variables
+    for name in names:
+        if name not in solutes and name.rpartition(".")[2] not in VARIABLES:
+            known = ", ".join([*VARIABLES, *solutes])
+            raise ValueError(f"variables has {name!r}; choose from {known}")
+    return [solutes.get(name, name) for name in names]
 
 
 def _of_ensemble(
@@ -212,7 +219,7 @@ def _fit_measurements(
         if np.abs(scatter / earlier - 1).max() < 1e-2:
             break
     notes = [
-        f"{each.name}: {len(each.x)} values, "
+        f"{title_of(each.name)}: {len(each.x)} values, "
         + (
             f"scatter {scatter[i]:.3g}"
             if unknown[i]

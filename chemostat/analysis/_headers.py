@@ -1,10 +1,12 @@
-"""What the name of a column says: its variable, its strain and its unit."""
+"""What the name of a column says: its variable, its strain or solute, and its unit."""
 
+import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ..culture._units import seconds_in
+from ..results._series import key_of
 
 VARIABLES = ("substrate", "biomass", "count")
 
@@ -20,7 +22,7 @@ _ERROR = r"[ _.-]+(?i:error|err|sd|std|se|sem|stderr|sigma)"
 
 
 class Meaning(NamedTuple):
-    name: str  # time, a variable, or a strain's name, a dot and a variable
+    name: str  # time, a variable, the same after a strain's name and a dot, or a solute's key
     is_error: bool
 
 
@@ -40,10 +42,20 @@ def is_unit(text: str) -> bool:
 
 
 def meanings(
-    headers: Sequence[str], strains: Sequence[str], units: Collection[str | None]
+    headers: Sequence[str],
+    strains: Sequence[str],
+    units: Collection[str | None],
+    solutes: Sequence[str] = (),
 ) -> list[Meaning | None]:
     """None for a column that a fit has no use for. ``units`` are labels known to be units."""
-    found = [_meaning(header, headers, strains, units) for header in headers]
+    # `save` and `to_pandas` put this word first where the plain name means something else.
+    spelt = {f"solute {name}" if f"solute {name}" in headers else name: name for name in solutes}
+    found = [
+        Meaning(key_of("solutes", spelt[header]), False)
+        if header in spelt
+        else _meaning(header, headers, strains, units) or _of_solute(header, spelt)
+        for header in headers
+    ]
     for header in (header for header, each in zip(headers, found, strict=True) if each is None):
         for strain in strains:
             near = _of_strain(plain_name(header), [" ".join(strain.lower().split())])
@@ -83,4 +95,24 @@ def _of_strain(header: str, strains: Sequence[str]) -> Meaning | None:
         for strain in strains:
             if strain in header and (found := re.fullmatch(form.format(re.escape(strain)), header)):
                 return Meaning(f"{strain}.{found[1].lower()}", bool(found[2]))
+    return None
+
+
+def _of_solute(header: str, spelt: Mapping[str, str]) -> Meaning | None:
+    """Case counts only if it tells solutes apart, and a name may itself end like a unit."""
+    single = _REPEAT.sub("", header.strip())
+    for reading in (header.strip(), single, _STATED.sub("", single).rstrip()):
+        for ending, flags in itertools.product(("", _ERROR), (0, re.IGNORECASE)):
+            names = [
+                name
+                for text, name in spelt.items()
+                if re.fullmatch(re.escape(text) + ending, reading, flags)
+            ]
+            if len(names) > 1:
+                raise ValueError(
+                    f"column {header!r} could be {' or '.join(map(repr, names))}; give it the "
+                    "solute's exact name with columns= (--column)"
+                )
+            if names:
+                return Meaning(key_of("solutes", names[0]), bool(ending))
     return None

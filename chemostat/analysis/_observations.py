@@ -1,12 +1,15 @@
 """From a table, a run or an ensemble to the series that a fit compares."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array, unmasked
-from ..culture._units import Units, seconds_in
+from ..culture import Culture
+from ..culture._units import seconds_in
+from ..results._series import solute_in, title_of
 from ._fit_result import Series
 from ._headers import meanings, unit_in
 from ._units import concentration_notes, time_factor
@@ -15,7 +18,11 @@ _ROUNDING = 1e-12
 
 
 def curve(result: Any, name: str) -> Array:
-    """``name`` is a variable, or a strain's name, a dot and a variable."""
+    """``name`` is a variable, the same after a strain's name and a dot, or a solute's key."""
+    if solute := solute_in(name):
+        if solute not in result.solutes:
+            raise ValueError(f"data has no values of {solute}")
+        return np.asarray(result.solutes[solute])
     strain, _, variable = name.rpartition(".")
     values = getattr(result.strains[strain] if strain else result, variable)
     if values is None:
@@ -23,7 +30,7 @@ def curve(result: Any, name: str) -> Array:
     return np.asarray(values, dtype=float)
 
 
-def from_table(table: Any, strains: Sequence[str], units: Units) -> tuple[list[Series], list[str]]:
+def from_table(table: Any, culture: Culture) -> tuple[list[Series], list[str]]:
     """The series, in the culture's unit of time, and what must be said about their units."""
     if not isinstance(table, Mapping) and not hasattr(table, "columns"):
         raise TypeError(
@@ -33,16 +40,19 @@ def from_table(table: Any, strains: Sequence[str], units: Units) -> tuple[list[S
     errors: dict[str, list[Array]] = {}
     stated: dict[str, dict[str, str]] = {}  # for each variable, its columns' units
     known = getattr(table, "attrs", {}).get("units", {})
-    found = meanings([str(header) for header in table], strains, [units.concentration])
+    strains, solutes = ([each.name for each in n] for n in (culture.strains, culture.solutes))
+    units = culture.units
+    found = meanings([str(header) for header in table], strains, [units.concentration], solutes)
     for (header, column), meaning in zip(table.items(), found, strict=True):
         if meaning:
             kept = errors if meaning.is_error else values
             kept.setdefault(meaning.name, []).append(_numbers(header, column))
-            if unit := known.get(header) or unit_in(str(header).replace(_strain(meaning.name), "")):
+            if unit := known.get(header) or unit_in(_without_owner(str(header), meaning.name)):
                 stated.setdefault(meaning.name, {})[header] = unit
     if len(values.get("time", ())) != 1 or len(values) < 2:
+        wanted = ", ".join([*solutes, "substrate, biomass and count"])
         raise ValueError(
-            "data needs one column time, and any of substrate, biomass and count, but it has "
+            f"data needs one column time, and any of {wanted}, but it has "
             f"{', '.join(map(repr, table.keys()))}; map them with columns= (--column NAME=HEADER)"
         )
     unit = next(iter(stated.pop("time", {}).values()), None)
@@ -50,14 +60,17 @@ def from_table(table: Any, strains: Sequence[str], units: Units) -> tuple[list[S
         _check_not_renamed({h: u for h, u in known.items() if h not in table}, units.time)
     factor, notes = time_factor(unit, units.time)
     for name, each in stated.items():
-        notes += concentration_notes(name, each, units.concentration)
+        notes += concentration_notes(title_of(name), each, units.concentration)
     times = factor * values.pop("time")[0]
     series = [_series(name, times, columns, errors.get(name)) for name, columns in values.items()]
     return [each for each in series if len(each.x)], notes
 
 
-def _strain(name: str) -> str:
-    return name.rpartition(".")[0]
+def _without_owner(header: str, name: str) -> str:
+    """The name of a strain or of a solute may end like a unit."""
+    if solute := solute_in(name):
+        return re.sub(re.escape(solute), "x", header, count=1, flags=re.IGNORECASE)
+    return header.replace(name.rpartition(".")[0], "")
 
 
 def _check_not_renamed(gone: Mapping[str, str], wanted: str) -> None:
@@ -88,7 +101,8 @@ def _numbers(header: object, column: Any) -> Array:
     return numbers
 
 
-def _series(name: str, times: Array, columns: list[Array], errors: list[Array] | None) -> Series:
+def _series(key: str, times: Array, columns: list[Array], errors: list[Array] | None) -> Series:
+    name = title_of(key)
     if any(len(column) != len(times) for column in [*columns, *(errors or ())]):
         raise ValueError(
             f"{name} must have a value for each of the {len(times)} times; pad with NaN"
@@ -115,4 +129,4 @@ def _series(name: str, times: Array, columns: list[Array], errors: list[Array] |
         )
     # In one order, so that shuffled rows give the very same fit.
     order = np.lexsort((y[seen], x[seen]))
-    return Series(name, x[seen][order], y[seen][order], None if error is None else error[order])
+    return Series(key, x[seen][order], y[seen][order], None if error is None else error[order])

@@ -35,7 +35,7 @@ def concentration_notes(name: str, stated: Mapping[str, str], wanted: str | None
     return [
         f"Note: {header} is in {unit}, and is not converted. The culture is in {wanted}."
         for header, unit in units.values()
-        if wanted and _plain(unit) != _plain(wanted) and not name.endswith("count")
+        if wanted and _plain(unit) != _plain(wanted) and name.rpartition(".")[2] != "count"
     ]
 
 

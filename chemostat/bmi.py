@@ -13,6 +13,7 @@ from ._scenarios import find_scenario
 from .culture import Culture
 from .culture._units import unit_of
 from .models import Model, Simulation
+from .results._series import GROUPS
 
 if TYPE_CHECKING:
     from bmipy import Bmi
@@ -30,11 +31,23 @@ def _is_same(time: float, other: float) -> bool:
     return math.isclose(time, other, rel_tol=1e-10)
 
 
+def _solute_variables(culture: Culture) -> dict[str, tuple[str, str]]:
+    """For each one's name, its keyword in `Simulation.set`, and its solute."""
+    found: dict[str, tuple[str, str]] = {}
+    for solute in culture.solutes:
+        for group, quantity in GROUPS.items():
+            name = solute.name if group == "solutes" else f"{solute.name}_{quantity}"
+            if found.setdefault(name, (group, solute.name)) != (group, solute.name):
+                raise ValueError(f"two variables would be named {name!r}; rename that solute")
+    return found
+
+
 class ChemostatBmi(Bmi):
     """A culture as a component whose variables are scalars.
 
     Its inputs are ``dilution``, ``feed``, ``inflow``, ``outflow`` and ``substrate``. Its outputs
-    are ``substrate``, ``biomass``, ``count`` and ``volume``.
+    are ``substrate``, ``biomass``, ``count`` and ``volume``. Each solute is both, under its name,
+    and adds the inputs ``NAME_feed`` and ``NAME_transfer``.
 
     Parameters
     ----------
@@ -60,6 +73,7 @@ class ChemostatBmi(Bmi):
         self._given_step = None if time_step is None else positive("time_step", time_step)
         self._running: Simulation | None = None
         self._values: dict[str, Array] = {}
+        self._of_solutes: dict[str, tuple[str, str]] = {}
 
     def initialize(self, config_file: str) -> None:
         """Start the scenario with this name, or the one that this file describes."""
@@ -74,9 +88,11 @@ class ChemostatBmi(Bmi):
             deterministic = [name for name in scenario.models if name.lower() in ("ide", "ode")]
             name = (deterministic or scenario.models)[0]
             model = scenario.model(name, scenario.culture_for(scenario.kind(name)))
+        of_solutes = _solute_variables(model.culture)
         self._running = model.start(scenario.seed if self._rng is None else self._rng)
         names = [n for n in (*_INPUTS, *_OUTPUTS) if getattr(self._running, n) is not None]
-        self._values = {name: np.zeros(1) for name in names}
+        self._of_solutes = of_solutes
+        self._values = {name: np.zeros(1) for name in (*names, *of_solutes)}
         self._origin, self._steps = 0.0, 0  # counted, since a sum of steps would drift
         self._publish()
 
@@ -103,17 +119,17 @@ class ChemostatBmi(Bmi):
 
     def _advance(self, time: float) -> None:
         simulation = self._simulation
-        held = {name: self._values[name][0] for name in _INPUTS}
+        held = {name: self._values[name][0] for name in self.get_input_var_names()}
         # The host may have written through a pointer.
-        if written := {n: value for n, value in held.items() if value != getattr(simulation, n)}:
-            simulation.set(**written)
+        if written := {name: value for name, value in held.items() if value != self._now(name)}:
+            self._set(written)
         try:
             simulation.advance(time)
         finally:
             self._publish()
 
     def finalize(self) -> None:
-        self._running, self._values = None, {}
+        self._running, self._values, self._of_solutes = None, {}, {}
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._running or 'not initialized'}>"
@@ -126,19 +142,38 @@ class ChemostatBmi(Bmi):
 
     def _publish(self) -> None:
         for name, value in self._values.items():
-            value[0] = getattr(self._simulation, name)
+            value[0] = self._now(name)
+
+    def _now(self, name: str) -> Any:
+        simulation = self._simulation
+        if name not in self._of_solutes:
+            return getattr(simulation, name)
+        group, solute = self._of_solutes[name]
+        holder = simulation if group == "solutes" else simulation.inputs_at(simulation.time)
+        return getattr(holder, group)[solute]
+
+    def _set(self, values: dict[str, float]) -> None:
+        changes: dict[str, Any] = {}
+        for name, value in values.items():
+            if name in self._of_solutes:
+                group, solute = self._of_solutes[name]
+                changes.setdefault(group, {})[solute] = value
+            else:
+                changes[name] = value
+        self._simulation.set(**changes)
 
     def get_component_name(self) -> str:
         return "chemostat"
 
     def get_input_var_names(self) -> tuple[str, ...]:  # type: ignore[override,unused-ignore]
-        return _INPUTS
+        return (*_INPUTS, *self._of_solutes)
 
     def get_output_var_names(self) -> tuple[str, ...]:  # type: ignore[override,unused-ignore]
-        return tuple(name for name in _OUTPUTS if name in self._values or not self._values)
+        own = (name for name in _OUTPUTS if name in self._values or not self._values)
+        return (*own, *(n for n, (group, _) in self._of_solutes.items() if group == "solutes"))
 
     def get_input_item_count(self) -> int:
-        return len(_INPUTS)
+        return len(self.get_input_var_names())
 
     def get_output_item_count(self) -> int:
         return len(self.get_output_var_names())
@@ -158,14 +193,13 @@ class ChemostatBmi(Bmi):
         return dest
 
     def set_value(self, name: str, src: Array) -> None:
-        """Hold an input at this value from now on, or change the substrate once."""
-        if name not in _INPUTS:
-            raise ValueError(f"{name!r} cannot be set; the inputs are {', '.join(_INPUTS)}")
+        """Hold an input at this value from now on, or change the substrate or a solute once."""
+        if name not in (inputs := self.get_input_var_names()):
+            raise ValueError(f"{name!r} cannot be set; the inputs are {', '.join(inputs)}")
         if np.size(src) != 1:
             raise ValueError(f"{name} is one number, not {src!r}")
-        change: dict[str, Any] = {name: non_negative(name, np.ravel(src)[0])}
-        self._simulation.set(**change)
-        self._values[name][0] = getattr(self._simulation, name)
+        self._set({name: non_negative(name, np.ravel(src)[0])})
+        self._values[name][0] = self._now(name)
 
     def set_value_at_indices(self, name: str, inds: NDArray[Any], src: Array) -> None:
         value = self.get_value_ptr(name).copy()
@@ -174,6 +208,8 @@ class ChemostatBmi(Bmi):
 
     def get_var_units(self, name: str) -> str:
         self.get_value_ptr(name)
+        if name in self._of_solutes:
+            return unit_of(self._units, GROUPS[self._of_solutes[name][0]])
         return "1" if name == "count" else unit_of(self._units, name)
 
     def get_var_type(self, name: str) -> str:

@@ -44,6 +44,7 @@ from .inputs import Feedback, Schedule
 from .io import load, read_table
 from .kinetics import (
     BetaKernel,
+    Bottleneck,
     ConstantDivision,
     ConstantSpecificGrowth,
     Contois,
@@ -90,6 +91,7 @@ __all__ = [
     "SDE",
     "AccuracyWarning",
     "BetaKernel",
+    "Bottleneck",
     "ConstantDivision",
     "ConstantSpecificGrowth",
     "Contois",

@@ -1,5 +1,6 @@
 """The laws of growth and division: abstract classes to subclass, and built-in ones."""
 
+from ._bottleneck import Bottleneck
 from ._division import ConstantDivision, DivisionRate, LogDivision, PowerDivision, StepDivision
 from ._growth import (
     ConstantSpecificGrowth,
@@ -19,6 +20,7 @@ from ._metabolism import Contois, Diauxie, DoubleMonod, Levenspiel, Liebig, Prod
 
 __all__ = [
     "BetaKernel",
+    "Bottleneck",
     "ConstantDivision",
     "ConstantSpecificGrowth",
     "Contois",

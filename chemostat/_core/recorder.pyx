@@ -7,7 +7,10 @@ from .status cimport (
     OVERFLOWED, PAUSED, STALLED, SWITCHING, UNBOUNDED, UNSTABLE,
 )
 
+from .vessel.program import raise_what_was_put_off
+
 cdef double BUDGET = 2e7
+cdef double REACTING = 10, PYTHON = 1000  # slownesses
 
 
 class Status(enum.IntEnum):
@@ -32,7 +35,7 @@ cdef class Recorder:
 
     cdef int size_up(self, medium) except -1:
         self.strains, self.substances = medium.upkeep.shape
-        self.slowness = 1000 if medium.program.calls else 10 if medium.reacts else 1
+        self.slowness = PYTHON if medium.program.calls else REACTING if medium.reacts else 1
         return 0
 
     cdef Outcome run_until(self, double until) noexcept nogil:
@@ -59,4 +62,6 @@ cdef class Recorder:
                 )
                 self.filled += 1
                 self.budget -= 1000
+        if self.slowness == PYTHON:
+            raise_what_was_put_off()
         return FINE if outcome == PAUSED else outcome

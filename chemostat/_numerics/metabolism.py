@@ -70,9 +70,13 @@ class Rates:
 
     def __call__(self, point: Sequence[float]) -> list[float]:
         """By the Python, with NaN where that raises."""
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            return [*map(float, self._listed(*map(np.float64, point)))]
+        with contextlib.suppress(Exception):
+            return self.raw(point)
         return [math.nan] * len(self._names)
+
+    def raw(self, point: Sequence[float]) -> list[float]:
+        with np.errstate(all="ignore"):
+            return [*map(float, self._listed(*map(np.float64, point)))]
 
     def on(self, points: Array) -> Array:
         """A row of rates for each row."""

@@ -127,19 +127,22 @@ def _margins(graph: Graph, decisions: list[int], small: Sequence[float]) -> list
 
 
 def _values(rates: Rates, factors: Array, point: list[float]) -> list[float]:
-    return [value * factor for value, factor in zip(rates(point), factors.tolist(), strict=True)]
+    return [
+        value * factor for value, factor in zip(rates.raw(point), factors.tolist(), strict=True)
+    ]
 
 
 def _slopes(
     rates: Rates, factors: Array, reads: set[int], small: Sequence[float], point: list[float]
 ) -> list[float]:
     """By differences upward, since a level may be 0."""
-    here, slopes = np.array(rates(point)), np.zeros((len(point), len(factors)))
+    here, slopes = np.array(rates.raw(point)), np.zeros((len(point), len(factors)))
     for place in reads:
         weight = _TIME_WEIGHT if place + 1 == len(point) else 1.0
         step = _NUDGE * (weight * point[place] + small[place])
         near, far = (
-            np.array(rates([*point[:place], point[place] + k * step, *point[place + 1 :]])) - here
+            np.array(rates.raw([*point[:place], point[place] + k * step, *point[place + 1 :]]))
+            - here
             for k in (1, 2)
         )
         with np.errstate(all="ignore"):

@@ -87,7 +87,7 @@ def by_solute(name: str, values: Any) -> dict[str, float]:
 
 def need_solute(who: str, name: str, known: Collection[str]) -> None:
     if name not in known:
-        hint = f"{nearest(name, known)} Or add" if known else "add"
+        hint = f"{_hint(name, known)} Or add" if known else "add"
         raise ValueError(
             f"{who} has {name!r}, which is no solute of the culture; {hint} it, with "
             f"Culture(..., solutes=[Solute({name!r})])"
@@ -112,6 +112,11 @@ def arguments_of(metabolism: Metabolism, solutes: Collection[str]) -> list[str]:
 
 def unknown_name(who: str, name: object, known: Collection[str]) -> str:
     return (
-        f"{who} {name!r}, which the culture does not have; {nearest(str(name), known)} "
+        f"{who} {name!r}, which the culture does not have; {_hint(str(name), known)} "
         "A further substance needs Culture(..., solutes=[Solute(name)])"
     )
+
+
+def _hint(name: str, known: Collection[str]) -> str:
+    hint = nearest(name, known)
+    return hint if hint.endswith("?") else f"{hint}."

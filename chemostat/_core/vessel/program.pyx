@@ -1,11 +1,13 @@
 """The interpreter of a metabolism's arithmetic. See program.pxd."""
 
-from cpython.exc cimport PyErr_SetInterrupt
+import threading
+
 from libc.math cimport (
     INFINITY, NAN, atan, cos, erf, exp, expm1, fabs, floor, log, log1p, pow, sin, sqrt, tanh,
 )
 
 cdef double ROUNDING = 8e-16
+_put_off = threading.local()
 
 
 cdef int bind_program(Program* program, source, int inputs) except -1:
@@ -19,22 +21,34 @@ cdef int bind_program(Program* program, source, int inputs) except -1:
 
 
 cdef void call(const Program* program, const Instruction* step, double* r) noexcept with gil:
-    """Ctrl-C is put off until the core is back in Python, so that it cannot change the path."""
-    cdef bint interrupted = False
+    """An exception that does not come again is a signal's, such as Ctrl-C's, and is put off.
+
+    So it cannot change the path. One that does come again gives NaN, which the solver looks into.
+    """
     cdef int i
+    failure = None
     while True:
         try:
             values = (<tuple>program.calls)[step.a]([r[i] for i in range(program.inputs)])
             for i, value in enumerate(values):
                 r[step.out + i // step.b * step.c + i % step.b] = value
-        except KeyboardInterrupt:
-            interrupted = True
-            continue
-        except BaseException:  # it shows again when the solver looks into the NaN
-            r[step.out] = NAN
-        break
-    if interrupted:
-        PyErr_SetInterrupt()
+            break
+        except BaseException as error:
+            if isinstance(error, Exception) and type(error) is type(failure):
+                r[step.out] = NAN
+                return
+            _put_off.error = failure or getattr(_put_off, "error", None)
+            if not isinstance(error, Exception | KeyboardInterrupt):
+                _put_off.error, r[step.out] = error, NAN
+                return
+            failure = error
+    if failure is not None:
+        _put_off.error = failure
+
+
+def raise_what_was_put_off():
+    if error := vars(_put_off).pop("error", None):
+        raise error
 
 
 cdef double function(int op, double a, double b) noexcept nogil:

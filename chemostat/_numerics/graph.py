@@ -1,6 +1,7 @@
 """Arithmetic as a graph, in which each expression stands once, and its derivatives."""
 
 import enum
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -74,7 +75,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
-        self._places: dict[Node, int] = {}
+        self._places: dict[Node | None, int] = {}
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
     def input(self, place: int) -> int:
@@ -123,7 +124,8 @@ class Graph:
         return [found[each] for each in outputs]
 
     def _place(self, node: Node) -> int:
-        place = self._places.setdefault(node, len(self.nodes))
+        key = None if math.isnan(node.value) else node  # a NaN is not equal to itself
+        place = self._places.setdefault(key, len(self.nodes))
         if place == len(self.nodes):
             self.nodes.append(node)
         return place
@@ -138,6 +140,10 @@ class Graph:
             return a
         if (op, b) in ((Op.DIVIDE, one), (Op.POWER, one)):
             return a
+        if op in (Op.MULTIPLY, Op.DIVIDE) and self.nodes[b].op == Op.CONSTANT:
+            inner, factors, _ = self.nodes[a]
+            if inner == Op.MULTIPLY and self.nodes[factors[1]] == (Op.CONSTANT, (), -1.0):
+                return self.apply(op, factors[0], self.constant(-self.nodes[b].value))
         return b if (op, a) in ((Op.ADD, zero), (Op.MULTIPLY, one)) else None
 
     def _derivative(self, place: int, slopes: list[int]) -> int:
@@ -153,13 +159,15 @@ class Graph:
             return make(Op.ADD, make(op, slopes[0], b), make(op, a, slopes[1]))
         if op == Op.POWER:
             by_base = make(Op.MULTIPLY, b, make(op, a, make(Op.SUBTRACT, b, self.one)))
-            by_exponent = make(Op.MULTIPLY, place, make(Op.LOG, a))
-            return make(
-                Op.ADD,
-                make(Op.MULTIPLY, slopes[0], by_base),
-                make(Op.MULTIPLY, slopes[1], by_exponent),
-            )
+            by_exponent = make(Op.MULTIPLY, slopes[1], self._times(place, make(Op.LOG, a)))
+            return make(Op.ADD, self._times(slopes[0], by_base), by_exponent)
+        if op == Op.SQRT:
+            return self._times(slopes[0], self._own_slope(op, a, place))
         return make(Op.MULTIPLY, slopes[0], self._own_slope(op, a, place))
+
+    def _times(self, a: int, b: int) -> int:
+        """0 where a is, even if b is infinite: the root of max(x, 0) is flat below 0."""
+        return self.apply(Op.SELECT, a, self.apply(Op.MULTIPLY, a, b), self.zero)
 
     def _own_slope(self, op: Op, x: int, y: int) -> int:
         """Of y, which is a function of x alone."""

@@ -4,7 +4,8 @@ import contextlib
 import copy
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..errors import KineticsError, SpeedWarning
 from ..kinetics import ConstantSpecificGrowth, Metabolism
 from .graph import Graph
 from .sampling import Sampler
-from .tracing import UntraceableError, trace
+from .tracing import UntraceableError, trace, users_stacklevel
 
 GROWTH, DEATH, EXCHANGES = 0, 1, 2  # the places of the rates
 
@@ -37,10 +38,12 @@ class Rates:
     def start_tracing(self, point: Sequence[float]) -> None:
         """The Python runs at this point first, so that a plain mistake shows as itself."""
         self.checked(point)
+        law = _Law(self._metabolism, self._listed_by, {})
         try:
-            self.nodes = trace(self._graph, self._listed, len(point))
+            self.nodes = trace(self._graph, law, len(point), point)
         except UntraceableError as error:
             self._why_slow = str(error)
+        self._check_names(law.returned)  # also those of a branch that is not taken at first
 
     def finish_tracing(self, points: Array) -> None:
         """Keep the graph only if it agrees with the Python on these rows."""
@@ -57,7 +60,7 @@ class Rates:
                 f"because {self._why_slow}. Arithmetic, if, min, max, and the usual functions of "
                 "math and NumPy run at compiled speed",
                 SpeedWarning,
-                stacklevel=6,
+                stacklevel=users_stacklevel(),
             )
 
     @property
@@ -105,16 +108,52 @@ class Rates:
         return [*map(float, values)]
 
     def _listed(self, *point: Any) -> list[Any]:
-        given = self._metabolism.rates(**{name: point[i] for name, i in self._arguments.items()})
+        return self._listed_by(self._metabolism, point, {})
+
+    def _listed_by(
+        self, metabolism: Metabolism, point: Sequence[Any], returned: dict[str, None]
+    ) -> list[Any]:
+        given = metabolism.rates(**{name: point[i] for name, i in self._arguments.items()})
         if not isinstance(given, Mapping) or "growth" not in given:
             raise KineticsError(
                 f"{self.label} returned {given!r}; it must return a dict that has 'growth', such "
                 "as dict(growth=mu, substrate=-mu / 0.5)"
             )
         if not given.keys() <= self._names.keys():
-            name = next(key for key in given if key not in self._names)
-            raise KineticsError(unknown_name(f"{self.label} returns", name, self._names))
+            returned.update(dict.fromkeys(given))
+            self._check_names(given)
         return [given.get(name, 0.0) for name in self._names]
+
+    def _check_names(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self._names:
+                raise KineticsError(unknown_name(f"{self.label} returns", name, self._names))
+
+
+@dataclass
+class _Law:
+    """What is traced. A copy has its own metabolism, so that no symbol stays in the true one."""
+
+    metabolism: Metabolism
+    listed_by: Callable[[Metabolism, Sequence[Any], dict[str, None]], list[Any]]
+    returned: dict[str, None]
+
+    def __call__(self, *point: Any) -> list[Any]:
+        return self.listed_by(self.metabolism, point, self.returned)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Law":
+        return replace(self, metabolism=_apart(self.metabolism, memo))
+
+
+def _apart(value: Any, memo: dict[int, Any], depth: int = 3) -> Any:
+    """A deep copy, which shares only what cannot be copied, such as a lock or a module."""
+    with contextlib.suppress(Exception):
+        return copy.deepcopy(value, {**memo})
+    with contextlib.suppress(Exception):
+        if depth and (twin := copy.copy(value)) is not value:
+            vars(twin).update({k: _apart(v, memo, depth - 1) for k, v in vars(value).items()})
+            return twin
+    return value
 
 
 def growing_at(strain: Strain, rate: float) -> Strain:

@@ -160,6 +160,11 @@ def _nan_to_num(x: Symbol, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = 
     return (x <= math.inf).select(value, nan)
 
 
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    pairs = reversed([*zip(condlist, choicelist, strict=True)])
+    return reduce(lambda rest, pair: np.where(pair[0], pair[1], rest), pairs, default)
+
+
 def _interp(x: Symbol, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Symbol:
     xs, ys = np.asarray(xp, float).tolist(), list(fp)
     if len(xs) > _MOST_ROWS:
@@ -261,6 +266,7 @@ FUNCTIONS: dict[Any, Formula] = {
     np.clip: _clip,
     np.isclose: _isclose,
     np.interp: _interp,
+    np.select: _select,
     np.round: _round,
     np.around: _round,
     np.polyval: lambda p, x: reduce(lambda total, each: total * x + each, p, 0.0),

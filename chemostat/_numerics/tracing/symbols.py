@@ -139,7 +139,8 @@ class Symbol:
             return partial(_METHODS[name], self)
         if name in ("clip", "round", "sum", "prod", "min", "max", "mean", "any", "all"):
             return partial(getattr(np, name), self)
-        if name.startswith("_") or not hasattr(np.float64, name):
+        # NumPy asks whatever is in an array of objects for a dtype, and does well without one.
+        if name.startswith("_") or name == "dtype" or not hasattr(np.float64, name):
             raise AttributeError(f"a Symbol has no attribute {name!r}")
         if not self.tape.open:
             return getattr(_settled(self), name)

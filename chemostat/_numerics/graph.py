@@ -34,8 +34,11 @@ class Op(enum.IntEnum):
     SIZE = 19  # an absolute value whose kink nothing watches; not for a law itself
     COPY = 20
     CALL = 21
-    INPUT = 22
-    CONSTANT = 23
+    ADD_PRODUCT = 22  # a + b c; these three only a program has
+    SUBTRACT_PRODUCT = 23  # a - b c
+    DIVIDE_BY_SUM = 24  # a / (b + c)
+    INPUT = 25
+    CONSTANT = 26
 
 
 DECISIONS = (Op.LESS, Op.AT_MOST, Op.FLOOR)  # the only operations that jump
@@ -77,6 +80,11 @@ class Graph:
         self.nodes: list[Node] = []
         self._places: dict[Node | None, int] = {}
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
+
+    def copy(self) -> "Graph":
+        twin = Graph()
+        twin.nodes, twin._places = self.nodes.copy(), self._places.copy()
+        return twin
 
     def input(self, place: int) -> int:
         return self._place(Node(Op.INPUT, (), place))

@@ -20,7 +20,7 @@ from .graph import Graph
 from .metabolism import DEATH, EXCHANGES, GROWTH, Rates, check_shape, growing_at
 from .program import Program, compile_program
 
-_PROBES = 256
+_PROBES = 160
 _ROUNDING = 1e-14  # in a rate that is a difference, relative to its usual size
 
 
@@ -117,13 +117,17 @@ class Medium:
         small = 1e-5 * self.usual[:-1]
         small[0] = math.inf  # the tables have their say too
         shares = np.append(0, np.geomspace(1e-9, 1, 19))
+        bases = np.column_stack([np.outer([1, 0.1], self.usual), [0, 0.1 * self._horizon]])
         for rates in self.metabolisms.values():
-            for place in rates.reads & {*range(len(small))}:
-                for others, time in [(1, 0), (0.1, 0.1), (0.01, 1)]:
-                    points = np.tile([*others * self.usual, time * self._horizon], (len(shares), 1))
-                    points[:, place] = shares * self.usual[place]
-                    found = _first_change(rates.on(points), points[:, place])
-                    small[place] = min(small[place], 1e-3 * found)
+            places = sorted(rates.reads & {*range(len(small))})
+            points = np.tile(bases[:, None], (len(places), 1, len(shares), 1))
+            for place, scans in zip(places, points, strict=True):
+                scans[..., place] = shares * self.usual[place]
+            found = rates.on(points.reshape(-1, points.shape[-1])) if places else np.empty(0)
+            for i, rows in enumerate(np.split(found, 2 * len(places)) if places else ()):
+                place = places[i // 2]
+                level = _first_change(rows, shares * self.usual[place])
+                small[place] = min(small[place], 1e-3 * level)
         return small
 
     @cached_property
@@ -136,7 +140,7 @@ class Medium:
             factors[place, GROWTH], factors[place, EXCHANGES:] = 1 / pace, -1 / pace
         sizes = [*np.minimum(self.small, self.usual[:-1]), 1e-9 * self.usual[-1]]
         time = 1 / (self.rate or 1.0) if self.metabolisms else 0.0
-        return compile_program(copy.deepcopy(self._graph), rows, factors, [*sizes, time])
+        return compile_program(self._graph.copy(), rows, factors, [*sizes, time])
 
     def probes(self, count: int = _PROBES) -> Array:
         """Points all over the range that the culture is likely to cross."""
@@ -163,13 +167,12 @@ class Medium:
             check_shape(self.culture.strains[place], self.s_max)
             rates.start_tracing(self._first_point(inoculated))
         self._horizon = self._first_horizon()
+        rate = (typical_rate(self.culture) if self.upkeep.any() else 0.0) or 1.0
         for _ in range(2):  # the second time, products have about their own sizes
             points = self.probes()
             found = {place: rates.on(points) for place, rates in self.metabolisms.items()}
             found = {place: rows[np.isfinite(rows).all(axis=1)] for place, rows in found.items()}
-            self.paces = {place: self._pace(rows) for place, rows in found.items()}
-            vars(self).pop("tabulated", None)
-            rate = typical_rate(self.tabulated) or 1.0
+            self.paces = {place: self._pace(rows, inoculated) for place, rows in found.items()}
             made = [
                 self.yields[place] + self.upkeep[place] / rate
                 if place not in found
@@ -178,7 +181,7 @@ class Medium:
             ]
             most = [self._most_biomass(place, found.get(place)) for place in range(len(made))]
             self.usual[-1] = max(inoculated, *most) or self.s_max
-            self.made = self.usual[-1] * np.maximum(np.max(made, axis=0), 0)
+            self.made = (max(most) or self.usual[-1]) * np.maximum(np.max(made, axis=0), 0)
             levels = np.maximum(self._given, self.made)
             self.usual[:-1] = np.where(levels > 0, levels, self.s_max)
         for rates in self.metabolisms.values():
@@ -200,11 +203,13 @@ class Medium:
                 return 10 * time
         return 0.0
 
-    def _pace(self, rows: Array) -> float:
+    def _pace(self, rows: Array, biomass: float) -> float:
         """Cells that never grow still exchange, so it is above 0."""
-        turnover = _high(np.abs(rows[:, EXCHANGES:])) * self.usual[-1] / self.usual[:-1]
         growth, death = _high(rows[:, [GROWTH, DEATH]]).tolist()
-        return growth or death or float(turnover.max()) or 1.0
+        if growth or death:
+            return float(growth or death)
+        turnover = _high(np.abs(rows[:, EXCHANGES:])) * biomass / self.usual[:-1]
+        return min(float(turnover.max()), typical_rate(self.culture) or math.inf) or 1.0
 
     def _most_biomass(self, place: int, rows: Array | None) -> float:
         """About what the strain can make of all that is put in. ``rows`` are its rates."""
@@ -218,8 +223,8 @@ class Medium:
 
 def _high(rows: Array) -> Array:
     """The largest of each column, or 0. A few values far above the rest do not count."""
-    columns = (column[column > 0] for column in rows.T)
-    return np.array([min(c.max(), 20 * np.quantile(c, 0.9)) if c.size else 0.0 for c in columns])
+    columns = (np.sort(column[column > 0]) for column in rows.T)
+    return np.array([min(c[-1], 20 * c[9 * c.size // 10]) if c.size else 0.0 for c in columns])
 
 
 def _first_change(rows: Array, levels: Array) -> float:

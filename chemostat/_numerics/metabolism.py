@@ -48,7 +48,7 @@ class Rates:
     def finish_tracing(self, points: Array) -> None:
         """Keep the graph only if it agrees with the Python on these rows."""
         if self.nodes is not None:
-            true = np.array([self(point) for point in points.tolist()])
+            true = self._in_python(points)
             known = np.isfinite(true)
             slack = 1e-13 * np.median(np.abs(np.where(known, true, 0)).max(axis=1))
             if not np.allclose(self.on(points)[known], true[known], rtol=1e-9, atol=slack):
@@ -84,7 +84,7 @@ class Rates:
     def on(self, points: Array) -> Array:
         """A row of rates for each row."""
         if self.nodes is None:
-            return np.array([self(point) for point in points.tolist()])
+            return self._in_python(points)
         _, *columns = np.broadcast_arrays(
             points[:, 0], *self._graph.evaluate(self.nodes, [*points.T])
         )
@@ -106,6 +106,14 @@ class Rates:
             where = ", ".join(f"{key} = {point[i]:.9g}" for key, i in self._arguments.items())
             raise KineticsError(f"{self.label}({where}) returned {name} = {value}; {cure}")
         return [*map(float, values)]
+
+    def _in_python(self, points: Array) -> Array:
+        rows = np.full((len(points), len(self._names)), np.nan)
+        with np.errstate(all="ignore"):
+            for row, point in zip(rows, points, strict=True):
+                with contextlib.suppress(Exception):
+                    row[:] = self._listed_by(self._metabolism, point, {})
+        return rows
 
     def _listed(self, *point: Any) -> list[Any]:
         return self._listed_by(self._metabolism, point, {})

@@ -1,6 +1,7 @@
 """The strains' rates as instructions, which _core/vessel/program.pxd explains and runs."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -13,6 +14,11 @@ from .metabolism import Rates
 
 _NUDGE = 6e-6  # relative, for differences of second order
 _TIME_WEIGHT = 1e-2  # a late time is not as uncertain as a level of that size
+_FUSED = {
+    (Op.ADD, Op.MULTIPLY): Op.ADD_PRODUCT,
+    (Op.SUBTRACT, Op.MULTIPLY): Op.SUBTRACT_PRODUCT,
+    (Op.DIVIDE, Op.ADD): Op.DIVIDE_BY_SUM,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,20 +102,40 @@ class _Writer:
         self.registers.append(value)
         return len(self.registers) - 1
 
-    def _work_out(self, wanted: Iterable[int], places: dict[int, int]) -> None:
-        for node in self._graph.needed_by(wanted):
-            op, operands, value = self._graph.nodes[node]
-            if node in self._held:
-                continue
+    def _work_out(self, wanted: Collection[int], places: dict[int, int]) -> None:
+        uses = self._uses(wanted)
+        steps = {node: self._step(node, uses) for node in sorted(uses)}
+        fused = {each for node in uses for each in self._graph.nodes[node].operands} - {*wanted}
+        fused -= {each for _, operands in steps.values() for each in operands}
+        for node, (op, operands) in steps.items():
             if not operands:
+                value = self._graph.nodes[node].value
                 self._held[node] = int(value) if op == Op.INPUT else self._new(value)
-                continue
-            sources = [self._held[each] for each in operands]
-            sources += sources[-1:] * (3 - len(sources))
-            if op in DECISIONS:
-                sources[2] = self._new()
-            self._held[node] = places[node] if node in places else self._new()
-            self.code.append([op, self._held[node], *sources])
+            elif node not in fused:
+                sources = [self._held[each] for each in operands]
+                sources += sources[-1:] * (3 - len(sources))
+                if op in DECISIONS:
+                    sources[2] = self._new()
+                self._held[node] = places[node] if node in places else self._new()
+                self.code.append([op, self._held[node], *sources])
+
+    def _uses(self, wanted: Collection[int]) -> Counter[int]:
+        """Of each node that is needed, and not yet in a register."""
+        uses, waiting = Counter[int](), [*wanted]
+        while waiting:
+            if (node := waiting.pop()) not in self._held:
+                uses[node] += 1
+                waiting += self._graph.nodes[node].operands * (uses[node] == 1)
+        return uses
+
+    def _step(self, node: int, uses: Counter[int]) -> tuple[Op, tuple[int, ...]]:
+        """Two operations in one, if nothing else needs the inner: each costs a trip to memory."""
+        op, operands, _ = self._graph.nodes[node]
+        for a, b in [operands, operands[::-1]][: 1 + (op == Op.ADD)] if len(operands) == 2 else ():
+            inner = self._graph.nodes[b]
+            if uses[b] == 1 and (op, inner.op) in _FUSED and self._step(b, uses)[0] == inner.op:
+                return _FUSED[op, inner.op], (a, *inner.operands)
+        return op, operands
 
 
 def _margins(graph: Graph, decisions: list[int], small: Sequence[float]) -> list[int]:

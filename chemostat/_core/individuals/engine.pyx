@@ -21,6 +21,7 @@ from .ibm import Cells
 from .sde import Diffusion
 
 cdef double PROPOSAL_COST = 100  # in the units of `budget`
+cdef double MOST_LENIENCY = 300
 cdef double SWITCH_DELAY = 1e-9  # relative to the time
 
 
@@ -86,6 +87,7 @@ cdef class Engine(Recorder):
         method.inputs, vessel.method, vessel.tangent = vessel.inputs, <PyObject*>method, NULL
         self.method = method
         if method.reacts:
+            method.most_leniency = MOST_LENIENCY
             self.tangent = Tangent(populations, self.plan, size, memory.part("tangent"))
             self.tangent.inputs, vessel.tangent = vessel.inputs, <PyObject*>self.tangent
         return 0

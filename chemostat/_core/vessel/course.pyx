@@ -215,7 +215,9 @@ cdef double stiff_step(
 
 
 cdef inline double take_step(const Vessel* vessel, double span, double* end) noexcept nogil:
-    """Return the error, in tolerances."""
+    """After `check_start`. Return the error, in tolerances."""
+    if vessel.tangent != NULL:
+        return (<Rodas>vessel.method).attempt(span, TOLERANCE, end)
     if closed_step(vessel, span, end) or explicit_step(vessel, span, end):
         return 0
     if vessel.stiff and closed_step(vessel, 0.25 * span, end):
@@ -271,13 +273,11 @@ cdef inline bint meets_no_limit(const Vessel* vessel, double span, const double*
 
 
 cdef inline Outcome check_start(const Vessel* vessel) noexcept nogil:
-    """Only a level at 0 can be depleted, and renewals look at the rates."""
-    cdef int i
-    for i in range(vessel.substances):
-        if vessel.state[i] == 0:
-            (<Rodas>vessel.method).prepare(vessel.time, vessel.state)
-            return (<Rodas>vessel.method).check_start(TOLERANCE)
-    return FINE
+    """It leaves the stiff method prepared, if the vessel reacts."""
+    if vessel.tangent == NULL and vessel.state[0] > 0:
+        return FINE
+    (<Rodas>vessel.method).prepare(vessel.time, vessel.state)
+    return (<Rodas>vessel.method).check_start(TOLERANCE)
 
 
 cdef Outcome commit(
@@ -335,6 +335,7 @@ cdef inline Outcome reach_reacting(
     for i in range(vessel.size):
         vessel.state[i] = end[i]
     vessel.time, vessel.flows[0] = target, tangent.flows_now
+    tangent.keep(target, end)
     note_rates(vessel, tangent.rates, tangent.width)
     return ARRIVED
 
@@ -389,8 +390,9 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
     if vessel.time >= vessel.bound_end:  # an event fell right on it
         vessel.due = True
         return FINE
-    if vessel.time < until and (outcome := check_start(vessel)) != FINE:
-        return outcome
+    outcome = check_start(vessel)
+    if outcome != FINE:
+        return outcome if vessel.time < until else PAUSED
     if span <= step and take_step(vessel, span, end) <= 1 and meets_no_limit(vessel, span, end):
         return commit(vessel, end, target, ARRIVED) if target <= until else PAUSED
 

@@ -11,6 +11,7 @@ from cpython.ref cimport PyObject
 cdef enum Op:
     ADD, SUBTRACT, MULTIPLY, DIVIDE, SELECT, LESS, AT_MOST, FLOOR, POWER, EXP, EXPM1, LOG, LOG1P
     SQRT, TANH, SIN, COS, ARCTAN, ERF, SIZE, COPY, CALL
+    ADD_PRODUCT, SUBTRACT_PRODUCT, DIVIDE_BY_SUM
 
 cdef struct Instruction:
     int op
@@ -39,3 +40,5 @@ cdef void find_derivatives(const Program* program, double* r) noexcept nogil
 cdef void keep_decisions(const Program* program, double* r) noexcept nogil
 # By how many margins the worst of the kept decisions is wrong, or 0.
 cdef double excess(const Program* program, const double* r, double tolerance) noexcept nogil
+# Whether each is right by a margin.
+cdef bint is_clear(const Program* program, const double* r, double tolerance) noexcept nogil

@@ -93,6 +93,12 @@ cdef inline void run(
             r[step.out] = a - b
         elif step.op == DIVIDE:
             r[step.out] = a / b
+        elif step.op == ADD_PRODUCT:
+            r[step.out] = a + b * r[step.c]
+        elif step.op == SUBTRACT_PRODUCT:
+            r[step.out] = a - b * r[step.c]
+        elif step.op == DIVIDE_BY_SUM:
+            r[step.out] = a / (b + r[step.c])
         elif step.op == SELECT:
             r[step.out] = r[step.b if a != 0 else step.c]
         elif step.op == LESS:
@@ -127,19 +133,33 @@ cdef void keep_decisions(const Program* program, double* r) noexcept nogil:
         r[step.c] = r[step.out]
 
 
+cdef inline double passed_by(const Instruction* step, const double* r) noexcept nogil:
+    """How far a kept decision is wrong. It is negative while it is right."""
+    cdef double a = r[step.a], b = r[step.b], kept = r[step.c]
+    if step.op == FLOOR:
+        return max(kept - a, a - kept - 1)
+    return a - b if kept else b - a
+
+
 cdef double excess(const Program* program, const double* r, double tolerance) noexcept nogil:
     cdef const Instruction* step
-    cdef double a, b, kept, passed, margin, worst = 0
+    cdef double passed, margin, worst = 0
     cdef int i
     for i in range(program.guard_count):
         step = program.code + program.guards[i].instruction
-        a, b, kept = r[step.a], r[step.b], r[step.c]
-        if step.op == FLOOR:
-            passed = max(kept - a, a - kept - 1)
-        else:
-            passed = a - b if kept else b - a
+        passed = passed_by(step, r)
         if 0 < passed < INFINITY:
             margin = r[program.guards[i].margin]
             margin = tolerance * margin if margin < INFINITY else 0
-            worst = max(worst, passed / (margin + ROUNDING * (fabs(a) + fabs(b))))
+            worst = max(worst, passed / (margin + ROUNDING * (fabs(r[step.a]) + fabs(r[step.b]))))
     return worst
+
+
+cdef bint is_clear(const Program* program, const double* r, double tolerance) noexcept nogil:
+    cdef int i
+    for i in range(program.guard_count):
+        if passed_by(program.code + program.guards[i].instruction, r) > (
+            -tolerance * r[program.guards[i].margin]
+        ):
+            return False
+    return True

@@ -13,6 +13,7 @@ cdef enum:
 cdef class Rodas(System):
     cdef Memory memory
     cdef const double[::1] jumps  # concentrations at which a table does
+    cdef double most_leniency     # on the error of a level that relaxes fast, between events
     cdef double* stages           # [unknown, stage]
     cdef double* columns          # how the populations' unknowns follow each of the border
     cdef double* corner           # the border's own matrix once they are eliminated, inverted

@@ -184,6 +184,14 @@ cdef inline double take_stages(
     return worst
 
 
+cdef inline double leniency(Rodas method, int substance) noexcept nogil:
+    """A level forgets an error as it relaxes, so those of many events do not add up."""
+    if method.most_leniency == 1:
+        return 1
+    cdef double rate = fabs(derivative_in(method, substance)[substance])
+    return min(1 + rate / (method.rate + method.flows[0].withdrawal + 1e-300), method.most_leniency)
+
+
 cdef inline double watch(Rodas method, double tolerance) noexcept nogil:
     """Keep the peaks of the rates that were just found, and return their decisions' excess."""
     cdef int i
@@ -234,7 +242,7 @@ cdef class Rodas(System):
     """Its owner sets `inputs`, and calls `reserve`. It keeps nothing from step to step."""
 
     def __init__(self, tuple populations, plan):
-        self.memory, self.jumps = Memory(), plan.jumps
+        self.memory, self.jumps, self.most_leniency = Memory(), plan.jumps, 1
         System.__init__(self, populations, plan, self.memory)
         self.corner = <double*>self.memory.scratch(self.border * (self.border + 1) * sizeof(double))
         self.peaks = <double*>self.memory.scratch(self.strains * self.width * sizeof(double))
@@ -260,6 +268,7 @@ cdef class Rodas(System):
         for i in range(self.substances):
             rate, slope = fabs(derivative_in(self, i)[i]), fabs(self.first_slope[i])
             felt = tolerance * rate * level_scale(self, i, self.start.state[i], tolerance)
+            felt *= leniency(self, i)
             if self.inputs.varies and rate > 0:  # a turn of the inputs starts one too
                 slope += fabs(derivative_in(self, self.border)[i]) / rate
             if slope > felt > 0:
@@ -291,8 +300,10 @@ cdef class Rodas(System):
                 return INFINITY
         for i in range(self.strains * self.width if self.reacts else 0):
             self.peaks[i] = self.first_rates[i]
-        if border == 1:  # the compiler drops the loops of the usual case
+        if border == 1:  # the compiler unrolls the loops of the usual cases
             worst = take_stages(self, h, hops, tolerance, end, 1, 1)
+        elif border == n == 3:
+            worst = take_stages(self, h, hops, tolerance, end, 3, 3)
         else:
             worst = take_stages(self, h, hops, tolerance, end, n, border)
         # The last stage is the difference from the embedded method.
@@ -301,6 +312,7 @@ cdef class Rodas(System):
             end[i] += b[i]
         for i in range(n):
             part = fabs(b[i]) / level_scale(self, i, max(start[i], end[i] if i else 0), tolerance)
+            part /= leniency(self, i)
             error = error if part <= error or error != error else part
         self.level_error = error / tolerance
         for i in range(self.member_count):

@@ -45,7 +45,7 @@ sanitize: $(VENV)/.dev
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q -n auto $(addprefix $(CURDIR)/tests/test_,$(SANITIZED))
 SANITIZED = battery.py faults.py laboratory.py liquids.py point_masses.py stepping.py scales.py \
-	varying_inputs.py
+	varying_inputs.py metabolism.py solutes.py
 
 clean:
 	rm -rf build dist results *.egg-info chemostat/_core/*.so chemostat/_core/*/*.so $(VENV)

@@ -2,7 +2,7 @@
 
 import sys
 
-from . import engines, ensembles, kinetics, laboratory, operating, reading, studies
+from . import engines, ensembles, kinetics, laboratory, metabolism, operating, reading, studies
 from .measure import Row
 
 GROUPS = {
@@ -20,6 +20,7 @@ GROUPS = {
         operating.smooth_inputs,
         operating.fed_batch,
         operating.liquids,
+        metabolism.yeast,
         studies.strains,
         studies.washout,
         ensembles.threads,

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import antimony
 import numpy as np
@@ -43,12 +43,12 @@ class Classic(NamedTuple):
 
 
 class RoadRunner:
-    def __init__(self, equations: str, k_s: float) -> None:
-        """They are in Antimony, and have the variables S and X, and the parameter D."""
+    def __init__(self, equations: str, k_s: float, variables: str = "SX") -> None:
+        """They are in Antimony, and have these variables and the parameter D."""
         self._k_s = k_s
         antimony.loadAntimonyString(equations)
         self._runner = roadrunner.RoadRunner(antimony.getSBMLString())
-        self._runner.timeCourseSelections = ["S", "X"]
+        self._runner.timeCourseSelections = [*variables]
         self._runner.integrator.maximum_num_steps = 10**6
 
     def simulate(self, times: np.ndarray, dilutions: np.ndarray) -> np.ndarray:
@@ -69,11 +69,15 @@ class RoadRunner:
         return np.array(rows)
 
     def match_error(
-        self, run: Callable[[], np.ndarray], ours: np.ndarray, truth: np.ndarray
+        self, run: Callable[[], np.ndarray], ours: np.ndarray, truth: np.ndarray, sizes: Any = None
     ) -> None:
-        """Take the loosest tolerance at which `run` is as true as ours, or else the tightest."""
+        """Take the loosest tolerance at which `run` is as true as ours, or else the tightest.
+
+        Errors are relative to the truth, or else to these sizes.
+        """
+        sizes = truth if sizes is None else sizes
         for rtol in 10 ** -np.arange(6, 13.1, 0.25):
             self._runner.integrator.relative_tolerance = rtol
             self._runner.integrator.absolute_tolerance = rtol * self._k_s
-            if np.abs(run() / truth - 1).max() <= np.abs(ours / truth - 1).max():
+            if np.abs((run() - truth) / sizes).max() <= np.abs((ours - truth) / sizes).max():
                 return

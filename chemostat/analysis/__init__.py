@@ -7,13 +7,8 @@ from ._fit_result import Fit
 from ._invasion import Invasion, invasion
 from ._reduction import reduce
 from ._stable import StableDistribution, stable_distribution
-from ._steady import (
-    OperatingDiagram,
-    SteadyState,
-    critical_dilution,
-    operating_diagram,
-    steady_states,
-)
+from ._states import OperatingDiagram, SteadyState
+from ._steady import critical_dilution, operating_diagram, steady_states
 from ._washout import washout_probability
 from ._washout_law import WashoutLaw
 

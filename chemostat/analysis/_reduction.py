@@ -14,8 +14,8 @@ from ..culture._reactor import varies
 from ..culture._sampling import frozen, highest_substrate
 from ..inputs import Feedback
 from ..kinetics import SpecificGrowthRate
+from ._break_even import Chemostat
 from ._spectrum import Structured, spectrum_of
-from ._steady import Chemostat
 from ._vessel import kind_of, last_value, volume_at
 
 

@@ -1,8 +1,9 @@
 """The leading eigenvalue of a strain's growth, division and losses at a fixed substrate."""
 
+import copy
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,6 +46,11 @@ class Mode:
 class Operator(Protocol):
     """A strain's equations, discretised."""
 
+    mass: Array  # of each mode
+
+    def scaled(self, factor: float) -> "Operator":
+        """With growth so many times as fast."""
+
     def mode(self, s: float, dilution: float) -> Mode: ...
 
     def linearised(
@@ -59,6 +65,12 @@ class Unstructured:
     def __init__(self, laws: UnstructuredLaws) -> None:
         self.laws, self.tables = laws, laws.tables
         self.rate_scale = max(float(table(table.edges).max()) for table in self.tables)
+        self.mass: Array = np.ones(1)
+
+    def scaled(self, factor: float) -> "Unstructured":
+        if factor == 1:
+            return self
+        return Unstructured(replace(self.laws, mu=self.laws.mu.scaled(factor)))
 
     def rates(self, s: float, dilution: float) -> tuple[float, float]:
         """Of birth and of loss."""
@@ -68,8 +80,8 @@ class Unstructured:
     def rough_rate(self, s: float, dilution: float) -> float:
         return self.mode(s, dilution).rate
 
-    def resolved(self, s: float, dilution: float) -> "Unstructured":
-        return self
+    def resolved(self, s: float, dilution: float, factor: float = 1.0) -> "Unstructured":
+        return self.scaled(factor)
 
     def mode(self, s: float, dilution: float) -> Mode:
         birth, loss = self.rates(s, dilution)
@@ -80,7 +92,8 @@ class Unstructured:
     ) -> tuple[Array, Array, Array, float]:
         growth, *death = (float(table.derivative()(s)[0]) for table in self.tables)
         net = np.array([growth - sum(death)])
-        return np.array([[mode.rate]]), np.array([mode.growth]), net, growth
+        birth, loss = self.rates(s, dilution)
+        return np.array([[birth - loss]]), np.array([birth]), net, growth
 
 
 class OnMesh:
@@ -90,18 +103,42 @@ class OnMesh:
         self.laws, self.edges, self._coarse = laws, edges, coarse or self
         self.operators = assemble(laws, edges, daughter_matrix)
         self.block = Block(self.operators)
+        # Scaled copies share what has been worked out, by the factor, s and the dilution rate.
+        self._factor = 1.0
+        self._modes: dict[tuple[float, float, float], Mode] = {}
+        self._leading: dict[tuple[float, float, float], tuple[float, float]] = {}
         self._count = np.tile(np.eye(MODES)[0], len(edges) - 1)
-        self._mass = np.zeros_like(self._count)
-        self._mass[::MODES], self._mass[1::MODES] = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        self.mass = np.zeros_like(self._count)
+        self.mass[::MODES], self.mass[1::MODES] = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+
+    def scaled(self, factor: float) -> "OnMesh":
+        """Its ``laws`` stay as they are."""
+        if factor == 1:
+            return self
+        twin = copy.copy(self)
+        twin.operators = replace(self.operators, speeds=self.operators.speeds.scaled(factor))
+        twin.block, twin._factor = Block(twin.operators), self._factor * factor
+        twin._coarse = twin if self._coarse is self else self._coarse.scaled(factor)
+        return twin
 
     def leading(self, s: float, dilution: float) -> tuple[float, float]:
         """The rightmost real eigenvalue, and its distance from the next."""
+        if (key := (self._factor, s, dilution)) not in self._leading:
+            self._leading[key] = self._find_leading(s, dilution)
+        return self._leading[key]
+
+    def mode(self, s: float, dilution: float) -> Mode:
+        if (key := (self._factor, s, dilution)) not in self._modes:
+            self._modes[key] = self._find_mode(s, dilution)
+        return self._modes[key]
+
+    def _find_leading(self, s: float, dilution: float) -> tuple[float, float]:
         values = eigvals(self.block.dense(s, dilution)[0], check_finite=False)
         real = np.abs(values.imag) <= 1e-9 * np.abs(values).max()
         rate = values.real[real if real.any() else ...].max()
         return float(rate), float(np.sort(np.abs(values - rate))[1])
 
-    def mode(self, s: float, dilution: float) -> Mode:
+    def _find_mode(self, s: float, dilution: float) -> Mode:
         """By inverse iteration, from a little to the right of the coarse mesh's eigenvalue."""
         matrix, uptake = self.block.dense(s, dilution)
         rate, gap = self._coarse.leading(s, dilution)
@@ -118,14 +155,14 @@ class OnMesh:
                     break
             if settled:
                 break
-        mass = float(self._mass @ u)
+        mass = float(self.mass @ u)
         by_element = u.reshape(-1, MODES)
         withdrawn = np.einsum("ef,eft->et", by_element, self.operators.withdrawal[0]).ravel()
         top = self.operators.speeds(s) @ self.operators.outflow[:, -1]
         return Mode(
             rate=float(rate),
             growth=float(uptake @ u) / mass,
-            withdrawal=float(self._mass @ withdrawn) / mass,
+            withdrawal=float(self.mass @ withdrawn) / mass,
             mean_mass=mass * self.laws.m_max,
             modes=u,
             escape=float(top * by_element[-1] @ (2 * np.arange(MODES) + 1)) * self.edges[-1] / mass,
@@ -134,7 +171,7 @@ class OnMesh:
     def linearised(
         self, s: float, dilution: float, mode: Mode
     ) -> tuple[Array, Array, Array, float]:
-        slopes, growth_slope = self.block.sensitivity(s, mode.modes / (self._mass @ mode.modes))
+        slopes, growth_slope = self.block.sensitivity(s, mode.modes / (self.mass @ mode.modes))
         return *self.block.dense(s, dilution), slopes, growth_slope
 
     def density(self, mode: Mode) -> Piecewise:
@@ -183,11 +220,16 @@ class Structured:
                 return fine
             self._pair = self._on(edges), self._on(halved(edges))
 
-    def resolved(self, s: float, dilution: float) -> OnMesh:
-        """A mesh on which the mode's rates and mean mass are accurate here."""
+    @property
+    def finest(self) -> OnMesh:
+        """So far."""
+        return self._pair[1]
+
+    def resolved(self, s: float, dilution: float, factor: float = 1.0) -> OnMesh:
+        """A mesh on which the mode's rates and mean mass are accurate here, with growth scaled."""
 
         def compare(*meshes: OnMesh) -> tuple[float, Array]:
-            coarse, fine = (mesh.mode(s, dilution) for mesh in meshes)
+            coarse, fine = (mesh.scaled(factor).mode(s, dilution) for mesh in meshes)
             scale = abs(fine.growth) + abs(fine.rate) + 1e-300
             if fine.escape > 1e-6 * scale and abs(coarse.escape / fine.escape - 1) < 0.5:
                 raise SimulationError(
@@ -201,7 +243,7 @@ class Structured:
             )
             return float(np.abs(errors).max()), fine.modes
 
-        return self.converge(compare, TOLERANCE, "the stable distribution")
+        return self.converge(compare, TOLERANCE, "the stable distribution").scaled(factor)
 
 
 Spectrum = Structured | Unstructured

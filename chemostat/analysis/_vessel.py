@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
-from ..culture import Culture, Inoculum, Reactor, Strain, Transfer
+import numpy as np
+
+from .._checks import Array
+from ..culture import Culture, Inoculum, Pour, Reactor, Strain, Transfer
 from ..culture._reactor import special_parts
 from ..inputs import Feedback, Schedule, _Source
 from ..kinetics import ConstantSpecificGrowth
@@ -29,13 +32,46 @@ def constant_input(culture: Culture, name: str, purpose: str) -> float:
             f"{purpose} needs a vessel with only a dilution and a feed, but this one has {part}; "
             "leave that out, or simulate the culture"
         )
-    value = getattr(culture.reactor, name)
+    return _constant(getattr(culture.reactor, name), name, purpose)
+
+
+def _constant(value: _Source, name: str, purpose: str) -> float:
     if not isinstance(value, float):
         raise ValueError(
             f"{purpose} needs a constant {name}, not {kind_of(value)}; give a number, or "
             "simulate the culture"
         )
     return value
+
+
+class Supply:
+    """What the vessel does to the substrate and to each solute, in that order.
+
+    A dilution rate is a number, or a column of them.
+    """
+
+    def __init__(self, culture: Culture, purpose: str) -> None:
+        rows = [(constant_input(culture, "feed", purpose), 0.0, 0.0)] + [
+            (
+                _constant(each.feed, f"feed of {each.name!r}", purpose),
+                _constant(each.transfer, f"transfer of {each.name!r}", purpose),
+                each.saturation,
+            )
+            for each in culture.solutes
+        ]
+        self.feeds, self._transfers, self._saturations = np.array(rows).T
+
+    def gain(self, dilution: Array | float) -> Array:
+        return np.asarray(dilution * self.feeds + self._transfers * self._saturations)
+
+    def turnover(self, dilution: Array | float) -> Array:
+        return np.asarray(dilution + self._transfers)
+
+    def levels(self, dilution: Array | float, made: Array | float = 0.0) -> Array:
+        """Those at which all balances, if cells make this much in unit time."""
+        transferred = self._transfers * (self._saturations - self.feeds)
+        levels = self.feeds + (transferred + made) / self.turnover(dilution)
+        return np.asarray(np.maximum(levels, 0))
 
 
 def without_cells(reactor: Reactor, substrate: float, rate: float, horizon: float) -> Model:
@@ -45,7 +81,8 @@ def without_cells(reactor: Reactor, substrate: float, rate: float, horizon: floa
     """
     growth = ConstantSpecificGrowth(max(rate, 50 / horizon) if horizon else rate)
     nothing = Inoculum(Strain(growth), count=0)
-    return ODE(Culture(reactor, nothing, substrate))
+    actions = [replace(a, solutes=None) if isinstance(a, Pour) else a for a in reactor.actions]
+    return ODE(Culture(replace(reactor, actions=actions), nothing, substrate))
 
 
 def volume_at(reactor: Reactor, time: float, rate: float, purpose: str) -> float:

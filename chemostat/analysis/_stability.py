@@ -1,0 +1,49 @@
+"""Whether small disturbances of a steady state die out, among the strains that live there."""
+
+import numpy as np
+from scipy.linalg import block_diag, eigvals
+
+from .._checks import Array
+from .._numerics.metabolism import DEATH, EXCHANGES, GROWTH
+from ._balances import Balances
+from ._vessel import Supply
+
+
+def decays(jacobian: Array, dilution: float, has_masses: bool) -> bool:
+    # Exponential growth with exact halving has neutral oscillations, which rounding blurs.
+    slack = 1e-6 * dilution if has_masses else 0.0
+    values = eigvals(jacobian)
+    return bool((values.real < np.where(values.imag == 0, 0, slack)).all())
+
+
+def is_stable(balances: Balances, supply: Supply, unknowns: Array, dilution: float) -> bool:
+    """The variables are the levels, and each strain's modes in units of its steady biomass."""
+    n = balances.levels
+    raised, steps = balances.around(balances.points(unknowns[None]))
+    point, s = raised[0, 0], float(unknowns[0])
+    # Slopes are first taken in each level and in the whole biomass, which the modes then share.
+    level_slopes = np.column_stack([-np.diag(supply.turnover(dilution)), np.zeros(n)])
+    mode_slopes, blocks, exchanges, masses = [], [], [], []
+    for member, biomass in zip(balances.members, unknowns[n:], strict=True):
+        terms = member.terms(raised[:, 0])
+        terms, slopes = terms[0], ((terms[1:] - terms[0]) / steps).T
+        tabulated = member.operator(point, dilution)
+        operator = tabulated.scaled(terms[GROWTH])
+        mode = operator.mode(s, dilution)
+        u = mode.modes / (operator.mass @ mode.modes)
+        matrix, _, by_substrate, _ = operator.linearised(s, dilution, mode)
+        unit, growth, _, growth_slope = tabulated.linearised(s, dilution, mode)
+        by_factor = (tabulated.scaled(2.0).linearised(s, dilution, mode)[0] - unit) @ u
+
+        blocks.append(matrix - terms[DEATH] * np.eye(len(u)))
+        mode_slopes.append(np.outer(by_factor, slopes[GROWTH]) - np.outer(u, slopes[DEATH]))
+        mode_slopes[-1][:, 0] += by_substrate
+        level_slopes += biomass * (growth @ u) * slopes[EXCHANGES:]
+        level_slopes[:, 0] += biomass * growth_slope * terms[EXCHANGES:]
+        made = np.outer(terms[EXCHANGES:], growth) + np.outer(member.upkeep, operator.mass)
+        exchanges.append(biomass * made)
+        masses.append(biomass * operator.mass)
+    slopes = np.vstack([level_slopes, *mode_slopes])
+    by_modes = np.vstack([np.hstack(exchanges), block_diag(*blocks)])
+    by_modes += np.outer(slopes[:, n], np.concatenate(masses))
+    return decays(np.hstack([slopes[:, :n], by_modes]), dilution, len(slopes) > len(unknowns))

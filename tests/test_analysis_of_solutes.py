@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yeast
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.integrate import solve_ivp
@@ -267,6 +268,15 @@ def test_yeast_settles_where_it_is_said_to(dilution):
     )
     mass = ch.stable_distribution(law, 1.0).mean_mass
     assert state.count == pytest.approx(state.biomass / mass, rel=1e-6)
+
+
+def test_the_diagram_shows_each_solute(yeast_diagram):
+    panels = ch.plot_operating_diagram(
+        yeast_diagram, concentration_unit="g/l", figure=Figure()
+    ).axes
+    assert [panel.get_ylabel() for panel in panels[3:]] == ["ethanol (g/l)", "oxygen (g/l)"]
+    drawn = panels[3].lines[0].get_ydata()
+    assert_allclose(drawn, yeast_diagram.solutes["ethanol"][yeast_diagram.biomass > 0])
 
 
 # Masses

@@ -1,6 +1,7 @@
 """Figures of fits and of operating diagrams."""
 
 import itertools
+import math
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
@@ -56,34 +57,34 @@ def plot_operating_diagram(
     concentration_unit: str = "",
     figure: "Figure | None" = None,
 ) -> "Figure":
-    """Draw substrate, biomass and productivity against D. The options are `plot`'s."""
+    """Draw substrate, biomass, productivity and solutes against D. The options are `plot`'s."""
     units = shown_units([diagram.units], time=time_unit, concentration=concentration_unit)
-    figure = new_figure(figure, 11, 3.8)
+    curves = [
+        (titled(name.title(), units, name), getattr(diagram, name))
+        for name in ("substrate", "biomass", "productivity")
+    ] + [(titled(name, units, "substrate"), levels) for name, levels in diagram.solutes.items()]
+    rows = math.ceil(len(curves) / 3)
+    figure = new_figure(figure, 11, 0.6 + 3.2 * rows)
     # A strain's first state at each D forms one branch, its second another, and so on.
     counters: dict[Any, Any] = defaultdict(itertools.count)
     branch = np.array(
         [next(counters[key]) for key in zip(diagram.strain, diagram.dilution, strict=True)]
     )
     handles = {}
-    names = ("substrate", "biomass", "productivity")
-    for panel, name in zip(figure.subplots(1, 3), names, strict=True):
+    for place, (title, curve) in enumerate(curves, 1):
+        panel = figure.add_subplot(rows, 3, place)
         for number, strain in enumerate(dict.fromkeys(diagram.strain)):
             colour = COLOURS[number % len(COLOURS)] if strain else "grey"
             for each in np.unique(branch[diagram.strain == strain]):
                 own = np.flatnonzero((diagram.strain == strain) & (branch == each))
                 own = own[np.argsort(diagram.dilution[own])]
                 for stable in np.unique(diagram.stable[own]):
-                    values = np.where(
-                        diagram.stable[own] == stable, getattr(diagram, name)[own], np.nan
-                    )
+                    values = np.where(diagram.stable[own] == stable, curve[own], np.nan)
                     label = literal(f"{strain or 'washout'}, {'stable' if stable else 'unstable'}")
                     (handles[label],) = panel.plot(
                         diagram.dilution[own], values, "-" if stable else ":", color=colour
                     )
-        panel.set(
-            xlabel=titled("Dilution rate", units, "dilution"),
-            ylabel=titled(name.title(), units, name),
-        )
+        panel.set(xlabel=titled("Dilution rate", units, "dilution"), ylabel=title)
     figure.legend(
         list(handles.values()), list(handles), loc="outside upper center", ncols=4, frameon=False
     )

@@ -462,3 +462,29 @@ def test_what_changes_in_time_is_refused(analyse):
         drug = ch.Solute("drug", **{name: ch.Schedule([0, 1], [0, 1])})
         with pytest.raises(ValueError, match=f"constant {name} of 'drug', not a Schedule"):
             analyse(vessel(PLAIN, solutes=[drug]))
+
+
+# Invasion
+
+
+def test_a_mutant_invades_on_the_residents_product():
+    culture = cross_feeders()
+    found = ch.invasion(culture, culture.strains[1])
+    mu = scavenger(2.85)["growth"]
+    assert_allclose([found.rate, found.probability()], [mu - 0.2, 1 - 0.2 / mu], rtol=1e-9)
+    with pytest.raises(ValueError, match="depends on time"):
+        ch.invasion(culture, ch.Strain(Rates(lagging)))
+    with pytest.raises(ValueError, match="'oxygen', which is no solute"):
+        ch.invasion(culture, ch.Strain(ch.DoubleMonod(1.0, 1.0, 1.0, "oxygen", 1.0, 1.0)))
+
+
+def test_a_mutant_feels_the_residents_biomass():
+    resident, mutant = (ch.Strain(ch.Contois(0.8, k, 0.5), name=f"{k}") for k in (3.0, 1.0))
+    assert ch.invasion(vessel(resident), mutant).rate == pytest.approx(0.8 / 2 - 0.2)
+
+
+@pytest.mark.parametrize(("shape", "mu_max"), [("Gompertz", 2), ("mortal", 2), ("Gompertz", 0)])
+def test_a_mutant_with_masses_fares_as_the_plain_law_does(shape, mu_max):
+    found, expected = (ch.invasion(vessel(PLAIN), each) for each in twins(shape, mu_max=mu_max))
+    assert found.rate == pytest.approx(expected.rate, rel=1e-6) and (found.rate > 0) == (mu_max > 0)
+    assert_allclose(found.probability([0.1, 0.5]), expected.probability([0.1, 0.5]), atol=1e-4)

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from .._checks import Array, instance
 from .._numerics.galerkin import MODES
 from .._numerics.laws import natural_mass, tabulate_strain
-from ..culture import Culture, Strain, Units
+from ..culture import Culture, Inoculum, Strain, Units
 from ._backward import Integrator, StructuredBranching, evaluation
+from ._frozen import frozen_at
 from ._spectrum import OnMesh, Structured, spectrum_of
-from ._steady import SteadyState, steady_states
-from ._vessel import constant_input
+from ._states import SteadyState
+from ._steady import steady_states
+from ._vessel import Supply, constant_input
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +65,24 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
         The residents, which are taken at their stable steady state with the least substrate.
         If the mutant is among its strains, it is left out.
     mutant : Strain
+        While it is rare, its maintenance and its products change nothing. A `Metabolism` is read
+        at the residents' levels and biomass.
     """
     instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
     instance("mutant", mutant, Strain, "dataclasses.replace(culture.strains[0], name='mutant')")
     dilution = constant_input(culture, "dilution", "invasion")
-    s_max = constant_input(culture, "feed", "invasion") or 1.0
+    feed = float(Supply(culture, "invasion").feeds[0])
+    replace(culture, inocula=(Inoculum(mutant, count=0),))  # it must name only solutes that exist
     others = tuple(each for each in culture.inocula if each.strain != mutant) or culture.inocula
     stable = [state for state in steady_states(replace(culture, inocula=others)) if state.stable]
     if not stable:
         raise ValueError(
-            "the residents have no stable steady state; use washout_probability(strain=...)"
+            "the residents have no stable steady state; use washout_probability(strain=...), or "
+            "an ensemble of Hybrid"
         )
     s = stable[0].substrate
+    s_max = max(feed, s) or 1.0
+    mutant = frozen_at(mutant, stable[0], dilution, "invasion")
     if not mutant._is_structured:
         mode = spectrum_of(mutant, s_max).resolved(s, dilution).mode(s, dilution)
         chance = mode.rate / mode.growth if mode.rate > 1e-9 * dilution else 0.0

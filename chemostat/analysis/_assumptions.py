@@ -13,6 +13,7 @@ from .._numerics.tabulate import scan_points
 from ..culture import Strain
 from ..errors import KineticsError
 from ..kinetics import DivisionKernel, DivisionRate
+from ._frozen import refuse_metabolism
 
 Finding = tuple[str, bool, str]
 
@@ -21,6 +22,7 @@ _ASSUMPTIONS = {
     "growth_is_lipschitz": "ρ is Lipschitz continuous in s",
     "growth_needs_substrate": "ρ(0, x) = 0",
     "growth_stops_at_m_max": "ρ(s, m_max) = 0",
+    "yield_is_constant": "uptake is in proportion to growth",
     "division_is_bounded": "λ is finite, bounded and not negative",
     "kernel_is_a_density": "q has integral 1",
     "kernel_is_symmetric": "q(α) = q(1 − α)",
@@ -74,6 +76,7 @@ def check_kinetics(strain: Strain, s_max: float | None = None) -> KineticsReport
         The highest substrate to try. By default, ten times that of half the fastest growth.
     """
     instance("strain", strain, Strain, "culture.strains[0]")
+    refuse_metabolism(strain, "check_kinetics", "put a law such as Monod in its place")
     m_max = strain.m_max or 1.0
     s_max = working_range(strain.growth, m_max) if s_max is None else positive("s_max", s_max)
     findings: list[Finding] = []
@@ -87,6 +90,8 @@ def check_kinetics(strain: Strain, s_max: float | None = None) -> KineticsReport
             findings += list(check)
         except KineticsError as error:
             findings.append((first, False, f"No model can run it: {error}."))
+    if strain.maintenance:
+        findings.append(("yield_is_constant", False, "The models add the maintenance to it."))
     return KineticsReport(findings, s_max)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, instance, unmasked, vector
 from .._numerics.sampling import Sampler
 from .._parameters import Parameters
-from ..kinetics import SpecificGrowthRate
+from ..kinetics import Metabolism, SpecificGrowthRate
 from ._fit_result import Fit, Series, summarise
 from ._least_squares import Bounds, Problem
 
@@ -45,6 +45,11 @@ def fit_growth_rate(
     parameters, bounds : optional
         As in `fit`. By default, all the law's parameters are free.
     """
+    if isinstance(growth, Metabolism):
+        raise ValueError(
+            "fit_growth_rate needs growth that depends on the substrate alone, not the Metabolism "
+            f"{type(growth).__name__}; give a law such as Monod, or use fit"
+        )
     instance("growth", growth, SpecificGrowthRate, "Monod(1.0, 10.0)")
     if residual not in _RESIDUALS:
         raise ValueError(f"residual must be one of {', '.join(_RESIDUALS)}, not {residual!r}")

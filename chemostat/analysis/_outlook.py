@@ -64,10 +64,11 @@ class Outlook:
             most = max(most, log)
         return max(self._cells, 1) * math.exp(min(most, _LARGEST_LOG))
 
-    def shift(self, demand: float) -> float:
+    def shift(self, demand: float, upkeep: float) -> float:
         """The largest change that uptake makes in the net rate, next to that rate.
 
-        ``demand`` is the amount of substrate that makes one cell.
+        ``demand`` is the amount of substrate that makes one cell, and ``upkeep`` what one takes
+        in unit time besides.
         """
         if not self._births.any():
             return 0.0
@@ -77,7 +78,7 @@ class Outlook:
         paces = np.abs(self._rates) + turning[:, None] + least
         # A line's fate is open until it has about this many cells.
         cells = np.maximum(np.maximum(self._cells, self._at_stake())[:, None], self._births / paces)
-        uptake = cells * demand / self._volumes[:, None] * self._births
+        uptake = cells * (demand * self._births + upkeep) / self._volumes[:, None]
         lower = np.maximum(self._s - uptake / np.maximum(self._dilution, paces), 0)
         changes = np.abs(self._rate(lower, self._dilution) - self._rates)
         shift = float((changes / paces).max())

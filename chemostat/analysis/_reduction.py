@@ -1,22 +1,33 @@
 """The paper's model reduction: from a culture with masses to one without."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array, instance
+from .._numerics.medium import Medium
 from .._numerics.piecewise import ORDER, Piecewise
 from .._numerics.scales import SubstrateScales
 from .._numerics.tabulate import tabulate
-from ..culture import Culture, Inoculum, Reactor, Strain
+from ..culture import Culture, Inoculum, Reactor, Solute, Strain
+from ..culture._parts import is_structured
 from ..culture._reactor import varies
-from ..culture._sampling import frozen, highest_substrate
+from ..culture._sampling import frozen, highest_levels, highest_substrate
 from ..inputs import Feedback
-from ..kinetics import SpecificGrowthRate
+from ..kinetics import Metabolism, SpecificGrowthRate
+from ..kinetics._growth import metabolism_of
 from ._break_even import Chemostat
+from ._community import Community
+from ._response import ignores_mass, reads_time
 from ._spectrum import Structured, spectrum_of
 from ._vessel import kind_of, last_value, volume_at
+
+
+class _Reduced(NamedTuple):
+    strain: Strain
+    mass: float | None  # of a cell
+    rate: float  # about its fastest growth
 
 
 def reduce(culture: Culture) -> Culture:
@@ -32,15 +43,44 @@ def reduce(culture: Culture) -> Culture:
     A `Feedback` or a function counts as no dilution, or as a feed of the highest substrate known
     at the start. A ``withdrawal`` that depends on mass is reduced at that one dilution rate, so
     it is refused with an outflow, or with a dilution that is neither a number nor in steps.
+
+    Solutes, maintenance and products are kept. So is a `Metabolism`, in a strain whose growth is
+    exponential and whose losses are numbers. Any other with masses is refused.
     """
     instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
     s_max = highest_substrate(culture)
     reactor = culture.reactor
     dilution, feed = last_value(reactor.dilution, 0.0), last_value(reactor.feed, s_max)
-    settled = replace(culture, reactor=Reactor(reactor.volume, dilution, feed))
+    solutes = map(_settled, culture.solutes, highest_levels(culture)[1:])
+    settled = replace(culture, reactor=Reactor(reactor.volume, dilution, feed), solutes=(*solutes,))
+    reduced = _with_metabolisms(settled, dilution, s_max)
+    if plain := tuple(each for each in culture.inocula if not metabolism_of(each.strain.growth)):
+        reduced |= _on_substrate(replace(settled, inocula=plain), reactor, dilution, s_max)
+
+    def inoculum(old: Inoculum) -> Inoculum:
+        if old.strain.name not in reduced:
+            return old
+        if old._law is None and old.biomass is None:
+            return replace(old, strain=reduced[old.strain.name].strain)
+        strain, mass, rate = reduced[old.strain.name]
+        counted = old.biomass is None and not old._is_empty
+        volume = volume_at(reactor, old.time, rate, "reduce") if counted else reactor.volume
+        return Inoculum(strain, masses=mass, biomass=old._biomass(volume), time=old.time)
+
+    return replace(culture, inocula=tuple(map(inoculum, culture.inocula)))
+
+
+def _settled(solute: Solute, highest: float) -> Solute:
+    feed, transfer = last_value(solute.feed, highest), last_value(solute.transfer, 0.0)
+    return replace(solute, feed=feed, transfer=transfer)
+
+
+def _on_substrate(
+    settled: Culture, reactor: Reactor, dilution: float, s_max: float
+) -> dict[str, _Reduced]:
     chemostat = Chemostat(settled, "reduce", s_max)
-    reduced = {}
-    for strain in culture.strains:
+    feed, reduced = chemostat.feed, {}
+    for strain in settled.strains:
         spectrum = chemostat.spectra[strain.name]
         if isinstance(spectrum, Structured):
             if callable(strain.withdrawal):
@@ -48,20 +88,43 @@ def reduce(culture: Culture) -> Culture:
             roots = chemostat.break_evens(strain.name, dilution) if dilution else []
             home = roots[0] if roots else feed if spectrum.grows(feed) else s_max
             mass = spectrum.resolved(home, dilution).mode(home, dilution).mean_mass
-            reduced[strain.name] = _reduced(strain, spectrum, s_max, dilution), mass
+            lumped = _reduced(strain, spectrum, s_max, dilution)
+            reduced[strain.name] = _Reduced(lumped, mass, spectrum.rate_scale)
+    return reduced
 
-    def inoculum(old: Inoculum) -> Inoculum:
-        if old.strain.name not in reduced:
-            return old
-        if old._law is None and old.biomass is None:
-            return replace(old, strain=reduced[old.strain.name][0])
-        strain, mass = reduced[old.strain.name]
-        counted = old.biomass is None and not old._is_empty
-        rate = chemostat.spectra[strain.name].rate_scale
-        volume = volume_at(reactor, old.time, rate, "reduce") if counted else reactor.volume
-        return Inoculum(strain, masses=mass, biomass=old._biomass(volume), time=old.time)
 
-    return replace(culture, inocula=tuple(map(inoculum, culture.inocula)))
+def _with_metabolisms(settled: Culture, dilution: float, s_max: float) -> dict[str, _Reduced]:
+    """Those whose masses only set their count, so that leaving them out is exact."""
+    strains = {
+        place: strain
+        for place, strain in enumerate(settled.strains)
+        if metabolism_of(strain.growth) and is_structured(strain)
+    }
+    for strain in strains.values():
+        if not ignores_mass(strain):
+            is_bare = isinstance(strain.growth, Metabolism)
+            part = "losses that are functions" if is_bare else type(strain.growth).__name__
+            raise ValueError(
+                f"reduce cannot leave out the masses of {strain.name!r}, which has the Metabolism "
+                f"{type(metabolism_of(strain.growth)).__name__} with {part}; use the IDE, or give "
+                "the metabolism itself as growth, with numbers as death and withdrawal"
+            )
+    if not strains:
+        return {}
+    medium, states, reduced = Medium(settled, s_max), [], {}
+    rates, points = medium.metabolisms, medium.probes(16)
+    if dilution and not any(reads_time(settled.strains[i], rates[i], points) for i in rates):
+        rows = Community(settled, "reduce").rows(np.array([dilution]))
+        states = sorted((row.state for row in rows), key=lambda state: not state.stable)
+    for place, strain in strains.items():
+        owns = [state.strains[strain.name] for state in states]
+        masses = [own.biomass * settled.reactor.volume / own.count for own in owns if own.count]
+        if not masses:
+            spectrum = spectrum_of(medium.tabulated.strains[place], s_max)
+            masses = [spectrum.resolved(s_max, dilution).mode(s_max, dilution).mean_mass or 0.0]
+        lumped = replace(strain, division=None, kernel=None, m_max=None)
+        reduced[strain.name] = _Reduced(lumped, masses[0], medium.paces[place])
+    return reduced
 
 
 def _need_known_dilution(reactor: Reactor, strain: Strain) -> None:
@@ -88,6 +151,8 @@ def _reduced(strain: Strain, spectrum: Structured, s_max: float, dilution: float
         name=strain.name,
         death=death,
         withdrawal=withdrawal,
+        maintenance=strain.maintenance,
+        products=strain.products,
     )
 
 

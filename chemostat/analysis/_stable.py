@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, instance, non_negative
 from ..culture import Strain
 from ..results import DensitySnapshot
+from ._frozen import refuse_metabolism
 from ._spectrum import OnMesh, Structured, spectrum_of
 
 
@@ -50,6 +51,9 @@ def stable_distribution(
         It lowers the rate, and changes the shape if ``withdrawal`` depends on mass.
     """
     instance("strain", strain, Strain, "culture.strains[0]")
+    refuse_metabolism(
+        strain, "stable_distribution", "put ConstantSpecificGrowth(mu) in its place, for one rate"
+    )
     s, dilution = non_negative("substrate", substrate), non_negative("dilution", dilution)
     spectrum = spectrum_of(strain, s or 1.0)
     if not isinstance(spectrum, Structured):

@@ -22,6 +22,7 @@ from ._backward import (
     evaluation,
 )
 from ._environment import Environment, Stretch
+from ._frozen import refuse_metabolism
 from ._many_times import TOLERANCE, by_interpolation
 from ._outlook import Outlook
 from ._spectrum import OnMesh, Spectrum, Structured, spectrum_of
@@ -37,7 +38,8 @@ def washout_probability(culture: Culture, times: ArrayLike, *, strain: str | Non
     Parameters
     ----------
     culture : Culture
-        Its reactor may have any actions, and any inputs but a `Feedback`.
+        Its reactor may have any actions, and any inputs but a `Feedback`. No strain may have a
+        `Metabolism`.
     times : float or array_like
         At ``inf``, the probability that the cells fail to establish. That needs inputs that end
         up constant.
@@ -45,6 +47,8 @@ def washout_probability(culture: Culture, times: ArrayLike, *, strain: str | Non
         Ask about this strain alone. The others then set the substrate, as if deterministic.
     """
     instance("culture", culture, Culture, "chemostat.paper.culture('washout-risk')")
+    for kind in culture.strains:
+        refuse_metabolism(kind, "washout_probability", "simulate an ensemble, or use invasion")
     given = vector("times", np.ravel(times))
     if not (given >= 0).all():
         raise ValueError(f"times must be at least 0, not {given[~(given >= 0)][0]}")
@@ -196,7 +200,8 @@ class _Lines:
         return hazards, v
 
     def _warn_of_uptake(self, outlook: Outlook) -> None:
-        shift = outlook.shift(self._mean_mass / self._strain.biomass_yield)
+        strain, mass = self._strain, self._mean_mass
+        shift = outlook.shift(mass / strain.biomass_yield, mass * strain.maintenance)
         if shift > 0.05:
             warnings.warn(
                 f"the washout probability of {self._strain.name!r} neglects its uptake, which here "

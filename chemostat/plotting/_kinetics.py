@@ -9,6 +9,7 @@ from .._checks import instance, non_negative_vector
 from .._numerics.kernel import tabulate_share
 from .._numerics.laws import working_range
 from .._numerics.sampling import Sampler
+from ..analysis._frozen import refuse_metabolism
 from ..culture import Strain, Units
 from ._style import line_style, literal, new_figure
 from ._titles import shown_units, titled
@@ -45,6 +46,7 @@ def plot_kinetics(
         An empty figure to draw on.
     """
     instance("strain", strain, Strain, "culture.strains[0]")
+    refuse_metabolism(strain, "plot_kinetics", "put a law such as Monod in its place")
     if strain.division is None or strain.kernel is None or strain.m_max is None:
         raise ValueError(f"strain {strain.name!r} needs division, kernel and m_max to be drawn")
     units = Units() if units is None else units

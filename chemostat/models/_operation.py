@@ -1,6 +1,7 @@
 """What a running simulation's vessel holds and receives, apart from its contents."""
 
 import math
+import operator
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from ._inputs import Input
 _SPARE = 1e-6  # of a stretch: how far past its end the core may trust it
 _AS_GOOD_AS_DRY = 1e-9  # of the volume at the last change
 
+_END = operator.attrgetter("end")
 _HELD = Input("", 0.0, PieceStore(0.0, {}))  # the source of a value that is never renewed
 
 
@@ -79,7 +81,7 @@ class Operation:
     @property
     def next_change(self) -> float:
         action = self.actions[-1][0] if self.actions else math.inf
-        return min(action, *[piece.end for piece in self._pieces])
+        return min(action, *map(_END, self._pieces))
 
     def volume(self, time: Any) -> Any:
         if not self._fills:

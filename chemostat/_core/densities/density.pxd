@@ -27,6 +27,7 @@ cdef class Density(Population):
     cdef double* roughness          # for each element
     cdef double* dividing
     cdef Factors linearised
+    cdef double demand              # at the step's start, the substrate for each unit of mass
     # In a window, the factors are parabolas in time, and the density does not see S.
     cdef bint driven
     cdef Factors drive[3]           # by power of the time since the window opened

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
-from ..vessel.system cimport BY_SUBSTRATE, BY_TIME, DYING, SPEED, VALUE, Direction, Load
+from ..vessel.system cimport BY_SUBSTRATE, BY_TIME, DEMANDS, DYING, SPEED, VALUE, Direction, Load
 from .galerkin cimport DEATH, DIVISION, GROWTH, LAWS, MODES
 
 cdef double TINY = 1e-280, HUGE = 1e280
@@ -79,6 +79,7 @@ cdef class Density(Population):
 
     cdef void differentiate(self, const Point* at) noexcept nogil:
         self.factors_at(at, VALUE, &self.linearised)
+        self.demand = self.biomass_unit * at.rates[self.strain * at.width + DEMANDS]
         self.cohorts.linearise(&self.linearised, cohorts_in(self, at.state))
 
     cdef void vary(
@@ -105,7 +106,7 @@ cdef class Density(Population):
         self.cohorts.shift = shift
         return not self.held.has_modes or self.block.factor(&self.linearised, shift)
 
-    cdef void solve(self, double* b, Load* loads) noexcept nogil:
+    cdef double solve(self, double* b, Load* loads) noexcept nogil:
         cdef double gained = 0
         if self.cohorts.roll.count:
             memset(self.dividing, 0, self.block.size * sizeof(double))
@@ -113,8 +114,10 @@ cdef class Density(Population):
             self.block.add_daughters(self.dividing, b + self.first)
         if self.held.has_modes:
             gained += self.block.solve(b + self.first)
-        loads[self.strain].gain += self.biomass_unit * gained
-        self.weigh(b, loads)
+        if loads != NULL:
+            loads[self.strain].gain += self.biomass_unit * gained
+            self.weigh(b, loads)
+        return self.demand * gained
 
     cdef double error(
         self, const double* error, const double* start, const double* end

@@ -49,6 +49,8 @@ cdef struct Slopes:  # of one strain, at a step's start
     Rates by_substrate
     Rates by_time
     Rates by_unknown
+    double gain    # these two are derivatives in the logarithm
+    double uptake
     double inverse
 
 

@@ -7,7 +7,7 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
-from .system cimport Direction, Load
+from .system cimport DEMANDS, Direction, Load
 
 # A run ends with the first step that passes the one. None may pass the other.
 cdef double LARGEST_LOG = 620, UNSAFE_LOG = 650
@@ -110,6 +110,8 @@ cdef class Biomasses(Population):
             if biomass.varies or at.flows[1].withdrawal:
                 own.by_time = rates_of(biomass, at, logarithm, BY_TIME)
                 own.by_unknown = rates_of(biomass, at, logarithm, BY_UNKNOWN)
+            own.gain = (own.growth + own.by_unknown.growth) * own.amount
+            own.uptake = own.gain * at.rates[i * at.width + DEMANDS]
 
     cdef void vary(
         self, const Point* at, const Direction* along, double* out, Load* loads
@@ -134,14 +136,19 @@ cdef class Biomasses(Population):
             self.slopes[i].inverse = 1 / (shift - self.slopes[i].by_unknown.net)
         return True
 
-    cdef void solve(self, double* b, Load* loads) noexcept nogil:
+    cdef double solve(self, double* b, Load* loads) noexcept nogil:
         cdef const Slopes* own
+        cdef double change, uptake = 0
         cdef int i
         for i in range(self.size):
             own = self.slopes + i
-            b[self.first + i] *= own.inverse
-            loads[i].gain += (own.growth + own.by_unknown.growth) * own.amount * b[self.first + i]
-            loads[i].biomass += own.amount * b[self.first + i]
+            b[self.first + i] = change = b[self.first + i] * own.inverse
+            if loads == NULL:
+                uptake += own.uptake * change
+            else:
+                loads[i].gain += own.gain * change
+                loads[i].biomass += own.amount * change
+        return uptake
 
     cdef double error(
         self, const double* error, const double* start, const double* end

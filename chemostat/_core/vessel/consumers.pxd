@@ -106,7 +106,7 @@ cdef struct Vessel:
 @cython.final
 cdef class Clocks(Population):
     cdef Vessel* vessel
-    cdef Load* gradient     # of each strain's load, in its clock
+    cdef Load* gradient     # of each strain's load in its clock, in the core's masses
     cdef double* speeds     # each strain's, from the program
     cdef double* values     # the slopes at a speed of 1
     cdef double* rises      # and their derivatives in S

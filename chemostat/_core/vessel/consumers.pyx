@@ -85,10 +85,8 @@ cdef class Clocks(Population):
                 by_clock = dot(consumer.weights, self.by_clock + first, consumer.integrals)
             else:
                 by_clock = self.values[consumer.clock] * mass_bend(consumer.mass, clock)
-            self.gradient[strain] = Load(
-                consumer.biomass_unit * by_clock,
-                0 if consumer.uniform else consumer.biomass_unit * mass_slope(consumer.mass, clock),
-            )
+            self.gradient[strain].gain = by_clock
+            self.gradient[strain].biomass = (not consumer.uniform) * mass_slope(consumer.mass, clock)
 
     cdef void vary(
         self, const Point* at, const Direction* along, double* out, Load* loads
@@ -111,30 +109,33 @@ cdef class Clocks(Population):
         self.inverse_shift = 1 / shift
         return True
 
-    cdef void solve(self, double* b, Load* loads) noexcept nogil:
+    cdef double solve(self, double* b, Load* loads) noexcept nogil:
         """The Jacobian is triangular: the clock, then the integrals, then the two of drift."""
         cdef const Consumer* consumer
         cdef double* integrals
-        cdef double clock, drift
+        cdef double clock, drift, gain, uptake = 0
         cdef int strain, term
         for strain in range(self.vessel.strains):
             consumer = self.vessel.consumers + strain
             integrals = b + consumer.first
             b[consumer.clock] = clock = b[consumer.clock] * self.inverse_shift
-            loads[strain].gain += self.gradient[strain].gain * clock
-            loads[strain].biomass += self.gradient[strain].biomass * clock
-            if consumer.integrals == 0:
-                continue
+            gain = self.gradient[strain].gain * clock
             for term in range(consumer.integrals):
-                integrals[term] += self.speeds[strain] * self.by_clock[consumer.first + term] * clock
-                integrals[term] *= self.inverse_shift
+                drift = self.speeds[strain] * self.by_clock[consumer.first + term] * clock
+                integrals[term] = (integrals[term] + drift) * self.inverse_shift
             for term in range(2 if consumer.integrals == INTEGRALS else 0):
                 drift = consumer.rate * (integrals[SQUARE] if term else integrals[LINEAR])
                 integrals[DRIFT + term] += drift * self.inverse_shift
-                loads[strain].gain += consumer.biomass_unit * consumer.weights[DRIFT + term] * drift
-            loads[strain].biomass += consumer.biomass_unit * dot(
-                consumer.weights, integrals, consumer.integrals
-            )
+                gain += consumer.weights[DRIFT + term] * drift
+            if loads == NULL:
+                uptake += consumer.demand * gain
+            else:
+                loads[strain].gain += consumer.biomass_unit * gain
+                loads[strain].biomass += consumer.biomass_unit * (
+                    self.gradient[strain].biomass * clock
+                    + dot(consumer.weights, integrals, consumer.integrals)
+                )
+        return uptake
 
     cdef double error(
         self, const double* error, const double* start, const double* end

@@ -83,21 +83,26 @@ cdef inline double weigh(const double* weights, const double* stages, int count)
     return total
 
 
-cdef inline void respond(Rodas method, double* b, double* out, int stride) noexcept nogil:
+cdef inline void respond(
+    Rodas method, double* b, double* out, int stride, int border
+) noexcept nogil:
     """Solve the populations' part of b, and write what that does to the border."""
-    cdef double crowding = method.flows[0].crowding
+    cdef double crowding = method.flows[0].crowding, uptake = 0
     cdef int i
+    if border <= 1 and not method.reacts:
+        for i in range(method.member_count):
+            uptake += (<Population>method.members[i]).solve(b, NULL)
+        out[0] = -crowding * uptake
+        return
     clear(method, method.changes)
     for i in range(method.member_count):
         (<Population>method.members[i]).solve(b, method.changes)
-    for i in range(0 if method.holds_levels else method.substances):
-        out[i * stride] = -crowding * uptake_of(
-            method, method.first_rates, method.changes, i, method.weighs
-        )
-    if method.border > method.substances:
-        out[method.substances * stride] = crowding * total_biomass(method, method.changes)
-    if method.starved:
-        out[0] = 0
+    for i in range(border):
+        if i == method.substances:
+            out[i * stride] = crowding * total_biomass(method, method.changes)
+        else:
+            uptake = uptake_of(method, method.first_rates, method.changes, i, method.weighs)
+            out[i * stride] = 0 if i == 0 and method.starved else -crowding * uptake
 
 
 cdef inline void invert(double* matrix, int size) noexcept nogil:
@@ -125,7 +130,7 @@ cdef inline void eliminate(Rodas method, double shift, int n, int border) noexce
         column, given = method.columns + place * method.capacity, derivative_in(method, place)
         for i in range(n, method.size):
             column[i] = given[i]
-        respond(method, column, corner + place, border)
+        respond(method, column, corner + place, border, border)
         for i in range(border):
             corner[i * border + place] = (i == place) * (shift if i < n else 1) - (
                 corner[i * border + place] + (given[i] if i < n else 0)
@@ -133,26 +138,28 @@ cdef inline void eliminate(Rodas method, double shift, int n, int border) noexce
     invert(corner, border)
 
 
-cdef inline void solve_stage(Rodas method, double* b, int stage, int n, int border) noexcept nogil:
+cdef inline void solve_stage(
+    Rodas method, double* b, int stage, int n, int border
+) noexcept nogil:
     cdef double* stages = method.stages + stage
-    cdef double* side = method.corner + method.border * method.border
-    cdef const double* column
-    cdef double rise
+    cdef double near[6]  # which can stay in the processor's registers
+    cdef double* side = &near[0] if border <= 3 else method.corner + border * border
+    cdef double* rises = side + border
+    cdef double total
     cdef int place, i
-    respond(method, b, side, 1)
-    for i in range(n):
-        side[i] += b[i]
-        stages[i * STAGES] = 0
+    respond(method, b, side, 1, border)
     for place in range(border):
-        rise, column = 0, method.columns + place * method.capacity
+        total = 0
         for i in range(border):
-            rise += method.corner[place * border + i] * side[i]
-        if place < n:
-            stages[place * STAGES] = rise
-        for i in range(n, method.size):
-            b[i] += rise * column[i]
+            total += method.corner[place * border + i] * (side[i] + b[i] if i < n else side[i])
+        rises[place] = total
+    for i in range(n):
+        stages[i * STAGES] = rises[i] if border else 0
     for i in range(n, method.size):
-        stages[i * STAGES] = b[i]
+        total = b[i]
+        for place in range(border):
+            total += rises[place] * method.columns[place * method.capacity + i]
+        stages[i * STAGES] = total
 
 
 cdef inline double take_stages(
@@ -244,7 +251,7 @@ cdef class Rodas(System):
     def __init__(self, tuple populations, plan):
         self.memory, self.jumps, self.most_leniency = Memory(), plan.jumps, 1
         System.__init__(self, populations, plan, self.memory)
-        self.corner = <double*>self.memory.scratch(self.border * (self.border + 1) * sizeof(double))
+        self.corner = <double*>self.memory.scratch(self.border * (self.border + 2) * sizeof(double))
         self.peaks = <double*>self.memory.scratch(self.strains * self.width * sizeof(double))
 
     cdef int reserve(self, int capacity) except -1:

@@ -69,8 +69,9 @@ cdef class Population:
     ) noexcept nogil
     # Get ready to solve with shift - J. False if that is singular.
     cdef bint factor(self, double shift) noexcept nogil
-    # Solve in place, and give what the solution would change in the loads.
-    cdef void solve(self, double* b, Load* loads) noexcept nogil
+    # Solve in place, and give what the solution would change in the loads. If they are NULL, only
+    # the uptake of the substrate matters, and its change is returned: that is faster.
+    cdef double solve(self, double* b, Load* loads) noexcept nogil
     # The relative size of an error in a step between these two states.
     cdef double error(
         self, const double* error, const double* start, const double* end
@@ -159,9 +160,12 @@ cdef inline double total_biomass(System system, const Load* loads) noexcept nogi
 
 
 cdef inline void clear(System system, Load* loads) noexcept nogil:
+    """Apart, or the compiler would call memset. Biomasses are only read if the system weighs."""
     cdef int strain
     for strain in range(system.strains):
-        loads[strain] = Load(0, 0)
+        loads[strain].gain = 0
+    for strain in range(system.strains if system.weighs else 0):
+        loads[strain].biomass = 0
 
 
 cdef inline double* derivative_in(System system, int place) noexcept nogil:

@@ -34,8 +34,8 @@ cdef class Population:
     cdef bint factor(self, double shift) noexcept nogil:
         return True
 
-    cdef void solve(self, double* b, Load* loads) noexcept nogil:
-        return
+    cdef double solve(self, double* b, Load* loads) noexcept nogil:
+        return 0
 
     cdef double error(
         self, const double* error, const double* start, const double* end
@@ -62,12 +62,17 @@ cdef inline void note_fault(System system) noexcept nogil:
 cdef inline void assess(
     System system, double time, double s, const double* state, Decisions decisions
 ) noexcept nogil:
-    cdef double* r = system.registers
-    cdef int i, n = system.substances
     system.flows_now = flows_at(system.inputs, system.epoch + time)
     clear(system, system.loads)
-    if system.holds_levels:
-        return
+    if system.reacts and not system.holds_levels:
+        assess_rates(system, time, s, state, decisions)
+
+
+cdef void assess_rates(
+    System system, double time, double s, const double* state, Decisions decisions
+) noexcept nogil:
+    cdef double* r = system.registers
+    cdef int i, n = system.substances
     for i in range(system.member_count if system.weighs else 0):
         (<Population>system.members[i]).weigh(state, system.loads)
     if decisions == NOT_RUN or not system.program.values:
@@ -121,7 +126,9 @@ cdef void differentiate_rates(System system) noexcept nogil:
     for i in range((n + 2) * block):  # a root has no slope at 0, and error control copes
         rises[i] = rises[i] if isfinite(rises[i]) else 0
     # The biomass is a concentration, so time moves it too as the volume changes.
-    cdef double thinning = system.flows[1].crowding * total_biomass(system, system.loads)
+    cdef double thinning = 0
+    if system.weighs:
+        thinning = system.flows[1].crowding * total_biomass(system, system.loads)
     for i in range(block):
         system.first_rates[block + i] = rises[(n + 1) * block + i] + thinning * rises[n * block + i]
 
@@ -228,7 +235,8 @@ cdef class System:
     cdef void decide(self, double time, const double* state) noexcept nogil:
         """Assess the point afresh, and keep its decisions."""
         assess(self, time, state[0], state, FRESH)
-        keep_decisions(&self.program, self.registers)
+        if self.program.guard_count:
+            keep_decisions(&self.program, self.registers)
         self.starved = False
 
     cdef void prepare(self, double time, const double* state) noexcept nogil:
@@ -238,7 +246,8 @@ cdef class System:
         self.decide(time, state)
         if self.program.length and not self.holds_levels:
             differentiate_rates(self)
-        memcpy(self.first_rates, self.rates, self.strains * self.width * sizeof(double))
+        for i in range(self.strains * self.width):
+            self.first_rates[i] = self.rates[i]
         self.start = Point(
             time, max(state[0], 0), &self.flows[0], state, self.first_rates, self.width
         )

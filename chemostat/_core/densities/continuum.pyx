@@ -43,8 +43,9 @@ cdef class Continuum(Recorder):
             own = memory.part(strain)
             bind_biomass(self.biomasses + strain, strain, plan.biomasses[strain], own)
             if strain in plan.densities:
-                metabolic = strain in plan.medium.paces
-                self.densities[strain] = Density(plan.densities[strain], strain, metabolic, size, own)
+                self.densities[strain] = Density(
+                    plan.densities[strain], strain, strain in plan.medium.paces, size, own
+                )
                 size += (<Density>self.densities[strain]).size
         cdef Biomasses lumped = Biomasses(self.substances, self.strains, memory)
         lumped.all = self.biomasses

@@ -85,7 +85,7 @@ cdef class Density(Population):
     cdef void vary(
         self, const Point* at, const Direction* along, double* out, Load* loads
     ) noexcept nogil:
-        """The slopes are linear in the factors. With a metabolism, those of growth are constants."""
+        """The slopes are linear in the factors. A metabolism's table of growth is a constant."""
         cdef const double* rises = along.rates + self.strain * at.width
         cdef Factors factors
         if self.driven or along.substrate:

@@ -73,7 +73,8 @@ cdef class Path:
             for i in range(POINTS):
                 for k in range(unknowns):
                     self.state[k] = interpolant(vectors + k, self.size, share * NODES[i])
-                node[0] = Node(self.ends[steps] + h * NODES[i], h * WEIGHTS[i], max(self.state[0], 0))
+                node.time, node.weight = self.ends[steps] + h * NODES[i], h * WEIGHTS[i]
+                node.s = max(self.state[0], 0)
                 if self.system.reacts:
                     self.system.assess(node.time, node.s, self.state, FRESH)
                     for k in range(2 * self.system.strains):

@@ -57,14 +57,17 @@ cdef class Clocks(Population):
 
     cdef void slope(self, const Point* at, double* out, Load* loads) noexcept nogil:
         cdef const Consumer* consumer
-        cdef double speed
+        cdef double speed, gain
         cdef int strain, term
         for strain in range(self.vessel.strains):
             consumer, speed = self.vessel.consumers + strain, at.rates[strain * at.width + SPEED]
-            loads[strain].gain += consumer.biomass_unit * mass_gain(consumer, at.s, at.state, out)
-            out[consumer.clock] *= speed
-            for term in range(consumer.integrals if consumer.pace else 0):
-                out[consumer.first + term] *= speed
+            gain = mass_gain(consumer, at.s, at.state, out)
+            if consumer.biomass_unit:  # the clocks of the SDE have no mass
+                loads[strain].gain += consumer.biomass_unit * gain
+            if consumer.pace:
+                out[consumer.clock] *= speed
+                for term in range(consumer.integrals):
+                    out[consumer.first + term] *= speed
 
     cdef void differentiate(self, const Point* at) noexcept nogil:
         cdef const Consumer* consumer
@@ -86,7 +89,8 @@ cdef class Clocks(Population):
             else:
                 by_clock = self.values[consumer.clock] * mass_bend(consumer.mass, clock)
             self.gradient[strain].gain = by_clock
-            self.gradient[strain].biomass = (not consumer.uniform) * mass_slope(consumer.mass, clock)
+            self.gradient[strain].biomass = mass_slope(consumer.mass, clock)
+            self.gradient[strain].biomass *= not consumer.uniform
 
     cdef void vary(
         self, const Point* at, const Direction* along, double* out, Load* loads
@@ -96,8 +100,8 @@ cdef class Clocks(Population):
         cdef double faster, by_substrate
         cdef int strain, i
         for strain in range(self.vessel.strains):
-            consumer, faster = self.vessel.consumers + strain, along.rates[strain * at.width + SPEED]
-            i = consumer.clock
+            consumer = self.vessel.consumers + strain
+            i, faster = consumer.clock, along.rates[strain * at.width + SPEED]
             out[i] = along.substrate * self.rises[i] + faster * self.values[i]
             by_substrate = self.rises[i] * mass_slope(consumer.mass, at.state[i])
             for i in range(consumer.first, consumer.first + consumer.integrals):

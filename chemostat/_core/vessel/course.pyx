@@ -264,7 +264,9 @@ cdef inline const double* rates_at(
     return (<Rodas>vessel.method).rates
 
 
-cdef inline bint meets_no_limit(const Vessel* vessel, double span, const double* end) noexcept nogil:
+cdef inline bint meets_no_limit(
+    const Vessel* vessel, double span, const double* end
+) noexcept nogil:
     if not (within_soft_limits(vessel, end) and share_within_hard_limits(vessel, span, end) == 1):
         return False
     return vessel.tangent == NULL or not (<Rodas>vessel.method).crossed and within_rate_limits(

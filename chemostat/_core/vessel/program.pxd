@@ -39,6 +39,6 @@ cdef void find_rates(const Program* program, double* r, bint decides) noexcept n
 cdef void find_derivatives(const Program* program, double* r) noexcept nogil
 cdef void keep_decisions(const Program* program, double* r) noexcept nogil
 # By how many margins the worst of the kept decisions is wrong, or 0.
-cdef double excess(const Program* program, const double* r, double tolerance) noexcept nogil
+cdef double worst_excess(const Program* program, const double* r, double tolerance) noexcept nogil
 # Whether each is right by a margin.
 cdef bint is_clear(const Program* program, const double* r, double tolerance) noexcept nogil

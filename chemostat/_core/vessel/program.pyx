@@ -141,7 +141,7 @@ cdef inline double passed_by(const Instruction* step, const double* r) noexcept 
     return a - b if kept else b - a
 
 
-cdef double excess(const Program* program, const double* r, double tolerance) noexcept nogil:
+cdef double worst_excess(const Program* program, const double* r, double tolerance) noexcept nogil:
     cdef const Instruction* step
     cdef double passed, margin, worst = 0
     cdef int i

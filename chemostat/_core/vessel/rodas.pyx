@@ -170,7 +170,7 @@ cdef inline double take_stages(
     cdef const double* by_time = derivative_in(method, method.border)
     cdef const double* stages = method.stages
     cdef double* b = method.work
-    cdef double inverse_h = 1 / h, worst = 0
+    cdef double inverse_h = 1 / h, worst = 0, time
     cdef int stage, i, size = method.size
     eliminate(method, inverse_h * (1 / GAMMA), n, border)
     for stage in range(STAGES):
@@ -178,9 +178,8 @@ cdef inline double take_stages(
             end[i] = start[i] + weigh(ARGUMENTS[stage], stages + i * STAGES, stage)
             b[i] = method.first_slope[i]
         if stage:
-            method.slope(
-                method.start.time + h * TIME_NODES[stage], start[0] if hops else end[0], end, KEPT, b
-            )
+            time = method.start.time + h * TIME_NODES[stage]
+            method.slope(time, start[0] if hops else end[0], end, KEPT, b)
             if method.reacts and border:
                 worst = max(worst, watch(method, tolerance))
         for i in range(size):
@@ -220,7 +219,9 @@ cdef double excess_at(Rodas method, double h, double share, double tolerance) no
     return method.excess(tolerance)
 
 
-cdef double share_decided(Rodas method, double h, double tolerance, const double* end) noexcept nogil:
+cdef double share_decided(
+    Rodas method, double h, double tolerance, const double* end
+) noexcept nogil:
     """The share of a step after which a decision has just changed, or 1 if none is far wrong."""
     cdef double low = 0, high = 0, found = 0, middle
     cdef int i
@@ -232,7 +233,7 @@ cdef double share_decided(Rodas method, double h, double tolerance, const double
             return 1
         low, high = high, high + 1.0 / SCANS
         found = excess_at(method, h, high, tolerance)
-    for i in range(64):
+    for _ in range(64):
         middle = 0.5 * (low + high)
         found = excess_at(method, h, middle, tolerance)
         if found < 0.3 * MOST_EXCESS:
@@ -257,9 +258,8 @@ cdef class Rodas(System):
     cdef int reserve(self, int capacity) except -1:
         """Make room for a state of this size."""
         cdef int count = self.vector_count() + self.border + 1 + STAGES + 2 + CORRECTIONS
-        self.columns = self.lay_out(
-            <double*>self.memory.take_anew("vectors", count * capacity * sizeof(double), 0), capacity
-        )
+        cdef size_t size = count * capacity * sizeof(double)
+        self.columns = self.lay_out(<double*>self.memory.take_anew("vectors", size, 0), capacity)
         self.work = self.columns + self.border * capacity
         self.stages = self.work + capacity
         self.view = self.stages + STAGES * capacity

@@ -22,7 +22,7 @@ cdef inline void make_way(Population population, int place, int more) noexcept n
 
 
 cdef inline void finish_off(Stepper stepper) noexcept nogil:
-    """Steps only close in on 0. A level that is as good as that goes there, unless it would rise."""
+    """Steps only close in on 0. A level that is all but 0 becomes so, unless it would rise."""
     cdef double* state = stepper.state
     cdef double* slopes = end_of(stepper)
     cdef double level
@@ -138,7 +138,8 @@ cdef class Stepper:
     cdef Outcome finish(self, double horizon) noexcept nogil:
         """Try until a step is good. It ends by `horizon`."""
         cdef Progress* progress = self.progress
-        cdef double h, error, share, longest = min(horizon - progress.start, self.method.longest_step)
+        cdef double h, error, share
+        cdef double longest = min(horizon - progress.start, self.method.longest_step)
         cdef bint troubled = False
         while progress.step > SHORTEST and longest > 0:
             h = min(progress.step, longest)

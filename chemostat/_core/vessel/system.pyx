@@ -1,6 +1,6 @@
 """The slopes of a vessel's state, and their derivatives. See system.pxd."""
 
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy
 
 from ..status cimport BAD_RATES, DEPLETED, FINE, OUT_OF_RANGE
@@ -9,7 +9,7 @@ from .balance cimport (
     substrate_slope,
 )
 from .inputs cimport expand_flows, flows_at, supply_at, supply_rise
-from .program cimport bind_program, excess, find_derivatives, find_rates, keep_decisions
+from .program cimport bind_program, find_derivatives, find_rates, keep_decisions, worst_excess
 
 cdef double TIME_STEP = 0.1  # in units of the typical rate, for a metabolism that reads the time
 
@@ -59,7 +59,7 @@ cdef inline void note_fault(System system) noexcept nogil:
     system.fault.known = True
 
 
-cdef inline void assess(
+cdef inline void assess_point(
     System system, double time, double s, const double* state, Decisions decisions
 ) noexcept nogil:
     system.flows_now = flows_at(system.inputs, system.epoch + time)
@@ -96,6 +96,7 @@ cdef inline double balance(
     cdef const Flows* flows = &system.flows_now
     cdef Point at = Point(time, max(s, 0), flows, state, system.rates, system.width)
     cdef Supply supply
+    cdef double taken
     cdef int i
     for i in range(system.member_count):
         (<Population>system.members[i]).slope(&at, out, system.loads)
@@ -108,9 +109,8 @@ cdef inline double balance(
     out[0] = 0 if system.starved else system.surplus
     for i in range(1, system.substances):
         supply = supply_at(system.inputs, i - 1, system.epoch + time, system.saturation[i])
-        out[i] = solute_slope(
-            flows, &supply, state[i], uptake_of(system, system.rates, system.loads, i, system.weighs)
-        )
+        taken = uptake_of(system, system.rates, system.loads, i, system.weighs)
+        out[i] = solute_slope(flows, &supply, state[i], taken)
     return uptake
 
 
@@ -187,7 +187,7 @@ cdef class System:
         for member in range(self.member_count):
             self.members[member] = <PyObject*>self.populations[member]
         self.small, self.noise, self.saturation = plan.small, medium.noise, medium.saturation
-        self.upkeep, self.strains, self.substances = medium.upkeep, len(medium.upkeep), len(plan.small)
+        self.upkeep, (self.strains, self.substances) = medium.upkeep, medium.upkeep.shape
         program, self.width = medium.program, DEMANDS + self.substances
         bind_program(&self.program, program, self.substances + 2)
         self.border = self.substances + (self.substances in program.reads)
@@ -223,18 +223,18 @@ cdef class System:
         self, double time, double s, const double* state, Decisions decisions
     ) noexcept nogil:
         """Find the flows, the biomasses and the rates. The laws are taken at `s`."""
-        assess(self, time, s, state, decisions)
+        assess_point(self, time, s, state, decisions)
 
     cdef double slope(
         self, double time, double s, const double* state, Decisions decisions, double* out
     ) noexcept nogil:
         """Assess the point, write the slopes, and return the uptake of the substrate."""
-        assess(self, time, s, state, decisions)
+        assess_point(self, time, s, state, decisions)
         return balance(self, time, s, state, out)
 
     cdef void decide(self, double time, const double* state) noexcept nogil:
         """Assess the point afresh, and keep its decisions."""
-        assess(self, time, state[0], state, FRESH)
+        assess_point(self, time, state[0], state, FRESH)
         if self.program.guard_count:
             keep_decisions(&self.program, self.registers)
         self.starved = False
@@ -263,7 +263,7 @@ cdef class System:
 
     cdef double excess(self, double tolerance) noexcept nogil:
         """By how many margins a decision of the step's start is wrong, after a `slope`."""
-        cdef double worst = excess(&self.program, self.registers, tolerance)
+        cdef double worst = worst_excess(&self.program, self.registers, tolerance)
         if self.starved and self.surplus > 0:
             worst = max(worst, self.surplus / (tolerance * maintenance(self) + 1e-300))
         return worst

@@ -17,7 +17,7 @@ cdef double MARGIN = 3e-10     # the tolerance of decisions, as in a stiff step
 cdef double LAST_TERM = 0.1    # of the series, in tolerances
 cdef double NEAR = 1e-4        # to an anchor, relative to each level and to the typical time
 cdef int MOST_UNCHECKED = 24
-cdef double LONGEST = 12       # in the fastest level's time scale, past which the series is too long
+cdef double LONGEST = 12       # in the fastest level's time scale; the series then gets too long
 cdef double NUDGE = 1e-6       # in units of the typical rate
 
 cdef double INVERSES[MOST_TERMS + 2]

@@ -1,9 +1,10 @@
 """What is simulated: a reactor, its cells and its substrate."""
 
 from ._actions import Draw, Pour, Transfer
-from ._parts import Culture, Inoculum, Strain
+from ._parts import Culture, Inoculum
 from ._reactor import Reactor
 from ._solutes import Product, Solute
+from ._strain import Strain
 from ._units import Units
 
 __all__ = [

@@ -11,7 +11,8 @@ from .._checks import non_negative, store
 from .._distributions import Distribution, is_distribution
 from ..inputs import Feedback, Schedule, _Source
 from ._actions import Pour
-from ._parts import Culture, Strain, mean_masses
+from ._parts import Culture, mean_masses
+from ._strain import Strain
 
 
 def highest_levels(culture: Culture) -> list[float]:

@@ -1,7 +1,7 @@
 """The substances beside the substrate."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -120,3 +120,13 @@ def unknown_name(who: str, name: object, known: Collection[str]) -> str:
 def _hint(name: str, known: Collection[str]) -> str:
     hint = nearest(name, known)
     return hint if hint.endswith("?") else f"{hint}."
+
+
+def named_parts(name: str, given: Any, kind: type, example: str) -> tuple[Any, ...]:
+    """One part or several, as a tuple."""
+    parts = tuple(given) if isinstance(given, Iterable) and type(given) is not str else (given,)
+    for place, each in enumerate(parts):
+        instance(f"each of {name}", each, kind, example)
+        if any(each.name == other.name for other in parts[:place]):
+            raise ValueError(f"{name} has {each.name!r} twice; give it once")
+    return parts

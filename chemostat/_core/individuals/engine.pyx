@@ -10,9 +10,10 @@ from ..status cimport ARRIVED, BUSY, FINE, SWITCHING
 from ..tables cimport bind_table, doubles
 from ..vessel.biomass cimport ABSENT, ITSELF, STAND_IN, Biomass, Biomasses, bind_biomass
 from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, logarithms_in, total_mass
-from ..vessel.course cimport WORK, look_ahead, reach, renew_bound, renew_rates, survey
+from ..vessel.course cimport look_ahead, reach
 from ..vessel.inputs cimport Inputs, read_inputs, size_of_inputs
 from ..vessel.limits cimport choose_bands
+from ..vessel.survey cimport WORK, renew_bound, renew_rates, survey
 from .random cimport bit_generator
 from .source cimport Turn, interrupt
 

@@ -11,7 +11,7 @@ from ..memory cimport Memory
 from ..status cimport FINE, OVERFLOWED, Outcome
 from ..vessel.biomass cimport ABSENT, Biomass, Rates, add_cells, rates_of
 from ..vessel.consumers cimport Vessel, logarithms_in
-from ..vessel.course cimport point_of
+from ..vessel.survey cimport point_of
 from ..vessel.system cimport SPEED, VALUE, Point
 from .random cimport bitgen_t, random_poisson, random_standard_gamma, random_standard_normal
 from .source cimport Source, interrupt

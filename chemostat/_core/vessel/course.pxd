@@ -9,22 +9,10 @@ from .relaxation cimport relax
 from .series cimport (
     FOURTH_ORDER_SPAN, MOST_SUBSTEPS, THIRD_ORDER_SPAN, runge_kutta_steps, taylor_step,
 )
-from .system cimport Point
 
-cdef enum Scratch:  # the vectors of `Vessel.work`
-    END, PROBE, SLOPE, CHANGE, VIEW, VIEW_END, WORK
-
-cdef Point point_of(const Vessel* vessel) noexcept nogil
-cdef Outcome renew_rates(Vessel* vessel) noexcept nogil
-cdef void renew_bound(Vessel* vessel) noexcept nogil
-cdef void survey(Vessel* vessel) noexcept nogil
 cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept nogil
 cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexcept nogil
 cdef const double* look_ahead(Vessel* vessel, double time) noexcept nogil
-
-
-cdef inline double* scratch(const Vessel* vessel, int which) noexcept nogil:
-    return vessel.work + which * vessel.stride
 
 
 cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grows) noexcept nogil:

@@ -6,6 +6,7 @@ from ..memory cimport Memory
 from .system cimport System
 
 cdef enum:
+    STAGES = 8
     CORRECTIONS = 3  # vectors that the interpolant needs beside both ends of the step
 
 

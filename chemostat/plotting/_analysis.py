@@ -26,12 +26,13 @@ def plot_fit(
     def title(name: str) -> str:
         return titled(name if "." in name else name.title(), units, name.rpartition(".")[2])
 
-    figure = new_figure(figure, 1 + 4 * len(fit._data), 3.8)
+    rows = math.ceil(len(fit._data) / 3)
+    columns = math.ceil(len(fit._data) / rows)
+    figure = new_figure(figure, 1 + 4 * columns, 3.8 * rows)
     x = np.linspace(0, max(series.x.max() for series in fit._data) or 1, 400)
     curves = fit._curves(x)
-    for panel, series in zip(
-        figure.subplots(1, len(fit._data), squeeze=False)[0], fit._data, strict=True
-    ):
+    for place, series in enumerate(fit._data, 1):
+        panel = figure.add_subplot(rows, columns, place)
         panel.errorbar(
             series.x,
             series.y,

@@ -14,6 +14,7 @@ nav:
       - models.md
       - kinetics.md
       - operating.md
+      - metabolism.md
       - embedding.md
       - analysis.md
       - invasion.md

@@ -260,6 +260,33 @@ def test_a_short_pulse_in_time_is_met(kind):
     assert run.biomass == pytest.approx(0.5 * np.exp(0.005), rel=EXACT[kind])
 
 
+@dataclass
+class Peaked(ch.Metabolism):
+    """A smooth peak, in the time or in a solute that rises steadily, which nothing announces."""
+
+    rate: str
+    variable: str
+    centre: float
+    width: float
+
+    def rates(self, **levels):
+        peak = np.exp(-(((levels[self.variable] - self.centre) / self.width) ** 2)) / self.width
+        return {"growth": 0, "salt": 0, self.rate: 0.5 * peak}
+
+
+@pytest.mark.parametrize("variable", ["time", "salt"])
+@pytest.mark.parametrize(("centre", "width"), [(50, 8), (370, 9), (0.04, 0.002)])
+@pytest.mark.parametrize("rate", ["growth", "death", "acetate"])
+def test_a_smooth_peak_is_met(model, rate, variable, centre, width):
+    culture = with_growth(ecoli(0, 4000), ch.ConstantSpecificGrowth(0))
+    solutes = [ch.Solute("acetate"), ch.Solute("salt", transfer=1e-12, saturation=1e12)]
+    culture = with_growth(replace(culture, solutes=solutes), Peaked(rate, variable, centre, width))
+    run, area = model(culture).simulate([3 * centre], rng=1), 0.5 * np.sqrt(np.pi)
+    expected = {"growth": (np.exp(area), 0), "death": (np.exp(-area), 0), "acetate": (1, area)}
+    ours = np.ravel([run.biomass, run.solutes["acetate"]]) / 0.5
+    assert ours == pytest.approx(expected[rate], rel=1e-6 if model in EXACT else 0.17)
+
+
 class Digesting(ch.Metabolism):
     def rates(self, starch):
         return dict(growth=0, substrate=0.5 * starch, starch=-0.5 * starch)

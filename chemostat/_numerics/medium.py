@@ -21,6 +21,8 @@ from .metabolism import DEATH, EXCHANGES, GROWTH, Rates, check_shape, growing_at
 from .program import Program, compile_program
 
 _PROBES = 160
+_SCANNED = 30  # e-folds, in which the pace of a metabolism that reads the time is looked for
+_AT_REST = 1e-2  # the pace of cells that never grow, as a share of their fastest rate
 _ROUNDING = 1e-14  # in a rate that is a difference, relative to its usual size
 
 
@@ -39,6 +41,8 @@ class Medium:
         About the fastest μ of each of those.
     usual : ndarray
         About the highest that each level gets, and then the biomass.
+    small : ndarray
+        For each level, one below which no metabolism differs much from what it is at 0.
     made : ndarray
         About the most that the cells can make of each.
     """
@@ -56,11 +60,16 @@ class Medium:
             if (metabolism := metabolism_of(strain.growth))
         }
         self.paces: dict[int, float] = {}
+        self._most: dict[int, Array] = {}  # the largest size of each rate that has been seen
         self.reacts = bool(culture.solutes or self.metabolisms or self.upkeep.any())
         self.usual = np.append(np.where(self._given > 0, self._given, self.s_max), self.s_max)
-        self.made, self._horizon = np.zeros(len(self.names)), 0.0
+        self.made = np.zeros(len(self.names))
+        self._times, self._first_turn = np.zeros(1), math.inf
         if self.reacts:
             self._survey()
+        self.small = np.append(math.inf, 1e-5 * self.usual[1:-1])  # the tables have their say on S
+        for place in self.metabolisms:
+            self._scan_levels(place)
 
     def reaching(self, s_max: float, point: Sequence[float] | None = None) -> "Medium":
         """One that also holds up to this substrate, and for the growth at this point."""
@@ -112,25 +121,6 @@ class Medium:
         return _ROUNDING * self.made * bool(self.metabolisms)
 
     @cached_property
-    def small(self) -> Array:
-        """For each level, one below which no metabolism differs much from what it is at 0."""
-        small = 1e-5 * self.usual[:-1]
-        small[0] = math.inf  # the tables have their say too
-        shares = np.append(0, np.geomspace(1e-9, 1, 19))
-        bases = np.column_stack([np.outer([1, 0.1], self.usual), [0, 0.1 * self._horizon]])
-        for rates in self.metabolisms.values():
-            places = sorted(rates.reads & {*range(len(small))})
-            points = np.tile(bases[:, None], (len(places), 1, len(shares), 1))
-            for place, scans in zip(places, points, strict=True):
-                scans[..., place] = shares * self.usual[place]
-            found = rates.on(points.reshape(-1, points.shape[-1])) if places else np.empty(0)
-            for i, rows in enumerate(np.split(found, 2 * len(places)) if places else ()):
-                place = places[i // 2]
-                level = _first_change(rows, shares * self.usual[place])
-                small[place] = min(small[place], 1e-3 * level)
-        return small
-
-    @cached_property
     def program(self) -> Program:
         """For each strain: the factor on its growth, its death, and its uptakes for each growth."""
         rows: list[Rates | Array] = [np.append([1, 0], -row) for row in self.yields]
@@ -142,6 +132,17 @@ class Medium:
         time = 1 / (self.rate or 1.0) if self.metabolisms else 0.0
         return compile_program(self._graph.copy(), rows, factors, [*sizes, time])
 
+    @cached_property
+    def widths(self) -> Array:
+        """For each place in a point: a step moves it by a share of itself plus this, at most."""
+        usual = np.append(
+            np.minimum(1e3 * self.small, 1e-2 * self.usual[:-1]), 1e-3 * self.usual[-1]
+        )
+        widths = np.full(len(usual) + 1, math.inf)
+        read = sorted(self.program.reads)
+        widths[read] = np.append(usual, self._first_turn)[read]
+        return widths
+
     def probes(self, count: int = _PROBES) -> Array:
         """Points all over the range that the culture is likely to cross."""
         rng = np.random.default_rng(0)  # a fixed design, so that a model is the same each time
@@ -149,7 +150,7 @@ class Medium:
         shares = np.where(rng.random(shape) < 0.5, rng.random(shape), 1e-6 ** rng.random(shape))
         shares[:, :-1] *= rng.random(shape)[:, :-1] > 0.1
         shares[:, -1] = np.maximum(shares[:, -1], 1e-3)
-        return np.column_stack([shares * self.usual, self._horizon * rng.random(count) ** 2])
+        return np.column_stack([shares * self.usual, rng.choice(self._times, count)])
 
     def _by_strain(self, field: str, taken: list[float]) -> Array:
         table = np.zeros((len(taken), len(self.names)))
@@ -162,17 +163,19 @@ class Medium:
     def _survey(self) -> None:
         """Trace the metabolisms, and find the paces and the usual sizes."""
         volume = self.culture.reactor.volume
-        inoculated = sum(each._biomass(volume) for each in self.culture.inocula)
+        self._inoculated = inoculated = sum(each._biomass(volume) for each in self.culture.inocula)
         for place, rates in self.metabolisms.items():
             check_shape(self.culture.strains[place], self.s_max)
             rates.start_tracing(self._first_point(inoculated))
-        self._horizon = self._first_horizon()
+        self._scan_time(inoculated)
         rate = (typical_rate(self.culture) if self.upkeep.any() else 0.0) or 1.0
         for _ in range(2):  # the second time, products have about their own sizes
             points = self.probes()
             found = {place: rates.on(points) for place, rates in self.metabolisms.items()}
             found = {place: rows[np.isfinite(rows).all(axis=1)] for place, rows in found.items()}
-            self.paces = {place: self._pace(rows, inoculated) for place, rows in found.items()}
+            self._most.clear()
+            for place, rows in found.items():
+                self._note_pace(place, rows)
             made = [
                 self.yields[place] + self.upkeep[place] / rate
                 if place not in found
@@ -192,24 +195,54 @@ class Medium:
         first = substrate if isinstance(substrate, float) else self.s_max
         return [first, *(each.initial for each in self.culture.solutes), biomass, 0.0]
 
-    def _first_horizon(self) -> float:
-        """Some tens of generations, counted from the end of any lag."""
-        timed = [each for each in self.metabolisms.values() if len(self.usual) in each.reads]
-        points = self.probes(16)
-        for time in [0.0, *np.geomspace(1e-6, 1e9, 31).tolist()] if timed else ():
-            points[:, -1] = time
-            rates = np.nan_to_num([each.on(points)[:, :EXCHANGES] for each in timed], posinf=0)
-            if rates.max() * max(time, 1e-6) > 3 or (rates.max() > 0 and time > 1e8):
-                return 10 * time
-        return 0.0
+    def _scan_levels(self, strain: int) -> None:
+        """Along each, far more finely than the probes, which may miss a peak."""
+        rates, shares = self.metabolisms[strain], np.append(0, np.geomspace(1e-15, 1, 300))
+        bases = np.column_stack([np.outer([1, 0.1], self.usual), [0, np.median(self._times)]])
+        places = sorted(rates.reads & {*range(len(self.names))})
+        points = np.tile(bases[:, None], (len(places), 1, len(shares), 1))
+        for place, scans in zip(places, points, strict=True):
+            scans[..., place] = shares * self.usual[place]
+        if places:
+            found = rates.on(points.reshape(-1, points.shape[-1]))
+            self._note_pace(strain, found)
+            for place, rows in zip(
+                np.repeat(places, 2), np.split(found, 2 * len(places)), strict=True
+            ):
+                level = _first_change(rows, shares * self.usual[place])
+                self.small[place] = min(self.small[place], 1e-3 * level)
 
-    def _pace(self, rows: Array, biomass: float) -> float:
-        """Cells that never grow still exchange, so it is above 0."""
-        growth, death = _high(rows[:, [GROWTH, DEATH]]).tolist()
-        if growth or death:
-            return float(growth or death)
-        turnover = _high(np.abs(rows[:, EXCHANGES:])) * biomass / self.usual[:-1]
-        return min(float(turnover.max()), typical_rate(self.culture) or math.inf) or 1.0
+    def _scan_time(self, biomass: float) -> None:
+        """Find when the rates first turn, and the times at which they do the most."""
+        timed = [each for each in self.metabolisms.values() if len(self.usual) in each.reads]
+        if not timed:
+            return
+        times = np.append(0, np.geomspace(1e-6, 1e9, 2000))
+        bases = self.usual * np.array([[1.0], [0.03]])
+        points = np.column_stack([np.tile(bases, (len(times), 1)), np.repeat(times, len(bases))])
+        per_time = np.append([1, 1], biomass / self.usual[:-1])
+        rates = np.hstack([each.on(points) * per_time for each in timed]).reshape(len(times), -1)
+        rates = np.abs(np.nan_to_num(rates, posinf=0, neginf=0))
+        done = np.cumsum(rates.max(axis=1) * np.diff(times, prepend=0))
+        self._times = np.interp(np.linspace(0, min(done[-1], _SCANNED), 64), done, times)
+        # Each rate's turn counts against its size so far, or a thousand times later.
+        sizes = np.maximum.accumulate(rates)[
+            np.minimum(np.arange(len(times)) + 400, len(times) - 1)
+        ]
+        turned = times[(np.abs(rates - rates[0]) > 1e-2 * sizes).any(axis=1)]
+        self._first_turn = float(turned.min(initial=times[-1]))
+
+    def _note_pace(self, place: int, rows: Array) -> None:
+        """From these rates too. Cells that never grow still exchange, so it is above 0."""
+        sizes = np.abs(rows[np.isfinite(rows).all(axis=1)])
+        is_ratio = len(self.names) in self.metabolisms[place].reads  # which may have no bound
+        most = _high(sizes) if is_ratio else sizes.max(axis=0, initial=0)
+        most = self._most[place] = np.maximum(most, self._most.get(place, 0))
+        self.paces[place] = float(most[GROWTH])
+        if not most[GROWTH]:
+            turnover = most[EXCHANGES:] * self._inoculated / self.usual[:-1]
+            rates = _AT_REST * float(max(most[DEATH], *turnover)), typical_rate(self.culture)
+            self.paces[place] = min((each for each in rates if each), default=1.0)
 
     def _most_biomass(self, place: int, rows: Array | None) -> float:
         """About what the strain can make of all that is put in. ``rows`` are its rates."""

@@ -98,7 +98,7 @@ class Rates:
             if np.ndim(value) or np.asarray(value).dtype.kind not in "biuf":
                 cure = "it must be one real number"
             elif slack < math.inf and not np.isfinite(value):
-                cure = "it must be finite"
+                cure = "it must be finite, so guard any 0 / 0 with an if"
             elif place < EXCHANGES and value < -slack:
                 cure = "it must not be negative" + "; return a loss as death" * (place == GROWTH)
             else:

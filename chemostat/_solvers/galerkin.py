@@ -87,6 +87,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         peaks = self._row.copy()
         # A product that has only begun to appear is no measure of its own error.
         peaks.levels[:] = np.maximum(levels, _FIRST_PEAK * setup.medium.made)
+        peaks.levels[1:] = np.maximum(peaks.levels[1:], 10 * setup.medium.small[1:])
         self.limits = Limits(peaks.curves + np.finfo(float).tiny, setup.rtol, setup.rtol)
         self._mesh_was_refined = False  # and the steps have not been shortened since
         self._heavy: dict[int, Array] = {}  # the spreads of cells that lay beyond a mesh

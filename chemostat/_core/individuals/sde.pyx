@@ -10,9 +10,10 @@ from libc.math cimport INFINITY, exp, log, sqrt
 from ..memory cimport Memory
 from ..status cimport FINE, OVERFLOWED, Outcome
 from ..vessel.biomass cimport ABSENT, Biomass, Rates, add_cells, rates_of
-from ..vessel.consumers cimport Vessel, logarithms_in
+from ..vessel.consumers cimport Consumer, Vessel, logarithms_in
+from ..vessel.limits cimport bound_rate
 from ..vessel.survey cimport point_of
-from ..vessel.system cimport SPEED, VALUE, Point
+from ..vessel.system cimport DYING, SPEED, VALUE, Point
 from .random cimport bitgen_t, random_poisson, random_standard_gamma, random_standard_normal
 from .source cimport Source, interrupt
 
@@ -72,13 +73,19 @@ cdef class Diffusion(Source):
         cdef Timetable* timetable = self.timetable
         cdef Point at = point_of(vessel)
         cdef Rates rates
-        cdef double rate = 0
+        cdef Consumer* consumer
+        cdef double rate = 0, fastest
         cdef int strain
         for strain in range(vessel.strains):
             if vessel.biomasses[strain].role != ABSENT:
                 rates = rates_of(vessel.biomasses + strain, &at, self.marks[strain], VALUE)
                 rates.growth *= at.rates[strain * at.width + SPEED]
-                rate = max(rate, vessel.consumers[strain].rate + rates.growth - rates.net)
+                consumer = vessel.consumers + strain
+                fastest = consumer.rate
+                if consumer.pace:  # a metabolism's rates are watched, so bounds on them serve
+                    fastest = consumer.pace * bound_rate(consumer, SPEED)
+                    fastest += bound_rate(consumer, DYING) - consumer.watched[<int>DYING].now
+                rate = max(rate, fastest + rates.growth - rates.net)
         cdef double step = min(timetable.step / rate, timetable.longest) if rate else INFINITY
         if timetable.noise_time == INFINITY:
             # Each noise stands for the drift on both sides of it.

@@ -14,6 +14,7 @@ cdef double SOFT_DRIFT = 6e-6, HARD_DRIFT = 9e-6
 cdef double SOFT_SIGMA = 0.7
 cdef double BARRIER_BAND = 1e-11  # relative to the barrier's mass, which scales `room`
 cdef double BELOW_ZERO = 1e-7     # the tolerance at which a level is as good as 0
+cdef double STEEPEST = 30, FOOT = 1e-12  # death's rise in one step, as a factor and in paces
 cdef double HEADROOM = 0.02       # of a rate's soft limit, and as much again of its bound
 cdef double FLOOR = 0.025         # the least rate that that is taken from, in typical ones
 
@@ -122,13 +123,16 @@ cdef double share_within_bounds(const Vessel* vessel, double span) noexcept nogi
     cdef const Watched* watched
     cdef double share = (<Rodas>vessel.method).share, peak
     cdef int strain, which
-    if span < 1e-12 / (<Rodas>vessel.method).rate + 1e-15 * vessel.time:
+    if span < 1e-11 * vessel.time + 1e-290:
         return share
     for strain in range(vessel.strains):
         for which in range(2):
             watched = vessel.consumers[strain].watched + which
             peak = (<Rodas>vessel.method).peaks[strain * (<Rodas>vessel.method).width + which]
             share = share_allowed(share, watched.now, peak, watched.high, watched.most)
+        # No clock follows death, so no error estimate sees the foot of a peak in it.
+        if peak > STEEPEST * max(watched.now, 0) + FOOT * vessel.consumers[strain].pace:
+            share = min(share, 0.5)
     return share
 
 

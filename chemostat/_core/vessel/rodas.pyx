@@ -4,13 +4,14 @@ cimport cython
 from libc.math cimport INFINITY, fabs, pow
 
 from .border cimport eliminate, solve_stage
-from .system cimport KEPT, Population, derivative_in, level_scale
+from .system cimport KEPT, Population, derivative_in, level_scale, stride_of
 
 cdef enum:
     SCANS = 8  # looks along a step for a decision that has gone wrong
 
 cdef double SHORTEST_HOP = 1e-11   # relative to S, and above the doubt in a jump's place
 cdef double ERROR_CONSTANT = 4e-4  # the estimate, over z⁵ and the size of a transient e^z
+cdef double LONGEST_STRIDE = 0.3
 cdef double MOST_EXCESS = 4        # margins by which a step's decisions may be wrong
 
 # Rodas5P: G. Steinebach, BIT Numerical Mathematics 63, 27 (2023). Order 5, with an embedded
@@ -115,6 +116,15 @@ cdef inline double leniency(Rodas method, int substance) noexcept nogil:
         return 1
     cdef double rate = fabs(derivative_in(method, substance)[substance])
     return min(1 + rate / (method.rate + method.flows[0].withdrawal + 1e-300), method.most_leniency)
+
+
+cdef inline double whole_stride(Rodas method, double h, const double* end) noexcept nogil:
+    """Of an attempt. The biomass is that of its last stage."""
+    cdef double first = method.first_biomass, last = method.registers[method.substances]
+    return max(
+        stride_of(method, method.start.time, method.start.state, h, end),
+        fabs(last - first) / (min(first, last) + method.widths[method.substances]),
+    )
 
 
 cdef inline double watch(Rodas method, double tolerance) noexcept nogil:
@@ -239,6 +249,9 @@ cdef class Rodas(System):
         for i in range(n):
             part = fabs(b[i]) / level_scale(self, i, max(start[i], end[i] if i else 0), tolerance)
             part /= leniency(self, i)
+            error = error if part <= error or error != error else part
+        if self.program.values and border:
+            part = tolerance * pow(whole_stride(self, h, end) / LONGEST_STRIDE, 5)
             error = error if part <= error or error != error else part
         self.level_error = error / tolerance
         for i in range(self.member_count):

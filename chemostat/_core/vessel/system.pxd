@@ -4,6 +4,7 @@
 # the levels and the total biomass, which together are the border.
 
 from cpython.ref cimport PyObject
+from libc.math cimport fabs
 
 from ..memory cimport Memory
 from ..status cimport Outcome
@@ -18,6 +19,9 @@ cdef extern from *:
     """
     const double LEAST_RATE "CHEMOSTAT_LEAST_RATE"  # how far below 0 one may stray, in typical ones
     const double MOST_SPEED "CHEMOSTAT_MOST_SPEED"  # for which a strain's tables are made
+
+cdef enum:
+    TIME_WEIGHT = 6  # in `stride_of`: a pulse may be short beside the time at which it comes
 
 cdef enum:  # a strain's rates, from the program
     SPEED    # the factor on its tables of growth
@@ -100,6 +104,7 @@ cdef class System:
     cdef double highest          # S, up to which the tables hold if a metabolism could pass it
     cdef const double[::1] small # for each level
     cdef const double[::1] noise
+    cdef const double[::1] widths  # for each place in the point, or infinity if no rate reads it
     cdef const double[::1] saturation
     cdef const double[:, ::1] upkeep
     cdef Program program
@@ -117,6 +122,7 @@ cdef class System:
     cdef bint starved            # S is 0, and cells take for their maintenance only what flows in
     cdef int size
     cdef int capacity            # of each vector
+    cdef double first_biomass
     cdef double* first_rates
     cdef double* first_slope
     cdef double* derivatives     # of the slopes: in each of the border, and then in time
@@ -189,3 +195,16 @@ cdef inline void floor_levels(System system, double* state) noexcept nogil:
     cdef int i
     for i in range(system.substances):
         state[i] = max(state[i], 0)
+
+
+cdef inline double stride_of(
+    System system, double time, const double* start, double h, const double* end
+) noexcept nogil:
+    """How far a step moves what the rates read, relatively. No error shows a peak that it skips."""
+    cdef int i, n = system.substances
+    cdef double stride = TIME_WEIGHT * h / (system.epoch + time + system.widths[n + 1])
+    for i in range(n):
+        stride = max(
+            stride, fabs(end[i] - start[i]) / (max(min(start[i], end[i]), 0) + system.widths[i])
+        )
+    return stride

@@ -193,6 +193,7 @@ cdef class System:
         self.border = self.substances + (self.substances in program.reads)
         self.reacts, self.longest_step, self.highest = medium.reacts, INFINITY, INFINITY
         if self.reacts:
+            self.widths = medium.widths
             self.rate, self.maintains = medium.rate, medium.upkeep[:, 0].any()
             self.weighs = medium.upkeep.any() or self.border > self.substances
         if medium.metabolisms:
@@ -248,6 +249,7 @@ cdef class System:
             differentiate_rates(self)
         for i in range(self.strains * self.width):
             self.first_rates[i] = self.rates[i]
+        self.first_biomass = self.registers[self.substances]
         self.start = Point(
             time, max(state[0], 0), &self.flows[0], state, self.first_rates, self.width
         )

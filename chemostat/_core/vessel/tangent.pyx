@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from ..memory cimport Memory
 from .inputs cimport flows_at
 from .program cimport is_clear
-from .system cimport KEPT, NOT_RUN, Population, derivative_in, nothing
+from .system cimport KEPT, NOT_RUN, Population, derivative_in, nothing, stride_of
 
 cdef enum:
     MOST_TERMS = 48
@@ -16,6 +16,7 @@ cdef double TOLERANCE = 1e-7   # on the slopes, so that errors do not grow with 
 cdef double MARGIN = 3e-10     # the tolerance of decisions, as in a stiff step
 cdef double LAST_TERM = 0.1    # of the series, in tolerances
 cdef double NEAR = 1e-4        # to an anchor, relative to each level and to the typical time
+cdef double LONGEST_STRIDE = 0.03
 cdef int MOST_UNCHECKED = 24
 cdef double LONGEST = 12       # in the fastest level's time scale; the series then gets too long
 cdef double NUDGE = 1e-6       # in units of the typical rate
@@ -133,6 +134,8 @@ cdef inline bint attempt(
         tangent.flows_now = flows_at(tangent.inputs, until)
         rates_near(tangent, end, n)
         return True
+    if max(stride_of(tangent, time, state, h, end), h * tangent.rate) > LONGEST_STRIDE:
+        return False
     tangent.slope(until, end[0], end, KEPT, misses)
     for i in range(size):
         total = misses[i] - first[i] - h * tangent.drift[i]

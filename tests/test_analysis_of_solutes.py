@@ -570,3 +570,88 @@ def test_the_risk_of_washout_follows_the_residents_maintenance():
 def test_maintenance_is_no_part_of_the_papers_model():
     assert ch.check_kinetics(PLAIN).all_hold
     assert not ch.check_kinetics(replace(PLAIN, maintenance=0.1))["yield_is_constant"]
+
+
+def living(culture):
+    return [state for state in ch.steady_states(culture) if state.biomass > 0]
+
+
+def balanced_medium(k_solute=0.01, excess=0.0, masses=None):
+    """At D = 0.3, both substrates limit growth at once."""
+    s, n = 0.1 * 3 / 7, k_solute * 3 / 7
+    feed = n + (10 - s) / 10 + excess
+    strain = ch.Strain(ch.Liebig(1, 0.1, 0.5, "n", k_solute, 5), *(LAWS if masses else ()))
+    return vessel(strain, dilution=0.3, solutes=[ch.Solute("n", feed, feed)], masses=masses)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("k_solute", [1e-4, 0.01, 1.0])
+@pytest.mark.parametrize("excess", [0, 1e-12, -1e-12, 1e-10, -1e-10, 1e-8, -1e-8])
+def test_a_state_on_or_beside_the_kink_of_two_substrates_is_found(k_solute, excess):
+    (state,) = living(balanced_medium(k_solute, excess))
+    assert state.stable
+    assert state.biomass == pytest.approx((10 - 0.3 / 7) / 2 + 5 * min(excess, 0), rel=1e-10)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_balanced_medium_keeps_every_state_on_the_kink():
+    culture, dilutions = balanced_medium(), np.array([0.1, 0.3, 0.9])
+    assert ch.critical_dilution(culture) == pytest.approx(10 / 10.1, rel=1e-8)
+    diagram = ch.operating_diagram(culture, dilutions)
+    assert diagram.stable.tolist() == [True, False] * 3
+    assert_allclose(diagram.biomass[::2], (10 - 0.1 * dilutions / (1 - dilutions)) / 2, rtol=1e-9)
+    mutant = ch.Strain(ch.Liebig(1.5, 0.1, 0.5, "n", 0.01, 5), name="mutant")
+    assert ch.invasion(culture, mutant).rate == pytest.approx(0.15)
+
+
+@pytest.mark.filterwarnings("error")
+def test_cells_with_masses_settle_on_a_kink_too():
+    (state,) = living(balanced_medium(masses=MASSES))
+    assert state.stable
+    assert state.biomass == pytest.approx((10 - 0.3 / 7) / 2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_three_substrates_may_limit_at_once():
+    def rates(substrate, a, b, **_):
+        mu = min(level / (1 + level) for level in (substrate, a, b))
+        return dict(growth=mu, substrate=-2 * mu, a=-2 * mu, b=-2 * mu)
+
+    culture = vessel(ch.Strain(Rates(rates)), solutes=[ch.Solute(name, 10, 10) for name in "ab"])
+    (state,) = living(culture)
+    assert state.stable
+    assert_allclose(values(state), [0.25, 0.25, 0.25, 4.875], rtol=1e-9)
+
+
+def overflow(dilution, decay):
+    def rates(substrate, p, **_):
+        mu = substrate / (1 + substrate)
+        return dict(growth=mu, substrate=-2 * mu, p=max(0, mu - 0.5) - decay * p)
+
+    return vessel(ch.Strain(Rates(rates)), dilution=dilution, solutes=[ch.Solute("p")])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("decay", [0.0, 0.1])
+def test_the_onset_of_overflow_is_one_state(decay):
+    dilutions = 0.5 + np.array([-1e-9, -1e-12, 0, 1e-12, 1e-10, 1e-8])
+    for dilution in dilutions:
+        (state,) = living(overflow(dilution, decay))
+        p = 4.5 * max(dilution - 0.5, 0) / (0.5 + 4.5 * decay)
+        assert state.stable
+        assert state.solutes["p"] == pytest.approx(p, abs=2e-11)
+    culture = overflow(0.5, decay)
+    assert ch.operating_diagram(culture, dilutions).stable.tolist() == [True, False] * 6
+    assert ch.invasion(culture, ch.Strain(monod(1.5, 1.0), name="new")).rate == pytest.approx(0.25)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fall", [0.1, 3.0])
+def test_a_state_on_a_peak_of_growth_is_unstable_from_one_side(fall):
+    def rates(substrate, **_):
+        mu = max(0, min(substrate / 2, 0.5 - fall * (substrate - 1)))
+        return dict(growth=mu, substrate=-2 * mu)
+
+    peak, washout = ch.steady_states(vessel(ch.Strain(Rates(rates)), dilution=0.5))
+    assert_allclose(values(peak), [1, 4.5], rtol=1e-9)
+    assert (peak.stable, washout.stable) == (False, True)

@@ -13,10 +13,11 @@ from .._checks import Array
 from .._numerics.medium import Medium
 from .._numerics.metabolism import DEATH, EXCHANGES, GROWTH
 from ._response import Response
+from ._slopes import RatesAt, Slopes
 from ._vessel import Supply
 
 _TOLERANCE = 1e-12  # of an equation, relative to its terms
-_STEP = 1e-7  # of a difference quotient
+SINGULAR = 1e-10  # a Jacobian's distance from singular that rounding could account for
 
 
 class Balances:
@@ -42,13 +43,12 @@ class Balances:
         biomass = unknowns[:, self.levels :].sum(axis=1) + 1e-24 * self._least[-1]
         return np.column_stack([unknowns[:, : self.levels], biomass, np.zeros(len(unknowns))])
 
-    def around(self, points: Array) -> tuple[Array, Array]:
-        """The points, and then with each level and the biomass raised; and by how much."""
-        steps = _STEP * (points[:, :-1] + 10 * self._least).T
-        raised = np.tile(points, (len(steps) + 1, 1, 1))
-        for place, step in enumerate(steps):
-            raised[place + 1, :, place] += step
-        return raised, steps
+    @cached_property
+    def slopes(self) -> Slopes:
+        """In each level that a strain reads, and in the whole biomass if one reads that."""
+        reads = set().union(*(member.reads for member in self.members)) - {self.levels + 1}
+        read = np.array(sorted(reads))
+        return Slopes(read, self._least[read])
 
     def starts(self, count: int) -> Array:
         """Evenly spread, some on a linear and some on a logarithmic scale."""
@@ -72,7 +72,9 @@ class Balances:
         with np.errstate(all="ignore"):
             for _ in range(most):
                 x = unknowns[left]
-                errors, jacobians, terms = self._linearised(x, dilutions[left], corrections[left])
+                rates_at = self._rates_at(dilutions[left], corrections[left])
+                rates, slopes = self.slopes.at(rates_at, self.points(x))
+                errors, jacobians, terms = self._linearised(x, dilutions[left], rates, slopes)
                 sizes = x + 1e-3 * self._small
                 jacobians *= sizes[:, None]
                 weights = np.abs(jacobians) @ np.ones(x.shape[1])
@@ -103,41 +105,68 @@ class Balances:
         lower[:, : self.levels] = np.minimum(lower, np.abs(aim))[:, : self.levels]
         return np.clip(aim, lower, 10 * x + 0.1 * self.usual)
 
-    def are_same(self, one: Array, others: Array) -> NDArray[np.bool_]:
-        return np.asarray((np.abs(others - one) <= 1e-5 * (one + 1e-3 * self._small)).all(axis=-1))
+    def are_same(self, one: Array, others: Array, blur: Array | float = 0.0) -> NDArray[np.bool_]:
+        allowed = 1e-5 * (one + 1e-3 * self._small) + blur
+        return np.asarray((np.abs(others - one) <= allowed).all(axis=-1))
 
-    def index(self, unknowns: Array, dilution: float, corrections: Array) -> tuple[int, float]:
-        """The sign of det(−Jacobian), and how far from singular that is, from 0 to about 1."""
-        jacobian = self._linearised(unknowns[None], np.array([dilution]), corrections[None])[1][0]
-        jacobian = jacobian * (unknowns + self._small)
-        for axis in (1, 0) * 3:
-            jacobian /= np.abs(jacobian).max(axis=axis, keepdims=True) + 1e-300
-        return int(np.sign(np.linalg.det(-jacobian))), np.linalg.svd(jacobian, compute_uv=False)[-1]
+    def examine(
+        self, unknowns: Array, dilution: float, corrections: Array
+    ) -> tuple[int, float, Array]:
+        """A solution's index, how far it is from singular (0 to about 1), and its blur.
+
+        The index is the sign of det(−Jacobian), or 0 where a kink's sides differ in it, as at a
+        fold. The blur is how far off each unknown may be. That matters for a level near 0 that is
+        the difference of large terms.
+        """
+        rates_at = self._rates_at(np.array([dilution]), corrections[None])
+        rates, sides = self.slopes.sides(rates_at, self.points(unknowns[None])[0])
+        signs, regularity, blur = set(), 0.0, np.zeros(len(unknowns))
+        for slopes in sides:
+            _, (jacobian,), (terms,) = self._linearised(
+                unknowns[None], np.array([dilution]), rates[None], slopes[:, None]
+            )
+            scaled = jacobian * (unknowns + self._small)
+            for axis in (1, 0) * 3:
+                scaled /= np.abs(scaled).max(axis=axis, keepdims=True) + 1e-300
+            distance = float(np.linalg.svd(scaled, compute_uv=False)[-1])
+            regularity = max(regularity, distance)
+            if distance > SINGULAR:
+                signs.add(int(np.sign(np.linalg.det(-scaled))))
+                errors = _TOLERANCE * (terms + np.abs(jacobian) @ (unknowns + 1e-3 * self._small))
+                blur = np.maximum(blur, np.abs(np.linalg.inv(jacobian)) @ errors)
+        # Near a fold the bound is too generous, and would join states that differ.
+        return sum(signs), regularity, np.minimum(blur, 1e-7 * self.usual)
+
+    def _rates_at(self, dilutions: Array, corrections: Array) -> RatesAt:
+        """Those of all strains, side by side."""
+
+        def rates_at(points: Array, rows: NDArray[np.intp]) -> Array:
+            flat = points.reshape(-1, points.shape[-1])
+            rows = np.tile(rows, len(flat) // len(rows))
+            rates = [
+                member.rates(flat, dilutions[rows], corrections[rows, own])
+                for own, member in enumerate(self.members)
+            ]
+            return np.hstack(rates).reshape(*points.shape[:-1], -1)
+
+        return rates_at
 
     def _linearised(
-        self, unknowns: Array, dilutions: Array, corrections: Array
+        self, unknowns: Array, dilutions: Array, all_rates: Array, all_slopes: Array
     ) -> tuple[Array, Array, Array]:
         """The equations' errors, their Jacobians, and the sizes of their terms."""
-        n, (rows, size) = self.levels, unknowns.shape
-        raised, steps = self.around(self.points(unknowns))
+        n, (rows, size), read = self.levels, unknowns.shape, self.slopes.read
         gain, turnover = (f(dilutions[:, None]) for f in (self._supply.gain, self._supply.turnover))
         errors, terms = np.zeros((2, rows, size))
         errors[:, :n], terms[:, :n] = gain - turnover * unknowns[:, :n], gain
         jacobians = np.zeros((rows, size, size))
         slopes = np.zeros((n + 1, rows, size))  # in each level and in the whole biomass
-        for own, member in enumerate(self.members, n):
-            read = np.array(sorted(member.reads - {n + 1}))
-            points = raised[[0, *(read + 1)]]
-            rates = member.rates(
-                points.reshape(-1, n + 2),
-                np.tile(dilutions, len(points)),
-                np.tile(corrections[:, own - n], (len(points), 1)),
-            ).reshape(len(points), rows, -1)
-            changes = (rates[1:] - rates[0]) / steps[read, :, None]
-            biomass, made = unknowns[:, own, None], rates[0, :, EXCHANGES:]
+        parts = (np.split(each, len(self.members), axis=-1) for each in (all_rates, all_slopes))
+        for own, (rates, changes) in enumerate(zip(*parts, strict=True), n):
+            biomass, made = unknowns[:, own, None], rates[:, EXCHANGES:]
             errors[:, :n] += biomass * made
-            errors[:, own] = rates[0, :, GROWTH] - rates[0, :, DEATH]
-            terms[:, own] = np.abs(rates[0, :, GROWTH])
+            errors[:, own] = rates[:, GROWTH] - rates[:, DEATH]
+            terms[:, own] = np.abs(rates[:, GROWTH])
             jacobians[:, :n, own] = made
             slopes[read, :, :n] += biomass * changes[..., EXCHANGES:]
             slopes[read, :, own] = changes[..., GROWTH] - changes[..., DEATH]

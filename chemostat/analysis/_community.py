@@ -14,7 +14,7 @@ from .._numerics.metabolism import DEATH, EXCHANGES, GROWTH
 from ..culture import Culture, Inoculum
 from ..culture._parts import mean_masses
 from ..errors import AccuracyWarning, SimulationError
-from ._balances import Balances
+from ._balances import SINGULAR, Balances
 from ._break_even import need_loss
 from ._response import Response, need_timeless
 from ._stability import is_stable
@@ -40,6 +40,7 @@ class _Root:
     unknowns: Array
     point: Array
     index: int
+    blur: Array  # how far off each unknown may be
     prospects: Array  # of each strain, if rare: its net rate, relative to its growth and losses
 
 
@@ -170,11 +171,14 @@ class Community:
             # A state that has just branched off may be one that the starts or the tables miss.
             candidates += [start for start, prospect in edges if abs(prospect) < _NEAR]
             # Beside a neutral strain there is a line of states, of which only the ends are listed.
-            least = 1e-3 if any(abs(prospect) <= _NEUTRAL for _, prospect in edges) else 1e-10
+            least = 1e-3 if any(abs(prospect) <= _NEUTRAL for _, prospect in edges) else SINGULAR
             for candidate in candidates:
                 unknowns = self._polished(balances, candidate, dilution, exact)
-                known = [root.unknowns for root in roots if root.group == group]
-                if unknowns is None or any(balances.are_same(unknowns, each) for each in known):
+                if unknowns is None or any(
+                    balances.are_same(unknowns, known.unknowns, 2 * known.blur)
+                    for known in roots
+                    if known.group == group
+                ):
                     continue
                 root, regularity = self._root(group, unknowns, dilution, exact)
                 if regularity > least:
@@ -228,8 +232,10 @@ class Community:
             for place, member in enumerate(self._members)
         ]
         corrections = self._corrections(balances, unknowns, dilution, exact)
-        index, regularity = balances.index(unknowns, dilution, corrections) if group else (1, 1.0)
-        return _Root(group, unknowns, point, index, np.array(prospects)), regularity
+        index, regularity, blur = 1, 1.0, np.zeros_like(unknowns)
+        if group:
+            index, regularity, blur = balances.examine(unknowns, dilution, corrections)
+        return _Root(group, unknowns, point, index, blur, np.array(prospects)), regularity
 
     def _row(self, root: _Root, dilution: float) -> Row:
         balances = self._balances[root.group]

@@ -17,16 +17,41 @@ def decays(jacobian: Array, dilution: float, has_masses: bool) -> bool:
 
 
 def is_stable(balances: Balances, supply: Supply, unknowns: Array, dilution: float) -> bool:
+    """On a kink in the rates, it must be so on every side."""
+
+    def terms_at(points: Array, _: object) -> Array:
+        flat = points.reshape(-1, points.shape[-1])
+        terms = np.hstack([member.terms(flat) for member in balances.members])
+        return terms.reshape(*points.shape[:-1], -1)
+
+    terms, sides = balances.slopes.sides(terms_at, balances.points(unknowns[None])[0])
+    # A flat side is neutral, and rounding must not decide it.
+    slack = 1e-9 * dilution if len(sides) > 1 else 0.0
+    for side in sides:
+        slopes = np.zeros((balances.levels + 1, len(terms)))
+        slopes[balances.slopes.read] = side
+        jacobian = _jacobian(balances, supply, unknowns, dilution, terms, slopes)
+        size = len(jacobian)
+        if not decays(jacobian - slack * np.eye(size), dilution, size > len(unknowns)):
+            return False
+    return True
+
+
+def _jacobian(
+    balances: Balances,
+    supply: Supply,
+    unknowns: Array,
+    dilution: float,
+    all_terms: Array,
+    all_slopes: Array,
+) -> Array:
     """The variables are the levels, and each strain's modes in units of its steady biomass."""
-    n = balances.levels
-    raised, steps = balances.around(balances.points(unknowns[None]))
-    point, s = raised[0, 0], float(unknowns[0])
+    n, point, s = balances.levels, balances.points(unknowns[None])[0], float(unknowns[0])
     # Slopes are first taken in each level and in the whole biomass, which the modes then share.
     level_slopes = np.column_stack([-np.diag(supply.turnover(dilution)), np.zeros(n)])
     mode_slopes, blocks, exchanges, masses = [], [], [], []
-    for member, biomass in zip(balances.members, unknowns[n:], strict=True):
-        terms = member.terms(raised[:, 0])
-        terms, slopes = terms[0], ((terms[1:] - terms[0]) / steps).T
+    parts = (np.split(each, len(balances.members)) for each in (all_terms, all_slopes.T))
+    for member, biomass, terms, slopes in zip(balances.members, unknowns[n:], *parts, strict=True):
         tabulated = member.operator(point, dilution)
         operator = tabulated.scaled(terms[GROWTH])
         mode = operator.mode(s, dilution)
@@ -46,4 +71,4 @@ def is_stable(balances: Balances, supply: Supply, unknowns: Array, dilution: flo
     slopes = np.vstack([level_slopes, *mode_slopes])
     by_modes = np.vstack([np.hstack(exchanges), block_diag(*blocks)])
     by_modes += np.outer(slopes[:, n], np.concatenate(masses))
-    return decays(np.hstack([slopes[:, :n], by_modes]), dilution, len(slopes) > len(unknowns))
+    return np.hstack([slopes[:, :n], by_modes])

@@ -131,6 +131,17 @@ def test_a_function_that_cannot_be_followed_is_named(feed, message):
         ch.ODE(operated(zoo.unstructured(), feed=feed)).simulate([5])
 
 
+def test_a_pause_holds_up_to_its_last_instant():
+    for start, end in np.random.default_rng(1).uniform([0, 4], [3, 8], (200, 2)).tolist():
+
+        def inflow(time, start=start, end=end):
+            return 0.0 if start <= time < end else 1 + time
+
+        paused = (end - start) * (1 + (start + end) / 2)
+        run = ch.ODE(operated(zoo.unstructured(), inflow=inflow)).simulate([8])
+        assert run.volume == pytest.approx(540 - paused, rel=1e-10)
+
+
 def test_rounding_in_a_functions_tail_is_no_roughness():
     culture = operated(zoo.unstructured(), inflow=lambda t: 30 * (1 + math.tanh(8 * (t - 4))))
     assert ch.ODE(culture).simulate([8]).volume == pytest.approx(500 + 240, rel=1e-10)

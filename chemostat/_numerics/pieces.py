@@ -126,7 +126,9 @@ def fit_piece(
     needed = np.flatnonzero(np.abs(best.series) > 1e-3 * _TOLERANCE * abs(best.series[0]))
     terms = int(needed.max(initial=0)) + 1
     if terms == 1 or good - start < 1e-290:
-        return Piece.constant(float(function(good)), good)
+        # Not at its end, where a jump may already have come.
+        inside = max((start + good) / 2, math.nextafter(start, good))
+        return Piece.constant(float(function(inside)), good)
     half, powers = (good - start) / 2, _TO_POWERS[:terms, :terms] @ best.series[:terms]
     return Piece(start + half, 1 / half, tuple(powers.tolist()), good, min(terms / 4, 3) / half)
 

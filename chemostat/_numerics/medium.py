@@ -136,11 +136,11 @@ class Medium:
     def widths(self) -> Array:
         """For each place in a point: a step moves it by a share of itself plus this, at most."""
         usual = np.append(
-            np.minimum(1e3 * self.small, 1e-2 * self.usual[:-1]), 1e-3 * self.usual[-1]
+            np.minimum(1e2 * self.small, 1e-2 * self.usual[:-1]), 1e-3 * self.usual[-1]
         )
         widths = np.full(len(usual) + 1, math.inf)
         read = sorted(self.program.reads)
-        widths[read] = np.append(usual, self._first_turn)[read]
+        widths[read] = np.append(usual, 0.1 * self._first_turn)[read]
         return widths
 
     def probes(self, count: int = _PROBES) -> Array:

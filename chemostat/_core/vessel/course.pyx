@@ -270,6 +270,8 @@ cdef Outcome reach_carefully(Vessel* vessel, double target, double until) noexce
     share = share_within_hard_limits(vessel, step, end)
     if share < 1:
         vessel.cap = min(share, 1 - 1e-13) * step
+        if vessel.tangent != NULL and (<Rodas>vessel.method).share == 1:
+            vessel.step = min(vessel.step, MOST_GROWTH * vessel.cap)  # lest the next leap a peak
         return FINE
     if step >= span:
         if target > until:

@@ -61,6 +61,8 @@ def solve(culture, times, floor=1e-16):
         return [*change, *growth, inflow - outflow]
 
     def turn(time, state, start, end, starved):
+        if time == since:  # rounding must not find the last turn again
+            return -1.0
         return slope(time, state, start, end, False)[0] if starved else -state[0]
 
     turn.terminal, turn.direction = True, 1
@@ -90,8 +92,10 @@ def solve(culture, times, floor=1e-16):
     rows = {0.0: inoculate(0.0)}
     for start, end in itertools.pairwise(stops):
         time = start
+        since = None
         starved = maintenances.any() and state[0] <= 0 and turn(start, state, start, end, True) < 0
         while time < end:
+            since = time
             found = solve_ivp(
                 slope,
                 (time, end),

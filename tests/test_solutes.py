@@ -27,9 +27,9 @@ def random_case(seed, few_cells=False):
 
 
 def worst_error(run, truth):
-    """Relative to each curve's highest value."""
+    """Relative to each curve's highest value. One that should stay at 0 may have rounding in it."""
     pairs = [(values, truth[name]) for name, values in reacting.columns(run).items()]
-    return max(np.abs(ours - true).max() / (true.max() + 1e-300) for ours, true in pairs)
+    return max(np.abs(ours - true).max() / (true.max() + 1e-25) for ours, true in pairs)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -134,12 +134,8 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         self._step(until)
         return self.state
 
-    def inoculate(self, inoculum: Inoculum) -> State:
-        self._put(self._dose_now(inoculum))
-        return self.state
-
-    def _put(self, dose: Dose) -> None:
-        self._solver.add(self._time, dose, self._now, self._check_cancelled)
+    def _add_inoculum(self, inoculum: Inoculum) -> None:
+        self._solver.add(self._time, self._dose_now(inoculum), self._now, self._check_cancelled)
 
     def _take(self, share: float, wanted: bool) -> list[Dose]:
         return self._solver.take(self._time, share, self._now, wanted=wanted)

@@ -7,7 +7,7 @@ from .._core.densities.continuum import Continuum
 from .._numerics.pieces import Conditions
 from .._numerics.plans import ContinuumPlan
 from ..culture._parts import Dose
-from .failures import failure, metabolic_failure
+from .failures import vessel_failure
 from .readings import Readings
 from .solver import Check, Solver, run, take_evenly
 
@@ -20,10 +20,7 @@ class BiomassSolver(Solver[ContinuumPlan]):
 
     def record(self, times: Array, rows: Readings, check: Check) -> None:
         if status := run(self._core, times, rows.table, check)[0]:
-            time, faults = self._core.time, self._core.faults
-            raise metabolic_failure(status, time, self._plan.medium, faults) or failure(
-                status, time
-            )
+            raise vessel_failure(status, self._core.time, self._plan.medium, self._core.faults)
 
     def recover(self, time: float, now: Readings) -> float:
         self.move_to(time, self._plan, now)

@@ -22,10 +22,10 @@ def too_many_cells(time: float, count: float, max_cells: int) -> PopulationLimit
     )
 
 
-def metabolic_failure(
-    status: int, time: float, medium: Medium, faults: Sequence[Fault]
-) -> Exception | None:
-    """If the status is about a metabolism or a solute. A metabolism's own exception is raised."""
+def vessel_failure(
+    status: int, time: float, medium: Medium, faults: Sequence[Fault], strain: str = "cells"
+) -> Exception:
+    """`failure`, for a vessel that may have a metabolism. That one's own exception is raised."""
     points = sorted((point for _, point in faults if point), key=lambda point: -point[-1])
     if status == Status.TABLES_OUTGROWN:
         error = TablesOutgrownError(f"at time {time:g} a metabolism has gone past the tables")
@@ -45,7 +45,7 @@ def metabolic_failure(
             f"at time {time:g} uptake would drive the {name} below 0, because cells still take it "
             f"when there is none; make every uptake of it 0 at {name} = 0"
         )
-    return None
+    return failure(status, time, strain)
 
 
 def failure(status: int, time: float, strain: str = "cells") -> Exception:

@@ -20,7 +20,7 @@ from .._numerics.piecewise import Piecewise
 from .._numerics.plans import ContinuumPlan, plan_biomass
 from ..culture._parts import Dose
 from ..errors import AccuracyWarning
-from .failures import metabolic_failure
+from .failures import vessel_failure
 from .readings import Readings
 from .replay import Change, ReplayingSolver, Setup
 from .solver import Check, never_cancelled
@@ -226,8 +226,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         return True
 
     def _failure(self, status: int, stepper: Continuum) -> Exception:
-        found = metabolic_failure(status, stepper.time, self._setup.medium, stepper.faults)
-        return found or super()._failure(status, stepper)
+        return vessel_failure(status, stepper.time, self._setup.medium, stepper.faults)
 
     def _warn(self, error: float, time: float) -> None:
         warnings.warn(

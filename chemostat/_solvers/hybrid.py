@@ -23,7 +23,7 @@ from .._numerics.plans import VesselPlan
 from ..culture._parts import Dose
 from ..results import DensitySnapshot, MassSnapshot
 from .event_log import RegimeLog
-from .failures import failure, metabolic_failure
+from .failures import vessel_failure
 from .galerkin import GalerkinSetup, GalerkinSolver
 from .individuals import NO_LIMIT, IndividualSolver
 from .readings import Readings
@@ -84,10 +84,7 @@ class HybridSolver(Solver[HybridPlan]):
             elif status in _ENGINE_FAILURES:
                 raise self._individuals.failure(status)
             elif status:
-                found = metabolic_failure(
-                    status, core.time, self._plan.densities.medium, core.faults
-                )
-                raise found or failure(status, core.time)
+                raise vessel_failure(status, core.time, self._plan.densities.medium, core.faults)
 
     def recover(self, time: float, now: Readings) -> float:
         if self._densities is None:

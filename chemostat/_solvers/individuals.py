@@ -12,7 +12,7 @@ from .._numerics.plans import VesselPlan
 from ..culture._parts import Dose
 from ..results import MassSnapshot
 from .event_log import EventLog
-from .failures import failure, metabolic_failure, too_many_cells
+from .failures import too_many_cells, vessel_failure
 from .readings import Readings
 from .solver import Check, Solver, Tables, drawn_count, run
 
@@ -47,8 +47,7 @@ class IndividualSolver(Solver[VesselPlan]):
         if status == Status.TOO_MANY_CELLS:
             return too_many_cells(self.engine.time, self._max_cells + 1, self._max_cells)
         time, name = self.engine.time, self._plan.names[self.engine.culprit]
-        found = metabolic_failure(status, time, self._plan.medium, self.engine.faults)
-        return found or failure(status, time, name)
+        return vessel_failure(status, time, self._plan.medium, self.engine.faults, name)
 
     def recover(self, time: float, now: Readings) -> float:
         """Events cannot be undone, so the simulation goes to where they stopped."""

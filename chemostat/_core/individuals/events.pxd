@@ -4,9 +4,10 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from .bins cimport Bin, id_of
-from .population cimport Population, draw_share, insert, mass_of, remove
+from .population cimport Population, insert, mass_of, remove
 from .proposals cimport Proposal, Proposals, current, propose
 from .random cimport bitgen_t
+from .shares cimport draw_share
 from .source cimport Census, Run, Turn
 from ..status cimport ARRIVED, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
 from ..tables cimport lookup, rate_at
@@ -116,7 +117,7 @@ cdef inline Outcome divide(
     cdef Ledger* ledger = loop.ledger
     if ledger.cells >= ledger.most_cells:
         return CROWDED
-    cdef double share = draw_share(cells, loop.generator)
+    cdef double share = draw_share(&cells.shares, mass, loop.generator)
     cdef bint larger_first = share < 0
     share = fabs(share)
     if ledger.logs:

@@ -20,6 +20,7 @@ from .population cimport Population, insert, mass_of, remove, renew_population, 
 from .proposals cimport SIGNPOSTS, Column, Proposals, current, rebuild
 from .random cimport uniform
 from .remap cimport Expansion
+from .shares cimport bind_shares
 from .source cimport Run, Source, interrupt
 
 cdef extern from "clones.h":
@@ -226,7 +227,7 @@ cdef class Cells(Source):
             bind_table(&cells.withdrawal, plan.withdrawal)
         cells.weighs_losses = plan.death is not None or plan.withdrawal is not None
         cells.weighs_losses |= cells.consumer.pace > 0
-        bind_table(&cells.quantile, plan.quantile)
+        bind_shares(&cells.shares, plan.quantile)
         if (lattice := plan.lattice) is not None:
             self.wire_bins(&cells.lattice.bins, ("lattice", strain), len(lattice.rows))
             bind_table(&cells.lattice.position, lattice.position)

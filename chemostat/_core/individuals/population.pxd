@@ -1,6 +1,6 @@
 # The cells of one strain, on the lattice while they fit it and remapped from then on.
 
-from libc.math cimport INFINITY, copysign
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
@@ -9,16 +9,13 @@ from .lattice cimport (
     Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove, lattice_shift,
     open_lattice,
 )
-from .random cimport bitgen_t, uniform
 from .remap cimport (
     Remap, open_remap, remap_ceiling, remap_insert, remap_mass, remap_remove, remap_renew,
 )
+from .shares cimport Shares
 from ..status cimport FINE, NO_MEMORY, Outcome
-from ..tables cimport Surface, Table, lookup, walk
+from ..tables cimport Surface, Table, walk
 from ..vessel.consumers cimport Consumer, Vessel
-
-cdef enum:
-    SHARES = 32  # drawn at once
 
 cdef struct Population:
     int strain
@@ -31,9 +28,7 @@ cdef struct Population:
     Table withdrawal        # likewise
     bint weighs_losses      # whether the mass of a cell that is lost must be known
     double most_dying       # a bound on the death that its metabolism adds
-    Table quantile          # of the smaller daughter's share
-    double shares[SHARES]   # negative where that daughter is the second
-    int shares_left
+    Shares shares
     Lattice lattice
     Remap remap
 
@@ -75,20 +70,6 @@ cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil
     open_remap(&cells.remap, vessel, cells.strain)
     vessel.due = True
     return True
-
-
-cdef inline double draw_share(Population* cells, bitgen_t* generator) noexcept nogil:
-    cdef double chance
-    cdef int i
-    if cells.shares_left == 0:
-        for i in range(SHARES):
-            cells.shares[i] = 2 * uniform(generator)
-        for i in range(SHARES):
-            chance = cells.shares[i]
-            cells.shares[i] = copysign(lookup(&cells.quantile, min(chance, 2 - chance)), 1 - chance)
-        cells.shares_left = SHARES
-    cells.shares_left -= 1
-    return cells.shares[cells.shares_left]
 
 
 cdef inline bint insert(

@@ -30,6 +30,7 @@ from .culture import (
     Reactor,
     Solute,
     Strain,
+    Switch,
     Transfer,
     Units,
 )
@@ -146,6 +147,7 @@ __all__ = [
     "StepDivision",
     "Strain",
     "Sweep",
+    "Switch",
     "Tessier",
     "Trajectory",
     "Transfer",

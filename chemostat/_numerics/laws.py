@@ -11,8 +11,9 @@ from .._checks import Array
 from ..culture import Strain
 from ..errors import KineticsError
 from ..kinetics import GrowthRate, SpecificGrowthRate
+from .exits import NO_EXITS, Exits, Route
 from .kernel import tabulate_share
-from .piecewise import Piecewise
+from .piecewise import Piecewise, stacked
 from .sampling import Sampler, declared
 from .surface import Domain, Surface, tabulate_surface
 from .tabulate import from_zero, initial_edges, scan_points, tabulate
@@ -29,15 +30,26 @@ class StructuredLaws:
     share: Piecewise | None
     death: Surface | None
     withdrawal: Piecewise | None
-    ending: Surface  # division plus death
+    ending: Surface  # division, death and switching together
     m_max: float
     typical_mass: float
     rate: float  # the fastest relative growth near the typical mass, or 0
     declared_masses: Array
+    switching: tuple[Surface, ...] = ()  # the rates that the routes name
+    routes: tuple[Route, ...] = ()
+
+    @cached_property
+    def leaving(self) -> Surface | None:
+        """Death and then switching, with each one's factors kept apart."""
+        laws = [*([self.death] if self.death else []), *self.switching]
+        if not laws:
+            return None
+        by_substrate = stacked([each.by_substrate for each in laws])
+        return Surface(by_substrate, stacked([each.by_mass for each in laws]))
 
     @property
     def surfaces(self) -> list[Surface]:
-        return [self.growth, self.division, *([self.death] if self.death else [])]
+        return [self.growth, self.division, *([self.leaving] if self.leaving else [])]
 
     @cached_property
     def event_rate(self) -> float:
@@ -68,17 +80,21 @@ class UnstructuredLaws:
     death: Piecewise | None
     withdrawal: float
     cell_mass: float | None
+    switching: tuple[Piecewise, ...] = ()
+    routes: tuple[Route, ...] = ()
 
     @property
     def tables(self) -> list[Piecewise]:
-        return [self.mu] if self.death is None else [self.mu, self.death]
+        return [self.mu, *([self.death] if self.death else []), *self.switching]
 
     @cached_property
     def event_rate(self) -> float:
         return max(float(table.peaks[0]) for table in self.tables)
 
 
-def tabulate_strain(strain: Strain, mean_mass: float, s_max: float) -> StructuredLaws:
+def tabulate_strain(
+    strain: Strain, mean_mass: float, s_max: float, exits: Exits = NO_EXITS
+) -> StructuredLaws:
     division, kernel, m_max = strain.division, strain.kernel, strain.m_max
     if division is None or kernel is None or m_max is None:
         missing = [name for name in _EXAMPLES if getattr(strain, name) is None]
@@ -93,7 +109,10 @@ def tabulate_strain(strain: Strain, mean_mass: float, s_max: float) -> Structure
     death = withdrawal = None
     if strain.death is not None:
         death = tabulate_law(_as_law(strain.death), s_max, m_max, rate)
-        ending = tabulate_law(_Sum(division, _as_law(strain.death)), s_max, m_max, rate)
+    # A rare switch matters to its target, so it is its own measure.
+    switching = tuple(tabulate_law(_as_law(each), s_max, m_max, 0.0) for each in exits.rates)
+    if losses := [_as_law(each) for each in (strain.death, *exits.rates) if each is not None]:
+        ending = tabulate_law(_Sum(division, *losses), s_max, m_max, rate)
     if strain.withdrawal is not None:
         factor = _as_law(strain.withdrawal)
         edges = initial_edges(1.0, _mass_breakpoints(factor) / m_max)
@@ -108,7 +127,7 @@ def tabulate_strain(strain: Strain, mean_mass: float, s_max: float) -> Structure
             ),
             1.0,
         )
-    every = (strain.growth, division, strain.death, strain.withdrawal)
+    every = (strain.growth, division, strain.death, strain.withdrawal, *exits.rates)
     return StructuredLaws(
         growth=Surface(rho.by_substrate, rho.by_mass.scaled(1 / m_max)),
         division=dividing,
@@ -120,6 +139,8 @@ def tabulate_strain(strain: Strain, mean_mass: float, s_max: float) -> Structure
         typical_mass=mean_mass / m_max,
         rate=rate,
         declared_masses=np.concatenate([_mass_breakpoints(law) for law in every]) / m_max,
+        switching=switching,
+        routes=exits.routes,
     )
 
 
@@ -144,7 +165,7 @@ def tabulate_law(law: Callable[..., Any], s_max: float, m_max: float, scale: flo
 
 
 def tabulate_unstructured(
-    strain: Strain, cell_mass: float | None, s_max: float
+    strain: Strain, cell_mass: float | None, s_max: float, exits: Exits = NO_EXITS
 ) -> UnstructuredLaws:
     """For the models without masses, which must ignore no part of a law."""
     growth = strain.growth
@@ -164,19 +185,28 @@ def tabulate_unstructured(
             "without masses would ignore; override mu instead, or use the IDE or the IBM"
         )
     masses = np.append(masses, np.minimum(masses[0] * [1.5, 2.5], (strain.m_max or np.inf) * 0.99))
-    death, withdrawal = None, 1.0
-    if strain.death is not None:
-        law = _as_law(strain.death)
+
+    def tabulate_loss(name: str, loss: float | Callable[..., Any]) -> Piecewise:
+        law = _as_law(loss)
         sample = Sampler(law, law, "s", "x")
-        _refuse_mass_dependence("death", sample(levels, masses[:, None]))
-        death = _tabulate_rate(law, lambda s: sample(s, masses[0]), sample.label, s_max)
+        _refuse_mass_dependence(name, sample(levels, masses[:, None]))
+        return _tabulate_rate(law, lambda s: sample(s, masses[0]), sample.label, s_max)
+
+    death = None if strain.death is None else tabulate_loss("death", strain.death)
+    switch = f"the rate of a Switch from {strain.name!r}"
+    switching, withdrawal = tuple(tabulate_loss(switch, each) for each in exits.rates), 1.0
     if strain.withdrawal is not None:
         law = _as_law(strain.withdrawal)
         factors = Sampler(law, law, "x")(masses)
         _refuse_mass_dependence("withdrawal", factors)
         withdrawal = float(factors[0])
     return UnstructuredLaws(
-        _tabulate_rate(growth, mu, mu.label, s_max), death, withdrawal, cell_mass
+        _tabulate_rate(growth, mu, mu.label, s_max),
+        death,
+        withdrawal,
+        cell_mass,
+        switching,
+        exits.routes,
     )
 
 

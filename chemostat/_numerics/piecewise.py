@@ -1,5 +1,6 @@
 """Piecewise polynomials, in the form that the compiled core reads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -140,3 +141,22 @@ class Piecewise:
 
 def constant(value: float, top: float = 1.0) -> Piecewise:
     return Piecewise(np.array([0.0, top]), value * np.eye(1, ORDER)[None])
+
+
+def stacked(tables: Sequence[Piecewise]) -> Piecewise:
+    """All their functions, in order, on one partition. They must have the same range."""
+    if len(tables) == 1:
+        return tables[0]
+    edges = np.unique(np.concatenate([table.edges for table in tables]))
+    parts = []
+    for table in tables:
+        piece, start = table.locate(edges[:-1])
+        powers = table.coefficients[piece]
+        for done in range(ORDER - 1):  # Taylor's shift, to each new piece's start
+            for power in range(ORDER - 2, done - 1, -1):
+                powers[..., power] += start[:, None] * powers[..., power + 1]
+        shrink = np.diff(edges) * table.scales[piece]
+        parts.append(powers * shrink[:, None, None] ** np.arange(ORDER))
+    breaks = np.unique(np.concatenate([table.breaks for table in tables]))
+    jumps = np.unique(np.concatenate([table.jumps for table in tables]))
+    return Piecewise(edges, np.concatenate(parts, axis=1), breaks, jumps)

@@ -5,6 +5,7 @@ from ._parts import Culture, Inoculum
 from ._reactor import Reactor
 from ._solutes import Product, Solute
 from ._strain import Strain
+from ._switch import Switch
 from ._units import Units
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Reactor",
     "Solute",
     "Strain",
+    "Switch",
     "Transfer",
     "Units",
 ]

@@ -21,6 +21,7 @@ from ._actions import Pour
 from ._reactor import Reactor, check_first_feed
 from ._solutes import Solute, arguments_of, named_parts, need_solute
 from ._strain import Strain
+from ._switch import Switch, check_switches, label
 from ._units import NO_UNITS, Units
 
 
@@ -112,6 +113,8 @@ class Culture:
         The concentration at time 0 (S0). Only stochastic models take a distribution.
     solutes : sequence of Solute
         Any further substances. Stored as a tuple.
+    switches : sequence of Switch
+        The ways in which cells change their strain. Stored as a tuple.
     units : Units, optional
         Labels for results, plots and files. Stored as ``Units()`` if there are none.
     """
@@ -121,6 +124,7 @@ class Culture:
     substrate: Any
     units: Units = NO_UNITS
     solutes: tuple[Solute, ...] = ()
+    switches: tuple[Switch, ...] = ()
 
     def __init__(
         self,
@@ -129,6 +133,7 @@ class Culture:
         substrate: Any,
         *,
         solutes: Solute | Iterable[Solute] = (),
+        switches: Switch | Iterable[Switch] = (),
         units: Units | None = None,
     ) -> None:
         units = NO_UNITS if units is None else units
@@ -149,6 +154,8 @@ class Culture:
             substrate = non_negative("substrate", substrate)
         store(self, reactor=reactor, inocula=inocula, substrate=substrate, units=units)
         store(self, solutes=named_parts("solutes", solutes, Solute, "Solute('ethanol')"))
+        store(self, switches=tuple(switches) if isinstance(switches, Iterable) else (switches,))
+        check_switches(self.switches, named)
         self._check_solutes()
         mend_copies_of_normal()
 
@@ -186,15 +193,22 @@ class Culture:
         known = ", ".join(repr(strain.name) for strain in self.strains)
         raise ValueError(f"no strain has the name {name!r}; the culture has {known}")
 
-    def _index(self, inoculum: Inoculum) -> int:
-        return [strain.name for strain in self.strains].index(inoculum.strain.name)
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {strain.name: place for place, strain in enumerate(self.strains)}
 
     def _inocula_of(self, strain: Strain) -> list[Inoculum]:
         return [each for each in self.inocula if each.strain.name == strain.name]
 
     @cached_property
     def _mean_masses(self) -> tuple[float | None, ...]:
-        return tuple(self._mean_mass(strain) for strain in self.strains)
+        """A strain that has none of its own takes that of the nearest source that has."""
+        told = {i.strain.name for i in self.inocula if i._law is not None or not i._is_empty}
+        masses = {strain.name: self._mean_mass(strain) for strain in self.strains}
+        while heirs := [s for s in self.switches if s.source in told and s.target not in told]:
+            masses |= {each.target: masses[each.source] for each in reversed(heirs)}
+            told |= {each.target for each in heirs}
+        return tuple(masses.values())
 
     def _mean_mass(self, strain: Strain) -> float | None:
         """The mean over all of a strain's inoculated cells, or None if it is unknown."""
@@ -224,7 +238,7 @@ def dose_of(culture: Culture, inoculum: Inoculum, volume: float | None = None) -
     """``volume`` is the vessel's at that time, if that is not the first."""
     volume = volume or culture.reactor.volume
     return Dose(
-        culture._index(inoculum),
+        culture._places[inoculum.strain.name],
         inoculum._count(volume),
         inoculum._biomass(volume) * (volume / culture.reactor.volume),
         inoculum._law,
@@ -278,3 +292,8 @@ def metabolic_parts(culture: Culture) -> dict[str, str]:
     if culture.solutes:
         parts["solutes"] = f"the solute {culture.solutes[0].name!r}"
     return parts
+
+
+def switching_parts(culture: Culture) -> dict[str, str]:
+    """As `metabolic_parts`."""
+    return {"switches": label(culture.switches[0])} if culture.switches else {}

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from ..inputs import Feedback, Schedule, _Source
 from ._actions import Pour
 from ._parts import Culture, mean_masses
 from ._strain import Strain
+from ._switch import Switch
+
+_Part = TypeVar("_Part", Strain, Switch)
 
 
 def highest_levels(culture: Culture) -> list[float]:
@@ -63,17 +67,25 @@ def with_strains(culture: Culture, twins: Iterable[Strain]) -> Culture:
 
 
 def with_frozen_strains(culture: Culture) -> Culture:
-    return with_strains(culture, map(frozen, culture.strains))
+    """With copies of its laws, which later changes do not reach. Those it shared stay shared."""
+    copies: dict[int, Any] = {}
+    twin = with_strains(culture, [frozen(each, copies) for each in culture.strains])
+    store(twin, switches=tuple(_with_copies(each, ["rate"], copies) for each in culture.switches))
+    return twin
 
 
-def frozen(strain: Strain) -> Strain:
-    """A copy that later changes to its laws do not reach."""
-    twin = copy.copy(strain)
-    for name in ("growth", "division", "kernel", "death", "withdrawal"):
-        law = getattr(strain, name)
-        try:
-            law = copy.deepcopy(law)
-        except TypeError:  # it holds something like a lock or a module
-            law = copy.copy(law)
-        object.__setattr__(twin, name, law)
+def frozen(strain: Strain, copies: dict[int, Any] | None = None) -> Strain:
+    laws = ["growth", "division", "kernel", "death", "withdrawal"]
+    return _with_copies(strain, laws, {} if copies is None else copies)
+
+
+def _with_copies(part: _Part, laws: list[str], copies: dict[int, Any]) -> _Part:
+    twin = copy.copy(part)
+    for name in laws:
+        if id(law := getattr(part, name)) not in copies:
+            try:
+                copies[id(law)] = copy.deepcopy(law)
+            except TypeError:  # it holds something like a lock or a module
+                copies[id(law)] = copy.copy(law)
+        object.__setattr__(twin, name, copies[id(law)])
     return twin

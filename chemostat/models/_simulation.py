@@ -21,7 +21,15 @@ from .._solvers.readings import Readings
 from .._solvers.solver import Snapshots, Tables, take_evenly
 from ..culture import Culture, Draw, Inoculum, Pour
 from ..culture._actions import Action
-from ..culture._parts import Dose, check_addition, dose_of, mean_masses, metabolic_parts, timetable
+from ..culture._parts import (
+    Dose,
+    check_addition,
+    dose_of,
+    mean_masses,
+    metabolic_parts,
+    switching_parts,
+    timetable,
+)
 from ..culture._reactor import INPUTS, special_parts, varies
 from ..culture._solutes import by_solute, need_solute
 from ..culture._units import with_unit
@@ -91,6 +99,7 @@ class Simulation(ABC):
     - ``"solutes"``: ``evolve`` follows ``self.solutes``, with their feeds and transfers from
       `inputs_at`, and returns them in its `State`.
     - ``"maintenance"``, ``"products"`` and ``"metabolism"``: it heeds those parts of a strain.
+    - ``"switches"``: it moves cells between strains, as ``culture.switches`` say.
     - ``"curves"``: results keep what `curves` returns.
 
     Attributes
@@ -113,7 +122,7 @@ class Simulation(ABC):
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
-        parts = special_parts(culture.reactor) | metabolic_parts(culture)
+        parts = special_parts(culture.reactor) | metabolic_parts(culture) | switching_parts(culture)
         if any(map(varies, sources_of(culture).values())):
             parts.setdefault("varying", "a solute's input that varies smoothly")
         for kind, part in parts.items():

@@ -30,11 +30,24 @@ def rates_of(strain, point):
     return rates | {"death": rates.get("death", 0) + (strain.death or 0)}
 
 
+def switched(culture, s, growth, biomass):
+    """What each strain gains by switches, in a model without masses."""
+    names, gains = [each.name for each in culture.strains], np.zeros(len(biomass))
+    for each in culture.switches:
+        i, j = names.index(each.source), names.index(each.target)
+        rate = each.rate(s, 1.0) if callable(each.rate) else each.rate
+        gains[[i, j]] += np.array([-1, 1]) * (rate + each.per_division * growth[i]) * biomass[i]
+    return gains
+
+
 def solve(culture, times, floor=1e-16):
     """Columns by name: the levels, the strains and the volume. Cells grow exponentially.
 
-    `floor` is the absolute error, over each level's size.
+    `floor` is the absolute error, over each level's size. The unknowns are the biomasses'
+    logarithms, unless there are switches, by which a strain can start from nothing.
     """
+    linear = bool(culture.switches)
+    known, unknown = (np.array, np.array) if linear else (np.exp, np.log)
     reactor, solutes, strains = culture.reactor, culture.solutes, culture.strains
     names = ["substrate", *(each.name for each in solutes)]
     feeds, n = [reactor.feed, *(each.feed for each in solutes)], len(names)
@@ -48,7 +61,7 @@ def solve(culture, times, floor=1e-16):
         def at(*sources):
             return np.array([value_of(each, inside) for each in sources], float)
 
-        levels, biomass, volume = state[:n], present * np.exp(state[n:-1]), state[-1]
+        levels, biomass, volume = state[:n], present * known(state[n:-1]), state[-1]
         dilution, inflow, outflow = at(reactor.dilution, reactor.inflow, reactor.outflow)
         point = dict(zip(names, np.maximum(levels, 0), strict=True))
         rest = {"biomass": biomass.sum(), "time": inside}
@@ -58,6 +71,9 @@ def solve(culture, times, floor=1e-16):
         change += biomass @ [[each.get(name, 0) for name in names] for each in rates]
         change[0] *= not starved
         growth = present * [each["growth"] - each["death"] - exchange for each in rates]
+        if linear:
+            mu = [each["growth"] for each in rates]
+            growth = growth * biomass + switched(culture, point["substrate"], mu, biomass)
         return [*change, *growth, inflow - outflow]
 
     def turn(time, state, start, end, starved):
@@ -75,20 +91,20 @@ def solve(culture, times, floor=1e-16):
     levels = [culture.substrate, *(each.initial for each in solutes)]
     state, present = (
         np.array([*levels, *[0] * len(strains), reactor.volume]),
-        np.zeros(len(strains)),
+        np.full(len(strains), float(linear)),
     )
 
     def inoculate(time):
         for each in culture.inocula:
-            if each.time == time:
+            if each.time == time and each._biomass(1.0):
                 i = [strain.name for strain in strains].index(each.strain.name)
-                before = present[i] * np.exp(state[n + i])
-                state[n + i], present[i] = np.log(before + each._biomass(state[-1])), 1
-        return np.concatenate([state[:n], present * np.exp(state[n:-1]), state[-1:]])
+                before = present[i] * known(state[n + i])
+                state[n + i], present[i] = unknown(before + each._biomass(state[-1])), 1
+        return np.concatenate([state[:n], present * known(state[n:-1]), state[-1:]])
 
     sizes = np.max([levels, [value_of(each, 0) for each in feeds], saturations], axis=0)
     sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1e-3))
-    atol = [*floor * sizes, *[1e-12] * len(strains), 1e-14 * reactor.volume]
+    atol = [*floor * sizes, *[1e-70 if linear else 1e-12] * len(strains), 1e-14 * reactor.volume]
     rows = {0.0: inoculate(0.0)}
     for start, end in itertools.pairwise(stops):
         time = start
@@ -112,17 +128,19 @@ def solve(culture, times, floor=1e-16):
                 state[0], starved = 1e-300 * starved, not starved
         for action in reactor.actions:
             if end in action.times:
-                state = after(action, state, names, [value_of(each, end) for each in feeds])
+                state, kept = after(action, state, names, [value_of(each, end) for each in feeds])
+                state[n:-1] = state[n:-1] * kept if linear else state[n:-1] + np.log(kept)
         rows[end] = inoculate(end)
     table = np.array([rows[time] for time in times]).T
     return dict(zip([*names, *(each.name for each in strains), "volume"], table, strict=True))
 
 
 def after(action, state, names, feeds):
+    """The state but for its biomasses, and the factor on those."""
     state, n, volume = state.copy(), len(names), state[-1]
     if isinstance(action, ch.Draw):
         state[-1] -= action.volume
-        return state
+        return state, 1.0
     if isinstance(action, ch.Pour):
         stated = {"substrate": action.substrate, **(action.solutes or {})}
         feeds = [
@@ -131,8 +149,7 @@ def after(action, state, names, feeds):
         state[-1] += action.volume
     kept = action.keep if isinstance(action, ch.Transfer) else volume / state[-1]
     state[:n] = kept * state[:n] + (1 - kept) * np.array(feeds)
-    state[n:-1] += np.log(kept)
-    return state
+    return state, kept
 
 
 def columns(run):

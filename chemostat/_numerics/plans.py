@@ -8,12 +8,14 @@ import numpy as np
 
 from .._checks import Array
 from .bounds import DivisionBounds, rate_bounds
+from .exits import AT_DIVISION, Route, chance_at_division
 from .galerkin import DensityPlan
 from .kernel import tabulate_quantile
 from .lattice import Lattice, build_lattice
 from .laws import StructuredLaws, UnstructuredLaws
 from .medium import Medium
-from .piecewise import Piecewise, constant
+from .network import OF_GROWTH, Flow, Network
+from .piecewise import Piecewise, constant, stacked
 from .remap import Remap, build_remap
 from .scales import Scales
 from .surface import Surface
@@ -24,9 +26,14 @@ class BiomassPlan:
     """A strain as one number: see _core/vessel/biomass.pxd."""
 
     growth: Piecewise
-    death: Piecewise | None
+    death: (
+        Piecewise | None
+    )  # and switching, and then the divisions of cells with masses that mutate
     shape: Array  # of typical cells
     rate: float  # a typical rate of events
+    kept: float
+    routes: tuple[Route, ...]
+    flows: tuple[Flow, ...]
 
     @property
     def tables(self) -> list[Piecewise]:
@@ -39,28 +46,65 @@ class BiomassPlan:
 
 def plan_biomass(laws: StructuredLaws | UnstructuredLaws) -> BiomassPlan:
     if isinstance(laws, UnstructuredLaws):
-        shape = np.append(np.ones(len(laws.tables)), laws.withdrawal)
-        return BiomassPlan(laws.mu, laws.death, shape, laws.event_rate)
+        return _plan_lump(laws)
     x = np.minimum(laws.typical_mass * np.linspace(0.4, 1.6, 13), 1)
-    losses = [*([laws.death.by_mass] if laws.death else []), laws.withdrawal or constant(1.0)]
-    totals = [laws.growth.by_mass(x).sum(axis=0), *(x @ loss(x) for loss in losses)]
-    death = laws.death.by_substrate if laws.death else None
+    mutating = chance_at_division(laws.routes)
+    losses = [*([laws.death] if laws.death else []), *laws.switching]
+    if mutating:
+        losses += [Surface(laws.division.by_substrate, laws.division.by_mass.scaled(mutating / 2))]
+    by_mass = [*(each.by_mass for each in losses), laws.withdrawal or constant(1.0)]
+    totals = [laws.growth.by_mass(x).sum(axis=0), *(x @ loss(x) for loss in by_mass)]
+    firsts = np.cumsum([0, *(each.rank for each in losses)]).tolist()
+    flows = []
+    for route in laws.routes:
+        if route.law == AT_DIVISION:
+            place, part, peak = len(losses) - 1, route.share / mutating, laws.event_rate
+        else:
+            place, part, rate = route.law + bool(laws.death), route.share, laws.switching[route.law]
+            peak = float(rate.grid(rate.levels(), rate.by_mass.samples(2)).max())
+        flows.append(Flow(firsts[place], losses[place].rank, part, route.share * peak))
+    death = stacked([each.by_substrate for each in losses]) if losses else None
+    shape = np.concatenate(totals) / x.sum()
     return BiomassPlan(
-        laws.growth.by_substrate, death, np.concatenate(totals) / x.sum(), laws.event_rate
+        laws.growth.by_substrate, death, shape, laws.event_rate, 1.0, laws.routes, tuple(flows)
     )
 
 
+def _plan_lump(laws: UnstructuredLaws) -> BiomassPlan:
+    losses, flows = laws.tables[1:], []
+    for _, law, share in laws.routes:
+        first = OF_GROWTH if law == AT_DIVISION else law + bool(laws.death)
+        rate = laws.mu if law == AT_DIVISION else laws.switching[law]
+        flows.append(Flow(first, 1, share, share * float(rate.peaks[0])))
+    death, kept = stacked(losses) if losses else None, 1 - chance_at_division(laws.routes)
+    shape = np.append(np.ones(len(laws.tables)), laws.withdrawal)
+    return BiomassPlan(laws.mu, death, shape, laws.event_rate, kept, laws.routes, tuple(flows))
+
+
+def network_of(medium: Medium, biomasses: Sequence[BiomassPlan]) -> Network:
+    routes, flows = [each.routes for each in biomasses], [each.flows for each in biomasses]
+    return Network(medium.culture, routes, flows)
+
+
 class ContinuumPlan(Scales):
-    """For a deterministic vessel. ``densities`` are by strain."""
+    """For a deterministic vessel. ``densities`` are by strain.
+
+    If it ``opens``, no strain is ever individuals, so routes feed their targets from the start.
+    """
 
     def __init__(
-        self, medium: Medium, biomasses: Sequence[BiomassPlan], densities: dict[int, DensityPlan]
+        self,
+        medium: Medium,
+        biomasses: Sequence[BiomassPlan],
+        densities: dict[int, DensityPlan],
+        opens: bool = True,
     ) -> None:
         tables = [table for each in biomasses for table in each.tables]
         tables += [each.laws.division.by_substrate for each in densities.values()]
         super().__init__(medium, tables)
         self.biomasses, self.densities = tuple(biomasses), densities
         self.rate = max(each.rate for each in biomasses)
+        self.network, self.opens = network_of(medium, biomasses), opens
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +115,14 @@ class ConsumerPlan:
     bands: Array
     biomass_unit: float  # the concentration for one unit of the core's masses
     rate: float  # a typical rate of relative growth
+    routes: tuple[Route, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class BirthDeathPlan(ConsumerPlan):
-    bounds: Array  # of μ plus death
+    bounds: Array  # of μ, death and switching together
     death: Piecewise | None
+    switching: tuple[Piecewise, ...]
     withdrawal: float
 
 
@@ -92,6 +138,7 @@ class PopulationPlan(ConsumerPlan):
     ending: Piecewise  # the factors of division plus death, in the substrate
     division: Surface
     death: Surface | None
+    switching: tuple[Surface, ...]
     withdrawal: Piecewise | None
     quantile: Piecewise
     lattice: Lattice | None
@@ -111,6 +158,10 @@ class VesselPlan(Scales):
     ) -> None:
         self.names = [each.name for each in medium.culture.strains]
         self.strains, self.biomasses = tuple(strains), tuple(biomasses)
+        routes = [each.routes for each in strains]
+        self.network = (
+            network_of(medium, biomasses) if biomasses else Network(medium.culture, routes)
+        )
         numbered = list(enumerate(strains))
         self.weighed = {i: each for i, each in numbered if isinstance(each, PopulationPlan)}
         self.counted = {i: each for i, each in numbered if isinstance(each, BirthDeathPlan)}
@@ -124,13 +175,23 @@ def plan_birth_death(laws: UnstructuredLaws) -> BirthDeathPlan:
     bands, bounds = rate_bounds(laws.tables)
     # The cells bring their own mass.
     return BirthDeathPlan(
-        laws.mu, bands.edges, 0.0, bounds.max(), bounds, laws.death, laws.withdrawal
+        laws.mu,
+        bands.edges,
+        0.0,
+        bounds.max(),
+        laws.routes,
+        bounds,
+        laws.death,
+        laws.switching,
+        laws.withdrawal,
     )
 
 
 def plan_diffusion(laws: UnstructuredLaws, step: float, longest: float) -> DiffusionPlan:
     """Its biomass does the uptake. There is no thinning, so one band of substrate serves."""
-    return DiffusionPlan(laws.mu, laws.mu.edges[[0, -1]], 0.0, laws.event_rate, step, longest)
+    return DiffusionPlan(
+        laws.mu, laws.mu.edges[[0, -1]], 0.0, laws.event_rate, laws.routes, step, longest
+    )
 
 
 def plan_population(laws: StructuredLaws, volume: float) -> PopulationPlan:
@@ -145,10 +206,12 @@ def plan_population(laws: StructuredLaws, volume: float) -> PopulationPlan:
         bands=bounds.bands.edges,
         biomass_unit=laws.m_max / volume,
         rate=laws.rate,
+        routes=laws.routes,
         m_max=laws.m_max,
         ending=laws.ending.by_substrate,
         division=laws.division,
         death=laws.death,
+        switching=laws.switching,
         withdrawal=laws.withdrawal,
         quantile=tabulate_quantile(laws.share),
         lattice=lattice,

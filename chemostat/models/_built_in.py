@@ -1,7 +1,7 @@
 """What the built-in models share: tables made once, and a simulation on top of a solver."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import Array
 from .._distributions import is_distribution
 from .._limits import Pace
+from .._numerics.exits import exits_of
 from .._numerics.laws import (
     StructuredLaws,
     UnstructuredLaws,
@@ -89,23 +90,24 @@ class BuiltInModel(Model, Generic[Plan]):
 
     def _unstructured_laws(self, medium: Medium) -> list[UnstructuredLaws]:
         culture = medium.tabulated
-        pairs = zip(culture.strains, mean_masses(culture), strict=True)
-        laws = [tabulate_unstructured(*each, medium.s_max) for each in pairs]
+        parts = zip(culture.strains, mean_masses(culture), exits_of(culture), strict=True)
+        laws = [tabulate_unstructured(each, mass, medium.s_max, out) for each, mass, out in parts]
         if self._is_stochastic:
             needed_masses(culture, type(self).__name__)
         return laws
 
     def _structured_laws(self, medium: Medium) -> list[StructuredLaws]:
         culture = medium.tabulated
-        pairs = zip(culture.strains, needed_masses(culture, type(self).__name__), strict=True)
-        return [tabulate_strain(*each, medium.s_max) for each in pairs]
+        masses = needed_masses(culture, type(self).__name__)
+        parts = zip(culture.strains, masses, exits_of(culture), strict=True)
+        return [tabulate_strain(each, mass, medium.s_max, out) for each, mass, out in parts]
 
     def _culture_of_results(self) -> Culture:
         return self._tabulation.medium.culture
 
 
 class SolvedSimulation(Simulation, Generic[Plan]):
-    handles = PARTS
+    handles: Collection[str] = PARTS
 
     def __init__(
         self,
@@ -117,6 +119,8 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         model: str,
     ) -> None:
         self._piece_store = tabulation.inputs
+        if model == "ODE":
+            self.handles = (*PARTS, "switches")
         super().__init__(culture, rng)
         self._own_paces, self._model_name = paces, model
         substrate = float(self._now.substrate)

@@ -3,13 +3,13 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, log
+from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memcpy, memset
 
 from ..recorder cimport Row
 from ..status cimport BUSY, FINE, NO_MEMORY, PAUSED
 from ..vessel.biomass cimport (
-    ABSENT, FORECAST, ITSELF, STAND_IN, Biomasses, add_cells, bind_biomass, forecast,
+    ABSENT, FORECAST, ITSELF, STAND_IN, add_cells, amount_of, bind_biomass, forecast, scale_cells,
 )
 from ..vessel.inputs cimport read_inputs, size_of_inputs
 from ..vessel.rodas cimport Rodas
@@ -21,6 +21,7 @@ from .galerkin cimport MODES
 from .windows cimport set_biomass
 
 cdef double GONE = 1e-270  # a density's mass, when it is about to underflow
+cdef double CUSHION = 1e-3  # the share of a generation's inflow, below which errors are absolute
 # About the nanoseconds of a step: for any, for each unknown, and for each pair of modes.
 cdef double STEP_COST = 1000, UNKNOWN_COST = 600, PAIR_COST = 8
 
@@ -47,8 +48,8 @@ cdef class Continuum(Recorder):
                     plan.densities[strain], strain, strain in plan.medium.paces, size, own
                 )
                 size += (<Density>self.densities[strain]).size
-        cdef Biomasses lumped = Biomasses(self.substances, self.strains, memory)
-        lumped.all = self.biomasses
+        cdef Biomasses lumped = Biomasses(self.substances, self.strains, plan.network, memory)
+        lumped.all, self.lumped, self.opens = self.biomasses, lumped, plan.opens
         lumped.moves[<int>ITSELF] = lumped.moves[<int>FORECAST] = True
         cdef Rodas method = Rodas((lumped, *filter(None, self.densities)), plan)
         method.inputs, self.whole = self.inputs, Stepper(method, plan, memory.part("whole"))
@@ -110,7 +111,7 @@ cdef class Continuum(Recorder):
         elif self.biomasses[strain].role == STAND_IN:
             (<Density>self.dense[strain]).scale(self.whole.state, kept)
         elif self.biomasses[strain].role != ABSENT:
-            self.whole.state[self.substances + strain] += log(kept)
+            scale_cells(self.biomasses + strain, self.whole.state + self.substances + strain, kept)
 
     def add_biomass(self, double time, int strain, double biomass, double count):
         self.interrupt(time)
@@ -195,13 +196,17 @@ cdef class Continuum(Recorder):
         memcpy(row.levels, self.now, self.substances * sizeof(double))
         for strain in range(self.strains):
             biomass = self.biomasses + strain
-            row.biomass[strain] = 0 if biomass.role == ABSENT else exp(logarithms[strain])
+            row.biomass[strain] = 0
+            if biomass.role != ABSENT:
+                row.biomass[strain] = max(amount_of(biomass, logarithms[strain]), 0)
             row.count[strain] = row.biomass[strain] * biomass.cells_per_biomass
-            row.washout_time[strain] = self.washout_times[strain]
             if biomass.role == STAND_IN:
                 amount = (<Density>self.dense[strain]).amount(self.now)
                 row.count[strain] = amount.count
                 row.biomass[strain] = amount.mass * (<Density>self.dense[strain]).biomass_unit
+            row.washout_time[strain] = self.washout_times[strain]
+            if biomass.cushioned and row.biomass[strain] > 0:
+                row.washout_time[strain] = INFINITY
 
     cdef void close(self, double time) noexcept nogil:
         """End the last step at this time."""
@@ -221,6 +226,7 @@ cdef class Continuum(Recorder):
         if self.biomasses[strain].role == STAND_IN:
             _empty(<Density>self.dense[strain], self.whole)
         self.biomasses[strain].role, self.whole.state[self.substances + strain] = ABSENT, 0
+        self.biomasses[strain].cushioned = False
 
     cdef void overwrite(self, const double* record) noexcept nogil:
         """A record is the time, the levels, each strain's biomass, and its individuals' growth.
@@ -245,6 +251,7 @@ cdef class Continuum(Recorder):
                 self.empty(strain)
             else:
                 self.whole.state[self.substances + strain] = log(amounts[strain])
+                biomass.cushioned = False
                 if biomass.role != ITSELF:
                     forecast(biomass, record[1], amounts[self.strains + strain])
 
@@ -270,6 +277,8 @@ cdef class Continuum(Recorder):
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN and outcome == FINE:
                 outcome = self.tidy(strain)
+        if self.lumped.routes.count:
+            self.cushion()
         if outcome == FINE and not self.windows.is_wanted():
             outcome = self.whole.begin()  # which may find that S needs shorter steps
         if outcome != FINE:
@@ -285,6 +294,22 @@ cdef class Continuum(Recorder):
                     end_of(self.whole), self.whole.progress.span
                 )
         return outcome
+
+    cdef void cushion(self) noexcept nogil:
+        """Before a step, give each strain that is fed a measure for its errors."""
+        cdef double* state = self.whole.state
+        cdef double* logarithms = state + self.substances
+        cdef double time = self.whole.progress.start
+        cdef int strain
+        for strain in range(self.strains):
+            if self.biomasses[strain].cushioned:
+                if amount_of(self.biomasses + strain, logarithms[strain]) > 0:
+                    self.washout_times[strain] = INFINITY
+        self.whole.method.assess(time, state[0], state, FRESH)
+        cdef Point at = Point(
+            time, state[0], NULL, state, self.whole.method.rates, self.whole.method.width
+        )
+        self.lumped.cushion(&at, logarithms, 1 / self.whole.fastest_rate(), CUSHION, self.opens)
 
     cdef Outcome tidy(self, int strain) noexcept nogil:
         if (<Density>self.dense[strain]).amount(self.whole.state).mass < GONE:

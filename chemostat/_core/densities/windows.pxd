@@ -27,6 +27,7 @@ cdef class Windows:
     cdef Pacing* pacing
     cdef Path path
     cdef double* shapes
+    cdef double* weights   # of one stand-in's rows
 
     cdef void note_change(self, double time) noexcept nogil
     cdef void settle(self, double time, double* work) noexcept nogil

@@ -13,7 +13,7 @@ from libc.string cimport memcpy
 
 from ..memory cimport Memory
 from ..status cimport FINE, STALLED
-from ..vessel.biomass cimport FORECAST, ITSELF, SHAPE, STAND_IN, all_rows, reshape
+from ..vessel.biomass cimport FORECAST, ITSELF, SHAPE, STAND_IN, all_rows, reshape, shape_rows
 from ..vessel.inputs cimport flows_at
 from ..vessel.rodas cimport Rodas, step_factor
 from ..vessel.stepper cimport end_of
@@ -43,7 +43,7 @@ cdef class Windows:
             self.pacing.length = min(FIRST_WINDOW / whole.growth_rate, 1e300)
         if not plan.densities:
             return
-        cdef Biomasses stand_ins = Biomasses(lumped.first, self.strains, memory)
+        cdef Biomasses stand_ins = Biomasses(lumped.first, self.strains, plan.network, memory)
         stand_ins.all, stand_ins.strictness = self.biomasses, QUICK_STRICTNESS
         for role in (ITSELF, FORECAST, STAND_IN):
             stand_ins.moves[<int>role] = True
@@ -51,7 +51,8 @@ cdef class Windows:
         self.quick.method.inputs = whole.method.inputs
         self.quick.progress.tolerance = whole.progress.tolerance
         self.path = Path(self.quick.method, memory.part("path"))
-        self.shapes = <double*>memory.scratch(SHAPE * rows * sizeof(double))
+        self.shapes = <double*>memory.scratch((SHAPE + 1) * rows * sizeof(double))
+        self.weights = self.shapes + SHAPE * rows
 
     cdef void note_change(self, double time) noexcept nogil:
         """Of the inputs. A window that ends at the next one saves a step."""
@@ -231,6 +232,15 @@ cdef inline double _log_biomass(Density density, const double* state) noexcept n
     return log(density.mass(state)) + log(density.biomass_unit)
 
 
+cdef void _weigh_rows(Windows windows, const Biomass* stand_in) noexcept nogil:
+    """By the most that a change in each shape factor does to a rate."""
+    cdef int last = shape_rows(stand_in) - 1
+    memcpy(windows.weights, stand_in.peaks, last * sizeof(double))
+    windows.weights[last] = flows_at(
+        windows.whole.method.inputs, windows.whole.progress.end
+    ).withdrawal
+
+
 cdef double _describe(
     Windows windows, Density density, Biomass* stand_in, bint over_step
 ) noexcept nogil:
@@ -240,14 +250,13 @@ cdef double _describe(
     cdef int node
     if density.keeps_shape or not over_step:
         density.write_shape(windows.whole.state, windows.shapes)
-        return reshape(stand_in, windows.shapes, 0, 0)
+        return reshape(stand_in, windows.shapes, 0, NULL)
     s = max(s, end_of(windows.whole)[0])
     for node in range(SHAPE):
         windows.whole.interpolate_share(node / (SHAPE - 1.0), state)
         density.write_rows(state, s, work, windows.shapes + node * all_rows(stand_in))
-    cdef double end = windows.whole.progress.end
-    cdef double withdrawal = flows_at(windows.whole.method.inputs, end).withdrawal
-    cdef double change = reshape(stand_in, windows.shapes, span, withdrawal)
+    _weigh_rows(windows, stand_in)
+    cdef double change = reshape(stand_in, windows.shapes, span, windows.weights)
     # In a stiff vessel S feels the change at once, and the biomass over the span.
     return change * max(span, 0.1 / windows.whole.fastest_rate()) / density.held.slack
 

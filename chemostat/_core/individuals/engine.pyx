@@ -1,14 +1,16 @@
 """A vessel with individuals: the IBM's, the BDP's, or both, or the SDE's noise."""
 
 cimport cython
-from libc.math cimport INFINITY, exp
+from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memcpy
 
 from ..recorder cimport Row
 from ..status cimport ARRIVED, BUSY, FINE, SWITCHING
 from ..tables cimport bind_table, doubles
-from ..vessel.biomass cimport ABSENT, ITSELF, STAND_IN, Biomass, Biomasses, bind_biomass
+from ..vessel.biomass cimport (
+    ABSENT, ITSELF, STAND_IN, Biomass, Biomasses, amount_of, bind_biomass,
+)
 from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, logarithms_in, total_mass
 from ..vessel.course cimport look_ahead, reach
 from ..vessel.inputs cimport Inputs, read_inputs, size_of_inputs
@@ -79,7 +81,9 @@ cdef class Engine(Recorder):
             each = self.plan.biomasses[strain]
             bind_biomass(vessel.biomasses + strain, strain, each, memory.part(strain))
         cdef Clocks clocks = Clocks(self.substances, strains, size, memory)
-        cdef Biomasses others = Biomasses(self.substances + strains, biomasses, memory)
+        cdef Biomasses others = Biomasses(
+            self.substances + strains, biomasses, self.plan.network, memory
+        )
         clocks.vessel, others.all = vessel, vessel.biomasses
         others.moves[<int>ITSELF] = others.moves[<int>STAND_IN] = True
         populations = (clocks, others) if biomasses else (clocks,)
@@ -227,6 +231,8 @@ cdef class Engine(Recorder):
             row.biomass[strain], row.count[strain] = mass * consumer.biomass_unit, census.count
             row.washout_time[strain], row.escaped[strain] = census.washout_time, 0
             if vessel.biomass_count and vessel.biomasses[strain].role != ABSENT:
-                row.biomass[strain] = exp(logarithms_in(vessel, state)[strain])
+                row.biomass[strain] = max(
+                    amount_of(vessel.biomasses + strain, logarithms_in(vessel, state)[strain]), 0
+                )
                 row.count[strain] = row.biomass[strain] * vessel.biomasses[strain].cells_per_biomass
                 row.washout_time[strain] = INFINITY

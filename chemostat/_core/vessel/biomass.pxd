@@ -5,12 +5,17 @@
 # In the ODE the shape factors γ, δ and w are constants. Where a biomass stands in for a density,
 # they are means over its cells along a foreseen path, as polynomials in time. If the biomass
 # strays from that path, its cells have grown more or less, and each factor follows by its slope.
+#
+# Switching is among the losses d_k, and so is mutation if cells have masses. Otherwise that takes a
+# share of growth. A strain that others feed may have no cells yet, and no logarithm. So its unknown
+# is the logarithm of its biomass plus a cushion, which is a little of what flows in.
 
 cimport cython
-from libc.math cimport exp, log
+from libc.math cimport exp, expm1, log
 
 from ..memory cimport Memory
 from ..tables cimport Table, bind_table, doubles, locate, slope_on, value_on
+from .routes cimport OF_GROWTH, Route, Routes
 from .system cimport (
     BY_SUBSTRATE, BY_TIME, BY_UNKNOWN, DYING, SPEED, VALUE, Derivative, Point, Population,
 )
@@ -28,6 +33,9 @@ cdef struct Biomass:
     Role role
     Table growth
     Table death      # of rank 0 if there is none
+    double kept      # the share of growth that stays in the strain
+    bint cushioned
+    double cushion   # its logarithm
     double cells_per_biomass
     int strain
     const double* usual  # the shape factors of typical cells
@@ -45,13 +53,22 @@ cdef struct Rates:  # for each unit of biomass
 
 cdef struct Slopes:  # of one strain, at a step's start
     double amount
+    double padded  # with the cushion
+    double real    # the share of the unknown's exponential that is no cushion
     double growth
+    double own     # the derivative of the slope in the logarithm
     Rates by_substrate
     Rates by_time
     Rates by_unknown
     double gain    # these two are derivatives in the logarithm
     double uptake
     double inverse
+
+cdef struct Inflow:  # by one route, to the target's slope at a step's start
+    double by_substrate
+    double by_time
+    double by_speed
+    double by_source
 
 
 cdef inline int shape_rows(const Biomass* biomass) noexcept nogil:
@@ -66,7 +83,7 @@ cdef inline int bind_biomass(Biomass* biomass, int strain, plan, Memory memory) 
     bind_table(&biomass.growth, plan.growth)
     if plan.death is not None:
         bind_table(&biomass.death, plan.death)
-    biomass.strain = strain
+    biomass.strain, biomass.kept = strain, plan.kept
     biomass.usual, biomass.peaks = doubles(plan.shape), doubles(plan.peaks)
     biomass.shape = <double*>memory.take("shape", all_rows(biomass) * SHAPE * sizeof(double))
     for row in range(len(plan.shape) if memory.is_new else 0):
@@ -74,17 +91,37 @@ cdef inline int bind_biomass(Biomass* biomass, int strain, plan, Memory memory) 
     return 0
 
 
-cdef inline double amount_of(double logarithm) noexcept nogil:
-    return exp(min(logarithm, 700))  # a stage of a bad step may go further
+cdef inline double real_share(const Biomass* biomass, double logarithm) noexcept nogil:
+    return -expm1(biomass.cushion - logarithm) if biomass.cushioned else 1
+
+
+cdef inline double amount_of(const Biomass* biomass, double logarithm) noexcept nogil:
+    # A stage of a bad step may go further.
+    return exp(min(logarithm, 700)) * real_share(biomass, logarithm)
+
+
+cdef inline double logarithm_of(const Biomass* biomass, double amount) noexcept nogil:
+    return log(amount + exp(biomass.cushion) if biomass.cushioned else amount)
+
+
+cdef inline bint is_whole(const Biomass* biomass) noexcept nogil:
+    """Whether it is its strain, or stands in for a density that is."""
+    return biomass.role == ITSELF or biomass.role == STAND_IN
 
 
 cdef inline void add_cells(
     Biomass* biomass, double* logarithm, double amount, double count
 ) noexcept nogil:
-    cdef double before = 0 if biomass.role == ABSENT else exp(logarithm[0])
+    cdef double before = 0 if biomass.role == ABSENT else max(amount_of(biomass, logarithm[0]), 0)
     amount = max(amount + before, 5e-324)
-    biomass.cells_per_biomass = (count + before * biomass.cells_per_biomass) / amount
-    biomass.role, logarithm[0] = ITSELF, log(amount)
+    if count:
+        biomass.cells_per_biomass = (count + before * biomass.cells_per_biomass) / amount
+    biomass.role, biomass.cushioned, logarithm[0] = ITSELF, False, log(amount)
+
+
+cdef inline void scale_cells(Biomass* biomass, double* logarithm, double factor) noexcept nogil:
+    logarithm[0] += log(factor)
+    biomass.cushion += log(factor) * biomass.cushioned
 
 
 cdef inline double row_at(const Biomass* biomass, int row, double time, bint slope) noexcept nogil:
@@ -112,12 +149,14 @@ cdef inline double shape_at(
 
 
 cdef inline double mean_rate(
-    const Biomass* biomass, const Table* table, int row, const Point* at, double logarithm,
-    Derivative which,
+    const Biomass* biomass, const Table* table, int first, int factors, const Point* at,
+    double logarithm, Derivative which,
 ) noexcept nogil:
+    """By these factors of its table of growth or of losses."""
     cdef double total = 0
     cdef int k, piece = locate(table, at.s)
-    for k in range(table.rank):
+    cdef int row = 0 if table == &biomass.growth else biomass.growth.rank
+    for k in range(first, first + factors):
         total += shape_at(biomass, row + k, at.time, logarithm, which) * (
             slope_on(table, piece, k, at.s) if which == BY_SUBSTRATE
             else value_on(table, piece, k, at.s)
@@ -131,10 +170,10 @@ cdef inline Rates rates_of(
     """A derivative is that with the program's rates held."""
     cdef const double* own = at.rates + biomass.strain * at.width
     cdef Rates rates
-    rates.growth = mean_rate(biomass, &biomass.growth, 0, at, logarithm, which)
-    rates.net = own[SPEED] * rates.growth - (own[DYING] if which == VALUE else 0)
+    rates.growth = mean_rate(biomass, &biomass.growth, 0, biomass.growth.rank, at, logarithm, which)
+    rates.net = biomass.kept * own[SPEED] * rates.growth - (own[DYING] if which == VALUE else 0)
     if biomass.death.rank:
-        rates.net -= mean_rate(biomass, &biomass.death, biomass.growth.rank, at, logarithm, which)
+        rates.net -= mean_rate(biomass, &biomass.death, 0, biomass.death.rank, at, logarithm, which)
     if which != BY_SUBSTRATE:
         rates.net -= at.flows.withdrawal * shape_at(
             biomass, shape_rows(biomass) - 1, at.time, logarithm, which
@@ -146,9 +185,22 @@ cdef inline Rates rates_of(
     return rates
 
 
+cdef inline double flow_of(
+    const Route* route, const Biomass* source, const Point* at, double logarithm, Derivative which
+) noexcept nogil:
+    """For each unit of the source's biomass."""
+    if route.first == OF_GROWTH:
+        return route.part * at.rates[source.strain * at.width + SPEED] * mean_rate(
+            source, &source.growth, 0, source.growth.rank, at, logarithm, which
+        )
+    return route.part * mean_rate(
+        source, &source.death, route.first, route.factors, at, logarithm, which
+    )
+
+
 cdef void forecast(Biomass* biomass, double s, double growth) noexcept nogil
 cdef double reshape(
-    Biomass* biomass, const double* samples, double span, double withdrawal
+    Biomass* biomass, const double* samples, double span, const double* weights
 ) noexcept nogil
 cdef void copy_biomass(Biomass* target, const Biomass* source, double start) noexcept nogil
 
@@ -159,3 +211,12 @@ cdef class Biomasses(Population):
     cdef bint moves[4]  # by role
     cdef double strictness  # a factor on their errors
     cdef Slopes* slopes
+    cdef Routes routes
+    cdef const double* usual_cells  # for each unit of biomass, by strain
+    cdef Inflow* inflows
+    cdef double* matrix   # [to, from], if there are routes
+    cdef double* bare     # scratch
+
+    cdef void cushion(
+        self, const Point* at, double* logarithms, double time, double share, bint opens
+    ) noexcept nogil

@@ -88,6 +88,9 @@ cdef void survey(Vessel* vessel) noexcept nogil:
         rates[0] = substrate_slope(vessel.flows, s, uptake)
     else:
         uptake = slope(vessel, 0, vessel.state, rates)
+    for strain in range(vessel.biomass_count):
+        if vessel.biomasses[strain].cushioned:  # what flows in may be far faster than growth
+            vessel.growth = max(vessel.growth, 2 * fabs(logarithms_in(vessel, rates)[strain]))
     cdef double stiffness = -substrate_jacobian(vessel.flows, rise)
     # The fences lie a small part of the range over which the tables change apart.
     cdef double inverse_range = 0.1 / (vessel.fences[fence + 1] - vessel.fences[fence])
@@ -107,10 +110,11 @@ cdef inline double survey_biomass(Vessel* vessel, int strain) noexcept nogil:
     cdef Point at = point_of(vessel)
     cdef double logarithm = logarithms_in(vessel, vessel.state)[strain]
     cdef Rates rates = rates_of(biomass, &at, logarithm, VALUE)
+    cdef double amount = amount_of(biomass, logarithm)
     vessel.plain = False
     vessel.growth = max(vessel.growth, fabs(rates.growth), fabs(rates.net))
     rates = rates_of(biomass, &at, logarithm, BY_SUBSTRATE)
-    return fabs(at.rates[strain * at.width + DEMANDS] * amount_of(logarithm) * rates.growth)
+    return fabs(at.rates[strain * at.width + DEMANDS] * amount * rates.growth)
 
 
 cdef inline double fit_cubic(Consumer* consumer, double s, double tolerance) noexcept nogil:

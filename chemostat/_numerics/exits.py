@@ -1,9 +1,12 @@
 """A culture's switches, sorted by the strain that they lead out of."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..culture import Culture
+from ..culture._parts import is_structured
+from ..culture._switch import label
 
 AT_DIVISION = -1  # as in _core/vessel/routes.pxd
 
@@ -48,3 +51,20 @@ def exits_of(culture: Culture) -> list[Exits]:
         ]
         found.append(Exits(tuple(rates), tuple(routes)))
     return found
+
+
+def check_room_for_masses(culture: Culture) -> None:
+    """For a model in which the cells of some strains keep their masses."""
+    strains = {strain.name: strain for strain in culture.strains}
+    for each in culture.switches:
+        source, target = strains[each.source], strains[each.target]
+        if is_structured(source) != is_structured(target):
+            raise ValueError(
+                f"{label(each)} joins a strain with masses and one without; give both a division, "
+                "a kernel and m_max, or neither"
+            )
+        if is_structured(source) and (target.m_max or math.inf) < (source.m_max or 0):
+            raise ValueError(
+                f"by {label(each)} a cell could pass its new m_max of {target.m_max:g}; give the "
+                f"target an m_max of at least the source's, {source.m_max:g}"
+            )

@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from .._checks import Array
 from .._core.individuals.ibm import EVENT
-from ..culture import Strain
+from ..culture import Culture
 
-_LOSSES = ("withdrawal", "death", "draw")  # whose shares are -1, -2 and -3
+_LOSSES = ("withdrawal", "death", "draw", "switch")  # whose shares are -1, -2, -3 and -4
 
 
 class EventLog:
-    def __init__(self, strains: Sequence[Strain]) -> None:
+    def __init__(self, culture: Culture) -> None:
+        strains, self._has_switches = culture.strains, bool(culture.switches)
         self._names = np.array([strain.name for strain in strains])
         self._units = np.array([strain.m_max for strain in strains])
         self._founder = np.dtype(
@@ -58,6 +59,9 @@ class EventLog:
             "first_mass": np.where(divides, raw["share"] * mass, 0),
             "second_mass": np.where(divides, (1 - raw["share"]) * mass, 0),
         }
+        if self._has_switches:
+            switches = raw["share"] == -1 - _LOSSES.index("switch")
+            columns["target"] = np.where(switches, self._names[raw["first"] * switches], "")
         events = np.empty(len(raw), [(name, column.dtype) for name, column in columns.items()])
         for name, column in columns.items():
             events[name] = column

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import Array
 from .._distributions import is_distribution
 from .._limits import Pace
-from .._numerics.exits import exits_of
+from .._numerics.exits import check_room_for_masses, exits_of
 from .._numerics.laws import (
     StructuredLaws,
     UnstructuredLaws,
@@ -100,7 +100,9 @@ class BuiltInModel(Model, Generic[Plan]):
         culture = medium.tabulated
         masses = needed_masses(culture, type(self).__name__)
         parts = zip(culture.strains, masses, exits_of(culture), strict=True)
-        return [tabulate_strain(each, mass, medium.s_max, out) for each, mass, out in parts]
+        laws = [tabulate_strain(each, mass, medium.s_max, out) for each, mass, out in parts]
+        check_room_for_masses(culture)
+        return laws
 
     def _culture_of_results(self) -> Culture:
         return self._tabulation.medium.culture
@@ -119,7 +121,7 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         model: str,
     ) -> None:
         self._piece_store = tabulation.inputs
-        if model == "ODE":
+        if model in ("ODE", "BDP", "IBM"):
             self.handles = (*PARTS, "switches")
         super().__init__(culture, rng)
         self._own_paces, self._model_name = paces, model

@@ -34,9 +34,7 @@ class IBM(BuiltInModel[VesselPlan]):
         super().__init__(culture)
 
     def _start_logging(self, seed: np.random.SeedSequence) -> Simulation:
-        solver = partial(
-            IndividualSolver, max_cells=self.max_cells, log=EventLog(self.culture.strains)
-        )
+        solver = partial(IndividualSolver, max_cells=self.max_cells, log=EventLog(self.culture))
         return self._start_with(solver, seed)
 
     def _plan(self, medium: Medium) -> VesselPlan:

@@ -10,16 +10,22 @@ from ..tables cimport Table, bind_table, doubles, lookup
 from ..vessel.consumers cimport Consumer, Vessel, nearby_speed
 from ..vessel.course cimport reach
 from ..vessel.limits cimport bound_rate
+from ..vessel.routes cimport Route, Routes, routes_of
 from ..vessel.system cimport DYING, SPEED
 from .random cimport random_standard_exponential, uniform
-from .source cimport Census, Run, Source, Turn, interrupt
+from .source cimport Census, Run, Source, Turn, interrupt, joins_density, mutation_of
 
 cdef struct Births:
     int strain
     Census* census
     Consumer* consumer
-    const double* bounds  # of μ plus death, for each band of substrate
+    const double* bounds  # of μ, death and switching, for each band of substrate
     Table death           # unless it has no pieces
+    Routes routes
+    Table* switching      # the rates that they name
+    int laws
+    double usual_unit     # the biomass of a cell that comes by a route
+    double demand         # for each unit of biomass made
     double withdrawal     # the factor on D
     double ceiling        # the present bound, plus withdrawal
     int64_t places        # a few more than cells, so that the rate of proposals seldom changes
@@ -35,24 +41,31 @@ cdef struct Pace:
 cdef class Counts(Source):
     """Each cell has unit mass, so a strain takes up `count` for each unit of its clock, ∫ μ."""
 
-    cdef object plan
     cdef Births* births
+    cdef int* numbers  # of the births, by strain
     cdef int size
     cdef Pace* pace
 
     cdef int wire(self, plan, Memory memory) except -1:
         cdef Births* births
-        self.plan, self.size = plan, len(plan.counted)
+        self.size = len(plan.counted)
         self.births = <Births*>memory.take("births", self.size * sizeof(Births))
         self.pace = <Pace*>memory.take("pace", sizeof(Pace))
+        self.numbers = <int*>memory.scratch(len(plan.strains) * sizeof(int))
         for number, (strain, each) in enumerate(plan.counted.items()):
-            births = self.births + <int>number
+            births, self.numbers[<int>strain] = self.births + <int>number, number
             births.strain, births.census = strain, self.census + <int>strain
             births.consumer = self.run.vessel.consumers + <int>strain
             births.consumer.uniform = True
             births.bounds, births.withdrawal = doubles(each.bounds), each.withdrawal
             if each.death is not None:
                 bind_table(&births.death, each.death)
+            births.routes, births.laws = routes_of(plan.network.out_of(strain)), len(each.switching)
+            births.switching = <Table*>memory.scratch(births.laws * sizeof(Table))
+            for law, rate in enumerate(each.switching):
+                bind_table(births.switching + <int>law, rate)
+            births.usual_unit = 1 / plan.network.cells_per_biomass[strain]
+            births.demand = -plan.medium.yields[strain, 0]
         return 0
 
     def add(self, double time, int strain, int64_t count, double biomass):
@@ -64,7 +77,7 @@ cdef class Counts(Source):
         census.count += count
         consumer.biomass_unit, census.washout_time = biomass / census.count, INFINITY
         consumer.mass[1] = census.count
-        consumer.demand = -self.plan.medium.yields[strain, 0] * consumer.biomass_unit
+        consumer.demand = self.births[self.numbers[strain]].demand * consumer.biomass_unit
 
     def remove(self, double time, int strain, int64_t count):
         interrupt(self.run, time)
@@ -121,7 +134,6 @@ cdef class Counts(Source):
                 break
             level -= births.places * births.ceiling
             births += 1
-        cdef Census* census = births.census
         cdef Consumer* consumer = births.consumer
         cdef double s = run.vessel.state[0], count = consumer.mass[1]
         cdef double loss = births.withdrawal * run.vessel.flows[0].withdrawal
@@ -132,18 +144,61 @@ cdef class Counts(Source):
         if births.death.pieces:
             loss += lookup(&births.death, s)
         cdef double rate = loss + mu
+        cdef int law
+        for law in range(births.laws):
+            rate += lookup(births.switching + law, s)
         if rate > births.ceiling + 1e-8 * consumer.rate:
             run.culprit = births.strain
             return UNBOUNDED
         self.turn.pending = False
         if level < count * max(rate, loss):
-            census.count += 1 - 2 * (level < count * loss)  # a branch could not be predicted
-            consumer.mass[1] = census.count
             run.events += 1
-            if not births.fewest <= census.count <= births.places:
-                self.set_places()
-                if census.count == 0:
-                    census.washout_time = run.vessel.time
+            if births.routes.count and level >= count * loss:
+                self.divide_or_switch(births, level / count - loss - mu)
+            else:
+                self.count_in(births, 1 - 2 * (level < count * loss))  # no branch to mispredict
+        return FINE
+
+    cdef inline void count_in(self, const Births* births, int change) noexcept nogil:
+        cdef Census* census = births.census
+        census.count += change
+        births.consumer.mass[1] = census.count
+        if not births.fewest <= census.count <= births.places:
+            self.set_places()
+            if census.count == 0:
+                census.washout_time = self.run.vessel.time
+
+    cdef void divide_or_switch(self, const Births* births, double level) noexcept nogil:
+        """`level` is negative for a division, and else uniform below the rate of all switches."""
+        cdef const Route* route = births.routes.all
+        cdef int i, target = -1
+        if level < 0 or births.laws == 0:
+            target = mutation_of(&births.routes, self.generator)
+        else:
+            for i in range(births.routes.count):
+                if level >= 0 and route[i].law >= 0:
+                    target = route[i].target
+                    level -= route[i].share * lookup(
+                        births.switching + route[i].law, self.run.vessel.state[0]
+                    )
+            self.count_in(births, -1)
+        if target < 0:
+            self.count_in(births, 1)
+        else:
+            self.admit(target)
+
+    cdef void admit(self, int strain) noexcept nogil:
+        cdef const Births* births = self.births + self.numbers[strain]
+        if joins_density(self.run, strain, births.usual_unit):
+            return
+        if births.census.count == 0:
+            births.consumer.biomass_unit = births.usual_unit
+            births.consumer.demand = births.demand * births.usual_unit
+            births.census.washout_time, self.run.stale = INFINITY, True
+        self.count_in(births, 1)
+
+    cdef Outcome receive(self, const Route* route, double mass) noexcept nogil:
+        self.admit(route.target)
         return FINE
 
     cdef Outcome run_alone(self, double until) noexcept nogil:

@@ -4,29 +4,31 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from .bins cimport Bin, id_of
-from .population cimport Population, insert, mass_of, remove
+from .population cimport Population, insert, mass_of, remove, restart
 from .proposals cimport Proposal, Proposals, current, propose
-from .random cimport bitgen_t
+from .random cimport bitgen_t, uniform
 from .shares cimport draw_share
-from .source cimport Census, Run, Turn
+from .source cimport Arrival, Census, Run, Turn, joins_density, mutation_of
 from ..status cimport ARRIVED, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
 from ..tables cimport lookup, rate_at
 from ..vessel.consumers cimport Vessel
 from ..vessel.course cimport reach
+from ..vessel.routes cimport Route
 from ..vessel.system cimport DYING
 
 cdef enum:
-    LOG_SIZE = 16384
+    LOG_SIZE = 16384  # and room for one more, since a mutation is two events
     WITHDRAWN = -1
     DEAD = -2
+    SWITCHED = -4
 
 cdef struct Event:
     double time
     double mass
-    double share    # of the first daughter, or WITHDRAWN or DEAD
+    double share    # of the first daughter, or WITHDRAWN, DEAD or SWITCHED
     int64_t strain
     int64_t cell
-    int64_t first   # the first daughter's number; the second's is the next
+    int64_t first   # the first daughter's number, and the second's is the next; or the new strain
 
 cdef struct Ledger:
     int64_t cells       # in the vessel
@@ -40,6 +42,7 @@ cdef struct Loop:
     Turn* turn
     Census* census
     Population* populations
+    const int* numbers  # of the populations, by strain
     Proposals* proposals
     Ledger* ledger
     Event* log
@@ -70,11 +73,12 @@ cdef inline double next_proposal(Loop* loop) noexcept nogil:
 
 
 cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
-    """Lose the cell that was picked, divide it, or leave it, by the proposal's level."""
+    """Lose the cell that was picked, switch it, divide it or leave it, by the proposal's level."""
     cdef Vessel* vessel = &loop.run.vessel
     cdef Population* cells = loop.populations + proposal.address.number
     cdef const Bin* bin = cells.bins.all + proposal.address.index
-    cdef double s = vessel.state[0], mass, rate
+    cdef double s = vessel.state[0], mass, rate, switching = 0
+    cdef int law
     cdef double withdrawal = vessel.flows[0].withdrawal, loss = withdrawal
     if proposal.slot >= bin.count:
         loop.run.stale = True
@@ -87,12 +91,16 @@ cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
             loss = withdrawal + cells.consumer.watched[<int>DYING].now
             if cells.death.by_mass.pieces:
                 loss += rate_at(&cells.death, s, mass)
-        rate = loss + rate_at(&cells.division, s, mass)
+            for law in range(cells.laws):
+                switching += rate_at(cells.switching + law, s, mass)
+        rate = loss + switching + rate_at(&cells.division, s, mass)
         if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + vessel.most_withdrawal):
             loop.run.culprit = cells.strain
             return UNBOUNDED
         if proposal.level < loss:
             lose(loop, cells, proposal, WITHDRAWN if proposal.level < withdrawal else DEAD)
+        elif proposal.level < loss + switching:
+            return switch(loop, cells, proposal, mass, proposal.level - loss)
         elif proposal.level < rate:
             return divide(loop, cells, proposal, mass)
     loop.turn.pending = False
@@ -103,12 +111,54 @@ cdef inline void lose(
     Loop* loop, Population* cells, const Proposal* proposal, int how
 ) noexcept nogil:
     if loop.ledger.logs:
-        log_event(loop, cells, proposal, how)
+        log_fate(loop, cells, proposal, how, 0)
     remove(cells, proposal.address.index, proposal.slot)
-    count_event(loop, cells.strain, -1)
+    count_in(loop, cells.strain, -1)
+    loop.run.events += 1
     if loop.census[cells.strain].count == 0:
         loop.census[cells.strain].washout_time = loop.run.vessel.time
         loop.run.stale = True
+
+
+cdef inline Outcome switch(
+    Loop* loop, Population* cells, const Proposal* proposal, double mass, double level
+) noexcept nogil:
+    """`level` is uniform below the rate of all the cell's switches."""
+    cdef const Route* route = cells.routes.all
+    cdef int64_t cell = id_of(cells.bins.all + proposal.address.index, proposal.slot)
+    cdef double s = loop.run.vessel.state[0]
+    cdef int i, target = route.target
+    for i in range(cells.routes.count):
+        if level >= 0 and route[i].law >= 0:
+            target = route[i].target
+            level -= route[i].share * rate_at(cells.switching + route[i].law, s, mass)
+    lose(loop, cells, proposal, SWITCHED)
+    if loop.ledger.logs:
+        loop.log[loop.ledger.logged - 1].first = target
+    loop.turn.pending = False
+    return admit(loop, cells, target, mass, cell)
+
+
+cdef inline Outcome admit(
+    Loop* loop, const Population* source, int strain, double mass, int64_t cell
+) noexcept nogil:
+    """Give a strain a cell, whose mass is in the source's units."""
+    cdef Population* cells = loop.populations + loop.numbers[strain]
+    cdef Run* run = loop.run
+    cdef double amount = mass * source.consumer.biomass_unit
+    mass *= source.consumer.biomass_unit / cells.consumer.biomass_unit
+    if joins_density(run, strain, amount):
+        run.arrivals[run.arrived] = Arrival(strain, mass)
+        run.arrived += 1
+        return FINE
+    if loop.census[strain].count == 0:
+        restart(cells, &run.vessel)
+        loop.census[strain].washout_time, run.stale = INFINITY, True
+    if not insert(cells, &run.vessel, 1, &mass, &cell):
+        return NO_MEMORY
+    count_in(loop, strain, 1)
+    run.stale |= loop.census[strain].count >= run.threshold
+    return FINE
 
 
 cdef inline Outcome divide(
@@ -121,36 +171,57 @@ cdef inline Outcome divide(
     cdef bint larger_first = share < 0
     share = fabs(share)
     if ledger.logs:
-        log_event(loop, cells, proposal, 1 - share if larger_first else share)
+        log_fate(loop, cells, proposal, 1 - share if larger_first else share, ledger.next_id)
     remove(cells, proposal.address.index, proposal.slot)
     cdef double[2] masses = [share * mass, mass - share * mass]
     cdef int64_t[2] ids = [ledger.next_id + larger_first, ledger.next_id + 1 - larger_first]
+    ledger.next_id += 2
+    loop.run.events += 1
+    loop.turn.pending = False
+    cdef int mutant = mutation_of(&cells.routes, loop.generator)
+    if mutant >= 0:
+        return mutate(loop, cells, mutant, masses, ids)
     if not insert(cells, &loop.run.vessel, 2, masses, ids):
         return NO_MEMORY
-    ledger.next_id += 2
-    count_event(loop, cells.strain, 1)
+    count_in(loop, cells.strain, 1)
     if loop.census[cells.strain].count >= loop.run.threshold:
         loop.run.stale = True
-    loop.turn.pending = False
     return FINE
 
 
-cdef inline void count_event(Loop* loop, int strain, int change) noexcept nogil:
+cdef inline Outcome mutate(
+    Loop* loop, Population* cells, int strain, const double* masses, const int64_t* ids
+) noexcept nogil:
+    """One of two daughters becomes that strain, and the other takes her mother's place."""
+    cdef int odd = uniform(loop.generator) < 0.5
+    if not insert(cells, &loop.run.vessel, 1, masses + 1 - odd, ids + 1 - odd):
+        return NO_MEMORY
+    if loop.ledger.logs:
+        log_event(
+            loop, Event(loop.run.vessel.time, masses[odd], SWITCHED, cells.strain, ids[odd], strain)
+        )
+    return admit(loop, cells, strain, masses[odd], ids[odd])
+
+
+cdef inline void count_in(Loop* loop, int strain, int change) noexcept nogil:
     loop.census[strain].count += change
     loop.ledger.cells += change
-    loop.run.events += 1
 
 
-cdef inline void log_event(
-    Loop* loop, const Population* cells, const Proposal* proposal, double share
+cdef inline void log_fate(
+    Loop* loop, const Population* cells, const Proposal* proposal, double share, int64_t first
 ) noexcept nogil:
+    """That of the cell that was picked."""
     cdef const Bin* bin = cells.bins.all + proposal.address.index
-    cdef Event* event = loop.log + loop.ledger.logged
-    event.time, event.strain, event.share = loop.run.vessel.time, cells.strain, share
-    event.mass = mass_of(
-        cells, loop.run.vessel.state, proposal.address.index, bin.labels[proposal.slot]
+    cdef Vessel* vessel = &loop.run.vessel
+    cdef double mass = mass_of(
+        cells, vessel.state, proposal.address.index, bin.labels[proposal.slot]
     )
-    event.cell, event.first = id_of(bin, proposal.slot), loop.ledger.next_id
+    log_event(loop, Event(vessel.time, mass, share, cells.strain, id_of(bin, proposal.slot), first))
+
+
+cdef inline void log_event(Loop* loop, Event event) noexcept nogil:
+    loop.log[loop.ledger.logged] = event
     loop.ledger.logged += 1
-    if loop.ledger.logged == LOG_SIZE:
+    if loop.ledger.logged >= LOG_SIZE:
         loop.budget = 0

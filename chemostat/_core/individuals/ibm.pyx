@@ -3,24 +3,25 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from ..memory cimport Memory
-from ..status cimport FINE, Outcome
-from ..tables cimport ORDER, bind_surface, bind_table, doubles
+from ..status cimport CROWDED, FINE, Outcome
+from ..tables cimport ORDER, Surface, bind_surface, bind_table, doubles
 from ..vessel.consumers cimport INTEGRALS, Consumer
 from ..vessel.course cimport look_ahead
 from ..vessel.limits cimport bound_rate
+from ..vessel.routes cimport AT_DIVISION, Route, routes_of
 from ..vessel.system cimport DYING
 from .bins cimport Bin, Bins, id_of, release, resize
-from .events cimport LOG_SIZE, Event, Ledger, Loop, judge, next_proposal, run_events
+from .events cimport LOG_SIZE, Event, Ledger, Loop, admit, judge, next_proposal, run_events
 from .population cimport Population, insert, mass_of, remove, renew_population, restart
 from .proposals cimport SIGNPOSTS, Column, Proposals, current, rebuild
 from .random cimport uniform
 from .remap cimport Expansion
-from .shares cimport bind_shares
+from .shares cimport bind_shares, draw_share
 from .source cimport Run, Source, interrupt
 
 cdef extern from "clones.h":
@@ -39,7 +40,6 @@ cdef class Cells(Source):
     """Masses are in units of each strain's m_max."""
 
     cdef Memory memory
-    cdef dict numbers  # of the populations, by strain
     cdef int size
     cdef Loop loop
     cdef list owned  # the arrays of bins whose cells this object must free
@@ -66,6 +66,16 @@ cdef class Cells(Source):
     cdef Outcome decide(self) noexcept nogil:
         return judge(&self.loop, current(self.loop.proposals))
 
+    cdef Outcome receive(self, const Route* route, double mass) noexcept nogil:
+        cdef Population* source = self.loop.populations + self.loop.numbers[route.source]
+        cdef double share
+        if self.loop.ledger.cells >= self.loop.ledger.most_cells:
+            return CROWDED
+        if route.law == AT_DIVISION:
+            share = draw_share(&source.shares, mass, self.generator)
+            mass *= fabs(share) if share > 0 else 1 + share
+        return admit(&self.loop, source, route.target, mass, 0)
+
     cdef Outcome renew(self) noexcept nogil:
         cdef Run* run = self.run
         cdef Proposals* proposals = self.loop.proposals
@@ -88,7 +98,9 @@ cdef class Cells(Source):
         return FINE
 
     cdef Population* population(self, int strain) except NULL:
-        return self.loop.populations + <int>self.numbers[strain]
+        if not 0 <= strain < self.run.vessel.strains or self.loop.numbers[strain] < 0:
+            raise KeyError(strain)
+        return self.loop.populations + self.loop.numbers[strain]
 
     def add(self, double time, int strain, const double[::1] masses, const int64_t[::1] ids=None):
         """Put cells in, with new numbers unless they bring their own."""
@@ -191,15 +203,18 @@ cdef class Cells(Source):
     cdef int wire(self, plan, Memory memory) except -1:
         cdef int bins = 0
         self.memory, self.owned, self.size = memory, [], len(plan.weighed)
-        self.numbers = {strain: number for number, strain in enumerate(plan.weighed)}
+        cdef int* numbers = <int*>memory.scratch(len(plan.strains) * sizeof(int))
+        memset(numbers, -1, len(plan.strains) * sizeof(int))
+        for number, strain in enumerate(plan.weighed):
+            numbers[<int>strain] = number
         self.loop = Loop(
             self.run, self.turn, self.census,
-            <Population*>memory.take("populations", self.size * sizeof(Population)),
+            <Population*>memory.take("populations", self.size * sizeof(Population)), numbers,
             <Proposals*>memory.take("proposals", sizeof(Proposals)),
             <Ledger*>memory.take("ledger", sizeof(Ledger)), NULL, self.generator, 0,
         )
         for strain, each in plan.weighed.items():
-            bins += self.wire_population(strain, each)
+            bins += self.wire_population(strain, each, plan.network)
         self.loop.proposals.columns = <Column*>memory.take("columns", (bins + 1) * sizeof(Column))
         self.loop.proposals.signposts = <int*>memory.take(
             "signposts", (SIGNPOSTS * bins + 2) * sizeof(int)
@@ -208,13 +223,13 @@ cdef class Cells(Source):
 
     cdef int wire_log(self) except -1:
         if self.loop.ledger.logs:
-            self.loop.log = <Event*>self.memory.take("log", LOG_SIZE * sizeof(Event))
+            self.loop.log = <Event*>self.memory.take("log", (LOG_SIZE + 1) * sizeof(Event))
         return 0
 
-    cdef int wire_population(self, int strain, plan) except -1:
+    cdef int wire_population(self, int strain, plan, network) except -1:
         """Return the most bins that the strain can have."""
         cdef Population* cells = self.population(strain)
-        cells.strain, cells.number = strain, self.numbers[strain]
+        cells.strain, cells.number = strain, self.loop.numbers[strain]
         cells.consumer = self.run.vessel.consumers + strain
         cells.consumer.clock_unit = plan.clock_unit
         if self.memory.is_new:
@@ -225,8 +240,12 @@ cdef class Cells(Source):
             bind_surface(&cells.death, plan.death)
         if plan.withdrawal is not None:
             bind_table(&cells.withdrawal, plan.withdrawal)
+        cells.routes, cells.laws = routes_of(network.out_of(strain)), len(plan.switching)
+        cells.switching = <Surface*>self.memory.scratch(cells.laws * sizeof(Surface))
+        for law, rate in enumerate(plan.switching):
+            bind_surface(cells.switching + <int>law, rate)
         cells.weighs_losses = plan.death is not None or plan.withdrawal is not None
-        cells.weighs_losses |= cells.consumer.pace > 0
+        cells.weighs_losses |= cells.consumer.pace > 0 or cells.laws > 0
         bind_shares(&cells.shares, plan.quantile)
         if (lattice := plan.lattice) is not None:
             self.wire_bins(&cells.lattice.bins, ("lattice", strain), len(lattice.rows))

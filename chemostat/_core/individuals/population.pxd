@@ -16,6 +16,7 @@ from .shares cimport Shares
 from ..status cimport FINE, NO_MEMORY, Outcome
 from ..tables cimport Surface, Table, walk
 from ..vessel.consumers cimport Consumer, Vessel
+from ..vessel.routes cimport Routes
 
 cdef struct Population:
     int strain
@@ -26,6 +27,9 @@ cdef struct Population:
     Surface division
     Surface death           # unless it has no pieces
     Table withdrawal        # likewise
+    Routes routes
+    Surface* switching      # the rates that they name
+    int laws
     bint weighs_losses      # whether the mass of a cell that is lost must be known
     double most_dying       # a bound on the death that its metabolism adds
     Shares shares

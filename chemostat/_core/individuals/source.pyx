@@ -27,3 +27,6 @@ cdef class Source:
         self.run.budget -= 5
         cdef Outcome outcome = reach(&self.run.vessel, self.turn.time, until, True)
         return self.decide() if outcome == ARRIVED else outcome
+
+    cdef Outcome receive(self, const Route* route, double mass) noexcept nogil:
+        return FINE

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import cultures
 import numpy as np
 from cultures import log_uniform
+from scipy.integrate import odeint
 
 import chemostat as ch
 
@@ -30,9 +31,9 @@ def with_switches(case, seed, *, mutates=True, least=1e-10, most=30):
     rng, culture = np.random.default_rng([seed, 2]), case.culture
     first = culture.strains[0]
     rate, k_s = first.growth.mu_max, first.growth.k_s
-    strains = {
-        each.name: replace(each, m_max=4 * first.division.mass * 4) for each in culture.strains
-    }
+    # A mutant needs room for its source's cells, and may have more.
+    m_max = max(each.m_max for each in culture.strains)
+    strains = {each.name: replace(each, m_max=m_max) for each in culture.strains}
     inocula = [replace(each, strain=strains[each.strain.name]) for each in culture.inocula]
 
     def any_switch(source, target):
@@ -59,7 +60,80 @@ def with_switches(case, seed, *, mutates=True, least=1e-10, most=30):
         switches.append(any_switch(source, name))
         if rng.random() < 0.5:
             switches.append(any_switch(name, str(rng.choice([*strains][:-1]))))
+    if switches[-1].target == name and rng.random() < 0.5:
+        inocula[-1] = ch.Inoculum(replace(strains[name], m_max=1.37 * m_max), count=0)
     return cultures.Case(replace(culture, inocula=inocula, switches=switches), case.times)
+
+
+@dataclass(frozen=True)
+class AtRandom(ch.DivisionRate):
+    """Divisions keep pace with growth, whatever the mass."""
+
+    growth: ch.SpecificGrowthRate
+
+    def __call__(self, s, x):
+        return self.growth.mu(s) + 0 * x
+
+
+def with_closed_counts(case):
+    """The same with ρ = μ(s) m and λ = μ(s), for which biomass and count obey closed equations."""
+    mass = case.culture.strains[0].division.mass
+    strains = {
+        each.name: replace(
+            each,
+            growth=ch.LinearGrowth(each.growth, mass),
+            division=AtRandom(each.growth),
+            m_max=8 * each.m_max,
+        )
+        for each in case.culture.strains
+    }
+    inocula = [replace(each, strain=strains[each.strain.name]) for each in case.culture.inocula]
+    return cultures.Case(replace(case.culture, inocula=inocula), case.times)
+
+
+def solve_closed_counts(case):
+    """The biomasses and the counts, by name."""
+    culture, strains = case.culture, case.culture.strains
+    mass, names = strains[0].growth.mass, [each.name for each in strains]
+    costs = np.array([1 / each.biomass_yield for each in strains])
+    death = np.array([each.death or 0 for each in strains])
+
+    def slope(state, time, *inputs):
+        dilution, feed, inflow, outflow = (each(time) for each in inputs)
+        s, amounts = state[0], state[2:].reshape(2, -1)  # the biomass, and cells of the mass m
+        mu = np.array([cultures.rate_of(each.growth.specific, s) for each in strains])
+        thinning = dilution + inflow / state[1]
+        slopes = mu * amounts[1] - (thinning + death) * amounts
+        for each in culture.switches:
+            i, j = names.index(each.source), names.index(each.target)
+            rate = each.rate(abs(s), 1.0) if callable(each.rate) else each.rate
+            moved = amounts[:, i] * (rate + each.per_division * mu[i] * np.array([0.5, 1]))
+            slopes[:, i] -= moved
+            slopes[:, j] += moved
+        taken = costs @ (mu * amounts[1])
+        return np.append([thinning * (feed - s) - taken, inflow - outflow], slopes)
+
+    state = np.append([culture.substrate, culture.reactor.volume], np.zeros(2 * len(strains)))
+    floors = [
+        1e-16 * min(each.growth.specific.k_s for each in strains),
+        *[1e-60] * (len(state) - 1),
+    ]
+    found = []
+    for actions, added, inputs, times in cultures.stretches(case):
+        for action in actions:
+            state[1], state[0], factor, _ = cultures.acted(action, state[1], state[0], inputs[1](0))
+            state[2:] *= factor
+        for i, each in added:
+            if each.biomass:
+                mean = each.masses.mean() if hasattr(each.masses, "mean") else each.masses
+                state[2 + i :: len(strains)] += each.biomass * np.array([1, mass / mean])
+        *rows, state = odeint(
+            slope, state, times, tuple(inputs), rtol=1e-11, atol=floors, mxstep=10**6
+        )
+        found += rows[1:]
+    _, volume, *rest = np.array(found).T
+    biomass, cells = np.reshape(rest, (2, len(strains), -1))
+    return (dict(zip(names, each, strict=True)) for each in (biomass, cells * volume / mass))
 
 
 def worst_error(run, truth, what="biomass"):

@@ -32,6 +32,24 @@ def test_the_ode_of_a_random_culture(seed):
     assert switching.worst_error(run, reacting.solve(culture, times)) < 1e-8
 
 
+@pytest.mark.parametrize("seed", SEEDS[: QUICK // 2] + SEEDS[QUICK : ALL // 4])
+def test_the_ide_of_a_random_culture(seed):
+    """Under exponential growth, rates that ignore the mass move biomass as they do in the ODE."""
+    culture, times = random_case(seed, mutates=False)
+    truth = reacting.columns(ch.ODE(culture).simulate(times))
+    assert switching.worst_error(ch.IDE(culture).simulate(times), truth) < 1e-6
+
+
+@pytest.mark.parametrize("seed", SEEDS[:QUICK:2] + SEEDS[QUICK : ALL // 4])
+def test_the_ide_moves_the_right_counts_and_masses(seed):
+    case = cultures.random_case(seed)
+    case = cultures.operated(case, seed) if seed % 3 == 1 else case
+    case = switching.with_closed_counts(switching.with_switches(case, seed))
+    run = ch.IDE(case.culture).simulate(case.times)
+    for what, truth in zip(("biomass", "count"), switching.solve_closed_counts(case), strict=True):
+        assert switching.worst_error(run, truth, what) < 1e-6
+
+
 def neutral(*switches, cells=1, dilution=0.0, growth=None, names=("mutant",), **changes):
     """Cells of about unit mass that take no substrate, and empty strains like them."""
     growth = growth or ch.ConstantSpecificGrowth(1)

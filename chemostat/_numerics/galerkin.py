@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._checks import Array
+from .exits import chance_at_division
 from .laws import StructuredLaws
 from .piecewise import Piecewise, constant, gauss
 
@@ -60,8 +61,9 @@ class Operators:
     gain: Array  # [factor, mode]: of mass, by growth
     division: Array
     daughters: Array
+    kept: float  # the share of daughters that stay in the strain
     withdrawal: Array
-    death_factors: Piecewise | None = None
+    death_factors: Piecewise | None = None  # with those of switching
     death: Array | None = None
 
 
@@ -79,6 +81,10 @@ def assemble(laws: StructuredLaws, edges: Array, daughters: Daughters) -> Operat
     transport[:, :-1] -= outflow[:, :-1, None, None] * _NORMS[:, None]
     # A narrow kernel sends the daughters of mass 2 x across the edge x.
     mothers, weights = gauss(np.union1d(edges, 2 * edges[2 * edges < edges[-1]]))
+    kept, leaving = 1 - chance_at_division(laws.routes) / 2, laws.leaving
+    change = daughters(edges, mothers.ravel(), weights.ravel(), laws.share)
+    if kept < 1:
+        change = kept * change - (1 - kept) * np.eye(len(change))
     return Operators(
         edges=edges,
         speeds=laws.growth.by_substrate,
@@ -87,12 +93,13 @@ def assemble(laws: StructuredLaws, edges: Array, daughters: Daughters) -> Operat
         outflow=np.ascontiguousarray(outflow),
         gain=np.ascontiguousarray(gain.reshape(len(gain), -1)),
         division=_rate_blocks(edges, laws.division.by_mass),
-        daughters=daughters(edges, mothers.ravel(), weights.ravel(), laws.share),
+        daughters=change,
+        kept=kept,
         withdrawal=_rate_blocks(edges, laws.withdrawal)
         if laws.withdrawal
         else _identity(len(width)),
-        death_factors=laws.death.by_substrate if laws.death else None,
-        death=_rate_blocks(edges, laws.death.by_mass) if laws.death else None,
+        death_factors=leaving.by_substrate if leaving else None,
+        death=_rate_blocks(edges, leaving.by_mass) if leaving else None,
     )
 
 
@@ -112,7 +119,9 @@ class DensityPlan:
     laws: StructuredLaws
     operators: Operators
     withdrawal: Piecewise
-    mass_rates: Array  # [factor, mode]: mass gained or lost, for growth, death and withdrawal
+    # [factor, mode]: mass gained by growth, and lost by death, switching, mutation and withdrawal.
+    mass_rates: Array
+    mutating: float  # the share of daughters that leave the strain
     keeps_shape: bool
     weights: list[float]
     finest: float
@@ -124,7 +133,9 @@ def plan_density(
 ) -> DensityPlan:
     operators = assemble(laws, edges, daughters)
     middles, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
-    losses = [each for each in (operators.death, operators.withdrawal) if each is not None]
+    mutating = chance_at_division(laws.routes) / 2
+    losses = [] if operators.death is None else [operators.death]
+    losses += [*([operators.division * mutating] if mutating else []), operators.withdrawal]
     lost = [
         (each[..., 0] * middles + each[..., 1] * halves).reshape(len(each), -1) for each in losses
     ]
@@ -139,6 +150,7 @@ def plan_density(
         operators=operators,
         withdrawal=laws.withdrawal or constant(1.0),
         mass_rates=mass_rates,
+        mutating=mutating,
         keeps_shape=bool((uneven <= 1e-11 * np.abs(per_mass) * edges[-1]).all()),
         weights=[*(laws.event_rate / peak for peak in peaks), 0.0][:3],
         finest=min(3 * float(np.median(2 * halves / middles)), _FINEST),

@@ -23,17 +23,23 @@ class Limits:
     noise_share = 0.01  # of the noise of individuals, which is all that need be resolved
 
 
-def first_mesh(laws: StructuredLaws, spreads: Sequence[Array]) -> Array:
-    """A coarse mesh with edges at the laws' breaks.
+def first_mesh(
+    laws: StructuredLaws, spreads: Sequence[Array], relatives: Sequence[StructuredLaws] = ()
+) -> Array:
+    """A coarse mesh with edges at the laws' breaks. It serves relatives with no larger m_max too.
 
     Each of ``spreads`` is an inoculum's masses at probabilities 0+, 1%, 99% and 1-.
     """
-    typical = laws.typical_mass
-    top = _highest_mass(laws, max((spread[-1] for spread in spreads), default=typical))
-    scale = min(max(typical, _dividing_mass(laws)), top / 2)
-    fixed = [laws.declared_masses, *(each.by_mass.breaks for each in laws.surfaces)]
-    fixed += [laws.withdrawal.breaks] if laws.withdrawal else []
-    anchors = _thinned(np.concatenate(fixed), top)
+    members = [(each, each.m_max / laws.m_max) for each in (laws, *relatives)]
+    typicals = [unit * each.typical_mass for each, unit in members]
+    heaviest = max((spread[-1] for spread in spreads), default=max(typicals))
+    top = max(unit * _highest_mass(each, heaviest / unit) for each, unit in members)
+    scales = [unit * max(each.typical_mass, _dividing_mass(each)) for each, unit in members]
+    typical, scale = min(typicals), min(*scales, top / 2)
+    anchors = _thinned(np.concatenate([unit * _breaks(each) for each, unit in members]), top)
+    if ends := [unit for _, unit in members if unit < top]:
+        clear = np.abs(anchors[:, None] / ends - 1).min(axis=1) > 1e-6
+        anchors = np.union1d(anchors[clear | (anchors == top)], ends)
 
     x = np.unique(np.concatenate([np.linspace(0, top, 257), np.geomspace(typical / 64, top, 257)]))
     x = x[x <= top]
@@ -50,6 +56,11 @@ def first_mesh(laws: StructuredLaws, spreads: Sequence[Array]) -> Array:
         for a, b in itertools.pairwise(at_anchors)
     ]
     return np.unique(np.concatenate([anchors, *inner]))
+
+
+def own_part(edges: Array, unit: float) -> Array:
+    """Of a family's mesh, for a strain whose m_max is this share of the largest."""
+    return edges[edges <= unit] / unit
 
 
 def halved(edges: Array, which: NDArray[np.intp] | slice = slice(None)) -> Array:
@@ -71,6 +82,11 @@ def refined(edges: Array, roughness: Array, most: int) -> Array:
     if room < min(needed, most // 4) or not error.any():
         return edges
     return halved(edges, order[: min(needed, room)])
+
+
+def _breaks(laws: StructuredLaws) -> Array:
+    tables = [*(each.by_mass for each in laws.surfaces), *filter(None, [laws.withdrawal])]
+    return np.concatenate([laws.declared_masses, *(table.breaks for table in tables)])
 
 
 def _thinned(points: Array, top: float) -> Array:

@@ -61,7 +61,8 @@ def plan_biomass(laws: StructuredLaws | UnstructuredLaws) -> BiomassPlan:
             place, part, peak = len(losses) - 1, route.share / mutating, laws.event_rate
         else:
             place, part, rate = route.law + bool(laws.death), route.share, laws.switching[route.law]
-            peak = float(rate.grid(rate.levels(), rate.by_mass.samples(2)).max())
+            usual, any_mass = (rate.grid(rate.levels(), each) for each in (x, rate.by_mass.edges))
+            peak = float(usual.max() or 1e-3 * any_mass.max())
         flows.append(Flow(firsts[place], losses[place].rank, part, route.share * peak))
     death = stacked([each.by_substrate for each in losses]) if losses else None
     shape = np.concatenate(totals) / x.sum()

@@ -15,7 +15,8 @@ from .._numerics.galerkin import plan_density
 from .._numerics.initial import InitialMasses
 from .._numerics.laws import StructuredLaws, UnstructuredLaws
 from .._numerics.medium import Medium
-from .._numerics.mesh import Limits, first_mesh, halved, refined
+from .._numerics.mesh import Limits, first_mesh, halved, own_part, refined
+from .._numerics.network import families
 from .._numerics.piecewise import Piecewise
 from .._numerics.plans import ContinuumPlan, plan_biomass
 from ..culture._parts import Dose
@@ -30,26 +31,52 @@ Meshes = dict[int, Array]  # by strain
 _MOST_ELEMENTS = 128  # of the coarse mesh; the work of a step grows as the square
 _DENSITY_ELEMENTS = 48
 _FIRST_PEAK = 0.01  # of what the cells could make
+_FED_PEAK = 1e-3  # of what could flow into a strain in a generation
 _STEP_SHARES = (0.3, 0.1)  # of the tolerance, for each step of the two steppers
 
 
 class GalerkinSetup(Setup):
+    """Strains that routes join share a mesh. ``opens`` is as in `ContinuumPlan`."""
+
     def __init__(
-        self, medium: Medium, laws: list[StructuredLaws | UnstructuredLaws], rtol: float
+        self,
+        medium: Medium,
+        laws: list[StructuredLaws | UnstructuredLaws],
+        rtol: float,
+        opens: bool = True,
     ) -> None:
         structured = {i: each for i, each in enumerate(laws) if isinstance(each, StructuredLaws)}
         super().__init__(medium, structured, rtol)
-        self.biomasses = [plan_biomass(each) for each in laws]
+        self.biomasses, self._opens = [plan_biomass(each) for each in laws], opens
+        self._families = [  # the units of mass of their strains, in the largest
+            {i: structured[i].m_max / max(structured[j].m_max for j in family) for i in family}
+            for family in families([each.routes for each in laws])
+            if family[0] in structured
+        ]
         self.first_plans = self.plans(self.first_meshes({}))
 
     def first_meshes(self, others: dict[int, Array]) -> Meshes:
         """``others`` are spreads of masses that the culture's own inocula lack."""
         spreads = [(i, masses.spread) for (i, _), masses in self.inocula.items()]
         spreads += others.items()
-        return {
-            strain: first_mesh(laws, [spread for i, spread in spreads if i == strain])
-            for strain, laws in self.laws.items()
-        }
+        meshes: Meshes = {}
+        for units in self._families:
+            own = [units[i] * spread for i, spread in spreads if i in units]
+            *relatives, widest = (self.laws[i] for i in sorted(units, key=units.__getitem__))
+            edges = first_mesh(widest, own, relatives)
+            meshes |= {i: own_part(edges, unit) for i, unit in units.items()}
+        return meshes
+
+    def finer_meshes(self, meshes: Meshes, roughness: Meshes, most: int) -> Meshes:
+        finer: Meshes = {}
+        for units in self._families:
+            edges = meshes[max(units, key=units.__getitem__)]
+            total = np.zeros(2 * (len(edges) - 1))
+            for i in units:
+                total[: len(roughness[i])] += roughness[i]
+            edges = refined(edges, total, most)
+            finer |= {i: own_part(edges, unit) for i, unit in units.items()}
+        return finer
 
     def plans(self, meshes: Meshes) -> list[ContinuumPlan]:
         """On these meshes, and on their halves."""
@@ -61,7 +88,7 @@ class GalerkinSetup(Setup):
             i: plan_density(self.laws[i], mesh, volume, daughter_matrix)
             for i, mesh in meshes.items()
         }
-        return ContinuumPlan(self.medium, self.biomasses, densities)
+        return ContinuumPlan(self.medium, self.biomasses, densities, self._opens)
 
 
 def _add_biomass(time: float, dose: Dose, core: Continuum) -> None:
@@ -91,7 +118,9 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         self.limits = Limits(peaks.curves + np.finfo(float).tiny, setup.rtol, setup.rtol)
         self._mesh_was_refined = False  # and the steps have not been shortened since
         self._heavy: dict[int, Array] = {}  # the spreads of cells that lay beyond a mesh
-        self._has_points: set[int] = set()  # the strains that were given point masses
+        self._routes = setup.first_plans[0].network.table
+        # The strains whose cohorts are no ladder that holds the whole density.
+        self._has_points: set[int] = {*self._routes["target"].tolist()}
 
     def add(self, time: float, dose: Dose, now: Readings, check: Check) -> None:
         super().add(time, dose, now, check)
@@ -162,7 +191,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
                 stop = int(outgrown.any(axis=1).argmax())
                 agree = np.abs(fine.escaped - coarse.escaped) <= fine.escaped / 2
                 settled = bool((outgrown & agree).any())
-            peaks = np.maximum(np.maximum.accumulate(fine.curves[:stop]), limits.peaks)
+            peaks = self._peaks(fine[:stop])
             errors = np.abs(fine.curves[:stop] - coarse.curves[:stop]) / peaks
             error = errors.max(initial=0)
             if error <= limits.allowed and settled:
@@ -176,6 +205,16 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         if stop:
             limits.peaks[:] = peaks[-1]
         return fine[: stop + 1]
+
+    def _peaks(self, rows: Readings) -> Array:
+        """A strain that has only begun to be fed is no measure of its own error."""
+        highest = rows.copy()
+        highest.curves[:] = np.maximum(np.maximum.accumulate(rows.curves), self.limits.peaks)
+        for source, target, peak in self._routes[["source", "target", "peak"]].tolist():
+            share = _FED_PEAK * min(peak / (self._plans[0].rate or peak or 1), 1)
+            for curve in (highest.biomass, highest.count):
+                curve[:, target] = np.maximum(curve[:, target], share * curve[:, source])
+        return highest.curves
 
     def _density(self, time: float, strain: int, check: Check) -> Piecewise:
         while True:
@@ -216,7 +255,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
             self._steppers, self._mesh_was_refined = (), False
             self._step_tolerance = 0.3 * min(self._step_tolerance, rtol)
             return True
-        finer = {i: refined(mesh, roughness[i], most) for i, mesh in meshes.items()}
+        finer = self._setup.finer_meshes(meshes, roughness, most)
         if all(len(finer[i]) == len(mesh) for i, mesh in meshes.items()):
             return False
         # Steps need not be much truer than the mesh, while that is still far off.

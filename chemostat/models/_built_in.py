@@ -121,7 +121,7 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         model: str,
     ) -> None:
         self._piece_store = tabulation.inputs
-        if model in ("ODE", "BDP", "IBM"):
+        if model in ("ODE", "BDP", "IBM", "IDE"):
             self.handles = (*PARTS, "switches")
         super().__init__(culture, rng)
         self._own_paces, self._model_name = paces, model

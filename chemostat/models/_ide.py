@@ -13,7 +13,7 @@ from .._solvers.galerkin import GalerkinSetup, GalerkinSolver
 from .._solvers.solver import Solver
 from .._solvers.upwind import UpwindSetup, UpwindSolver
 from ..culture import Culture
-from ..culture._parts import metabolic_parts
+from ..culture._parts import metabolic_parts, switching_parts
 from ._built_in import BuiltInModel
 
 _DEFAULT_RTOL = 1e-6
@@ -78,7 +78,7 @@ class IDE(BuiltInModel[Any]):
         laws, culture = self._structured_laws(medium), medium.culture
         if self.scheme is None:
             return GalerkinSetup(medium, [*laws], self._rtol)
-        for part in metabolic_parts(culture).values():
+        for part in (metabolic_parts(culture) | switching_parts(culture)).values():
             raise ValueError(f"Upwind, the paper's scheme, does not handle {part}; use the default")
         if any(each.kernel is not None and is_halving(each.kernel) for each in culture.strains):
             raise ValueError(

@@ -2,6 +2,7 @@ cimport cython
 
 from ..memory cimport Memory
 from ..tables cimport Table
+from ..vessel.routes cimport Route
 from .galerkin cimport Block, Factors
 
 cdef struct Cohort:
@@ -34,6 +35,7 @@ cdef class Cohorts:
     cdef Table tables[3]  # the factors of mass, by law
     cdef Table withdrawal
     cdef bint lineal
+    cdef double mutating       # the share of daughters that leave the strain
     cdef bint pass_top         # they still grow at the top of the mesh
     cdef double top
     cdef double rate
@@ -46,6 +48,13 @@ cdef class Cohorts:
     cdef void add_mass_rates(self, const double* y, double* out) noexcept nogil
     cdef double slope(
         self, const Factors* factors, const double* y, double* out, double* dividing
+    ) noexcept nogil
+    cdef double rate_along(
+        self, const Route* route, const Factors* factors, int i, double x, bint slope
+    ) noexcept nogil
+    cdef void add_takers(
+        self, const Route* route, const Factors* factors, const double* y, bint changed,
+        double* modes,
     ) noexcept nogil
     cdef void linearise(self, const Factors* factors, const double* y) noexcept nogil
     cdef double solve(self, double* b, double* dividing) noexcept nogil

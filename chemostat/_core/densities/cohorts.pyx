@@ -15,6 +15,7 @@ cimport cython
 from libc.math cimport fabs
 
 from ..tables cimport bind_table, locate, slope_on, value_on, walk
+from ..vessel.routes cimport AT_DIVISION
 from .galerkin cimport DEATH, DIVISION, GROWTH, MODES, legendre
 
 cdef double UNIT = 1
@@ -23,9 +24,9 @@ cdef double GAMMA = 0.2  # a step is about 1 / (GAMMA shift) long
 
 
 cdef inline double rate_of(
-    const Table* table, const double* factors, double x, bint slope
+    const Table* table, const double* factors, int first, int stop, double x, bint slope
 ) noexcept nogil:
-    """A law at the mass x, or its derivative in x."""
+    """Those terms of a law at the mass x, or their derivative in x."""
     if table.rank == 0 or (slope and x > 1):
         return 0
     if table.pieces == 1:  # a constant
@@ -33,7 +34,7 @@ cdef inline double rate_of(
     x = min(x, 1)
     cdef int k, piece = locate(table, x)
     cdef double total = 0
-    for k in range(table.rank):
+    for k in range(first, stop):
         total += factors[k] * (
             slope_on(table, piece, k, x) if slope else value_on(table, piece, k, x)
         )
@@ -43,14 +44,14 @@ cdef inline double rate_of(
 cdef inline double law_of(
     Cohorts cohorts, int law, const Factors* factors, double x, bint slope
 ) noexcept nogil:
-    return rate_of(cohorts.tables + law, factors.of[law], x, slope)
+    return rate_of(cohorts.tables + law, factors.of[law], 0, cohorts.tables[law].rank, x, slope)
 
 
 cdef inline double loss_of(
     Cohorts cohorts, const Factors* factors, double x, bint slope
 ) noexcept nogil:
     return law_of(cohorts, DEATH, factors, x, slope) + rate_of(
-        &cohorts.withdrawal, &factors.withdrawal, x, slope
+        &cohorts.withdrawal, &factors.withdrawal, 0, 1, x, slope
     ) + (0 if slope else factors.dying)
 
 
@@ -68,6 +69,7 @@ cdef class Cohorts:
             bind_table(self.tables + <int>law, surface.by_mass)
         bind_table(&self.withdrawal, plan.withdrawal)
         self.lineal, self.rate = plan.laws.is_lineal, plan.laws.event_rate
+        self.mutating = plan.mutating
         self.top = block.edges[block.elements]
         self.pass_top = self.top < 1 or plan.laws.can_outgrow
 
@@ -96,18 +98,21 @@ cdef class Cohorts:
         return total
 
     cdef void add_mass_rates(self, const double* y, double* out) noexcept nogil:
-        """The mass gained or lost for a unit of each factor of growth, death and withdrawal."""
-        cdef const Table* growth = self.tables + <int>GROWTH
-        cdef const Table* death = self.tables + <int>DEATH
+        """The mass gained or lost for a unit of each factor: see `DensityPlan.mass_rates`."""
+        cdef const Table* table
+        cdef int[3] laws = [GROWTH, DEATH, DIVISION]
+        cdef double[3] weights
         cdef double x, total
-        cdef int i, k
+        cdef int i, k, law, row
         for i in range(self.roll.count):
-            x, total = min(y[2 * i], 1), y[2 * i + 1]
-            for k in range(growth.rank):
-                out[k] += total / y[2 * i] * value_on(growth, locate(growth, x), k, x)
-            for k in range(death.rank):
-                out[growth.rank + k] += total * value_on(death, locate(death, x), k, x)
-            out[growth.rank + death.rank] += total * rate_of(&self.withdrawal, &UNIT, x, False)
+            x, total, row = min(y[2 * i], 1), y[2 * i + 1], 0
+            weights = [total / y[2 * i], total, total * self.mutating]
+            for law in range(3 if self.mutating else 2):
+                table = self.tables + laws[law]
+                for k in range(table.rank):
+                    out[row + k] += weights[law] * value_on(table, locate(table, x), k, x)
+                row += table.rank
+            out[row] += total * rate_of(&self.withdrawal, &UNIT, 0, 1, x, False)
 
     cdef double slope(
         self, const Factors* factors, const double* y, double* out, double* dividing
@@ -130,10 +135,42 @@ cdef class Cohorts:
             )
             gained += count * growth
             if cohort.heir >= 0:
-                out[2 * cohort.heir + 1] += division * total
+                out[2 * cohort.heir + 1] += self.block.kept * division * total
             elif division:
                 self.add_point(cohort, x, division * count, 0, dividing)
         return gained
+
+    cdef double rate_along(
+        self, const Route* route, const Factors* factors, int i, double x, bint slope
+    ) noexcept nogil:
+        """That at which a cohort's cells take a route's law, or its derivative in their mass."""
+        if route.law != AT_DIVISION:
+            return rate_of(
+                self.tables + <int>DEATH, factors.of[<int>DEATH], route.first,
+                route.first + route.factors, x, slope,
+            )
+        return 0 if self.lineal and self.all[i].heir < 0 else law_of(
+            self, DIVISION, factors, x, slope
+        )
+
+    cdef void add_takers(
+        self, const Route* route, const Factors* factors, const double* y, bint changed,
+        double* modes,
+    ) noexcept nogil:
+        """As the block's. If `changed`, `y` is a change from the start of the step."""
+        cdef Cohort* c
+        cdef double x, rate, count, more
+        cdef int i
+        for i in range(self.roll.count):
+            c = self.all + i
+            x = c.x if changed else y[2 * i]
+            rate = self.rate_along(route, factors, i, x, False)
+            if changed:
+                count = c.total / x
+                more = count * y[2 * i] * (self.rate_along(route, factors, i, x, True) - rate / x)
+                self.add_point(c, x, rate * y[2 * i + 1] / x + more, rate * count * y[2 * i], modes)
+            elif rate:
+                self.add_point(c, x, rate * y[2 * i + 1] / x, 0, modes)
 
     cdef void linearise(self, const Factors* factors, const double* y) noexcept nogil:
         cdef Cohort* cohort
@@ -168,7 +205,7 @@ cdef class Cohorts:
             gained += gain_x * dx + c.growth * inverse * dm
             divided = c.division * dm + c.division_x * c.total * dx
             if c.heir >= 0:
-                b[2 * c.heir + 1] += divided
+                b[2 * c.heir + 1] += self.block.kept * divided
             elif divides:
                 dx *= c.division * c.total * inverse
                 self.add_point(c, c.x, (divided - dx) * inverse, dx, dividing)

@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, exp, log
 from libc.string cimport memcpy, memset
 
 from ..recorder cimport Row
@@ -17,6 +17,7 @@ from ..vessel.stepper cimport end_of
 from ..vessel.system cimport FRESH, SPEED, Point
 from .cohorts cimport Amount
 from .density cimport cohorts_in
+from .exchange cimport Exchange
 from .galerkin cimport MODES
 from .windows cimport set_biomass
 
@@ -51,8 +52,13 @@ cdef class Continuum(Recorder):
         cdef Biomasses lumped = Biomasses(self.substances, self.strains, plan.network, memory)
         lumped.all, self.lumped, self.opens = self.biomasses, lumped, plan.opens
         lumped.moves[<int>ITSELF] = lumped.moves[<int>FORECAST] = True
-        cdef Rodas method = Rodas((lumped, *filter(None, self.densities)), plan)
+        cdef Exchange exchange = None
+        if plan.densities and len(plan.network.table):
+            exchange = Exchange(plan, self.densities, memory)
+        cdef Rodas method = Rodas((lumped, *filter(None, [*self.densities, exchange])), plan)
         method.inputs, self.whole = self.inputs, Stepper(method, plan, memory.part("whole"))
+        if exchange is not None:
+            exchange.progress = self.whole.progress
         self.now = <double*>memory.scratch(self.whole.progress.capacity * sizeof(double))
         self.whole.progress.tolerance = tolerance
         if memory.is_new:
@@ -179,8 +185,9 @@ cdef class Continuum(Recorder):
         total += (<Density>self.dense[strain]).cohorts.escaped(
             cohorts_in(<Density>self.dense[strain], self.now)
         )
-        return (<Density>self.dense[strain]).held.escaped + total / (
-            fabs((<Density>self.dense[strain]).amount(self.whole.state).mass) + GONE
+        return (<Density>self.dense[strain]).held.escaped + total / max(
+            (<Density>self.dense[strain]).measure(self.whole.state).mass,
+            (<Density>self.dense[strain]).mass(self.now) * self.biomasses[strain].cushioned,
         )
 
     cdef void report(self, double time, Row row) noexcept nogil:
@@ -301,6 +308,7 @@ cdef class Continuum(Recorder):
         cdef double* logarithms = state + self.substances
         cdef double time = self.whole.progress.start
         cdef int strain
+        self.windows.stand_in()
         for strain in range(self.strains):
             if self.biomasses[strain].cushioned:
                 if amount_of(self.biomasses + strain, logarithms[strain]) > 0:
@@ -310,6 +318,9 @@ cdef class Continuum(Recorder):
             time, state[0], NULL, state, self.whole.method.rates, self.whole.method.width
         )
         self.lumped.cushion(&at, logarithms, 1 / self.whole.fastest_rate(), CUSHION, self.opens)
+        for strain in range(self.strains):
+            if self.biomasses[strain].role == STAND_IN:
+                _cushion(<Density>self.dense[strain], self.biomasses + strain)
 
     cdef Outcome tidy(self, int strain) noexcept nogil:
         if (<Density>self.dense[strain]).amount(self.whole.state).mass < GONE:
@@ -323,10 +334,18 @@ cdef int write_levels(Continuum continuum, const double[::1] levels) except -1:
     return 0
 
 
+cdef inline void _cushion(Density density, const Biomass* stand_in) noexcept nogil:
+    density.held.cushion = exp(stand_in.cushion) / density.biomass_unit
+    density.held.has_modes |= stand_in.cushioned
+    if not density.held.present:
+        density.held.present, density.held.slack = True, 1
+
+
 cdef inline void _empty(Density density, Stepper whole) noexcept nogil:
     whole.resize(density, density.block.size)
     memset(whole.state + density.first, 0, density.size * sizeof(double))
     density.cohorts.roll.count = density.held.present = density.held.has_modes = False
+    density.held.cushion = 0
 
 
 cdef Outcome _tidy(Continuum continuum, Density density) noexcept nogil:

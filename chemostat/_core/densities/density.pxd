@@ -1,7 +1,7 @@
 cimport cython
 
 from ..memory cimport Memory
-from ..vessel.system cimport Derivative, Point, Population
+from ..vessel.system cimport Derivative, Direction, Point, Population
 from .cohorts cimport Amount, Cohorts
 from .galerkin cimport Block, Factors
 
@@ -10,6 +10,7 @@ cdef struct Holding:
     bint has_modes    # if not, they are all 0 and stay so
     double escaped    # the share of biomass that has reached m_max
     double slack      # how many times the stepper's tolerance its errors may be
+    double cushion    # a mass, if it is fed: errors are relative to its own plus this
 
 
 # Its unknowns are the modes, then the cohorts'. Masses are in units of m_max.
@@ -21,6 +22,7 @@ cdef class Density(Population):
     cdef bint can_escape            # cells may reach m_max, and still grow there
     cdef bint keeps_shape           # its shape factors are the same for any masses
     cdef double biomass_unit
+    cdef double typical_mass
     cdef int strain
     cdef bint metabolic             # the program gives its speed
     cdef const double[:, ::1] mass_rates
@@ -35,8 +37,12 @@ cdef class Density(Population):
     cdef double finest              # the width of its narrowest features, in e-folds of mass
 
     cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil
+    cdef bint factors_along(
+        self, const Point* at, const Direction* along, Factors* out
+    ) noexcept nogil
     cdef double apply(self, const Factors* factors, const double* state, double* out) noexcept nogil
     cdef Amount amount(self, const double* state) noexcept nogil
+    cdef Amount measure(self, const double* state) noexcept nogil
     cdef double mass(self, const double* state) noexcept nogil
     cdef void scale(self, double* state, double factor) noexcept nogil
     cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil

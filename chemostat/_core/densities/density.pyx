@@ -1,7 +1,7 @@
 """A strain's density over mass, with any point masses, as a population of the stepper."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
@@ -33,7 +33,7 @@ cdef class Density(Population):
         self.dividing = <double*>memory.scratch(self.block.size * sizeof(double))
         self.biomass_unit, self.strain, self.metabolic = plan.biomass_unit, strain, metabolic
         self.can_escape = self.cohorts.top == 1 and plan.laws.can_outgrow
-        self.keeps_shape = plan.keeps_shape
+        self.keeps_shape, self.typical_mass = plan.keeps_shape, plan.laws.typical_mass
         self.mass_rates, self.weights, self.finest = plan.mass_rates, plan.weights, plan.finest
 
     cdef void factors_at(self, const Point* at, Derivative which, Factors* out) noexcept nogil:
@@ -51,6 +51,23 @@ cdef class Density(Population):
             if which == VALUE:
                 out.speed, out.dying = own[SPEED], own[DYING]
         out.withdrawal = 0 if which == BY_SUBSTRATE else at.flows[which == BY_TIME].withdrawal
+
+    cdef bint factors_along(
+        self, const Point* at, const Direction* along, Factors* out
+    ) noexcept nogil:
+        """Their derivatives, or False for none. A metabolism's table of growth is a constant."""
+        cdef const double* rises = along.rates + self.strain * at.width
+        if self.driven or along.substrate:
+            self.factors_at(at, BY_TIME if self.driven else BY_SUBSTRATE, out)
+        else:
+            memset(out, 0, sizeof(Factors))
+            out.withdrawal = at.flows[1].withdrawal if along.time else 0
+            if not (out.withdrawal or rises[SPEED] or rises[DYING]):
+                return False
+        if self.metabolic and not self.driven:
+            out.of[<int>GROWTH][0] = self.linearised.of[<int>GROWTH][0]
+            out.speed, out.dying = rises[SPEED], rises[DYING]
+        return True
 
     cdef double apply(
         self, const Factors* factors, const double* state, double* out
@@ -85,20 +102,11 @@ cdef class Density(Population):
     cdef void vary(
         self, const Point* at, const Direction* along, double* out, Load* loads
     ) noexcept nogil:
-        """The slopes are linear in the factors. A metabolism's table of growth is a constant."""
-        cdef const double* rises = along.rates + self.strain * at.width
+        """The slopes are linear in the factors."""
         cdef Factors factors
-        if self.driven or along.substrate:
-            self.factors_at(at, BY_TIME if self.driven else BY_SUBSTRATE, &factors)
-        else:
-            memset(&factors, 0, sizeof(factors))
-            factors.withdrawal = at.flows[1].withdrawal if along.time else 0
-            if not (factors.withdrawal or rises[SPEED] or rises[DYING]):
-                memset(out + self.first, 0, self.size * sizeof(double))
-                return
-        if self.metabolic and not self.driven:
-            factors.of[<int>GROWTH][0] = self.linearised.of[<int>GROWTH][0]
-            factors.speed, factors.dying = rises[SPEED], rises[DYING]
+        if not self.factors_along(at, along, &factors):
+            memset(out + self.first, 0, self.size * sizeof(double))
+            return
         cdef double gained = self.apply(&factors, at.state, out)
         loads[self.strain].gain += 0 if self.metabolic else self.biomass_unit * gained
 
@@ -125,15 +133,13 @@ cdef class Density(Population):
         """In count, and in how far it moves cells in mass."""
         if not self.held.present:
             return 0
-        cdef Amount whole = self.amount(start)
+        cdef Amount whole = self.measure(start)
         cdef Amount wrong = self.cohorts.error(cohorts_in(self, error), cohorts_in(self, end))
         wrong.count += fabs(self.block.count(error + self.first))
         wrong.mass += self.block.moved(error + self.first)
         if not wrong.count + wrong.mass < INFINITY:
             return INFINITY
-        return max(
-            wrong.count / (fabs(whole.count) + TINY), wrong.mass / (fabs(whole.mass) + TINY)
-        ) / self.held.slack
+        return max(wrong.count / whole.count, wrong.mass / whole.mass) / self.held.slack
 
     cdef Outcome check(self, const double* state) noexcept nogil:
         return FINE if self.amount(state).count < HUGE else OVERFLOWED
@@ -143,6 +149,14 @@ cdef class Density(Population):
         amount.count += self.block.count(state + self.first)
         amount.mass += self.block.mass(state + self.first)
         return amount
+
+    cdef Amount measure(self, const double* state) noexcept nogil:
+        """That to which its errors are relative."""
+        cdef Amount amount = self.amount(state)
+        return Amount(
+            fabs(amount.count) + self.held.cushion / self.typical_mass + TINY,
+            fabs(amount.mass) + self.held.cushion + TINY,
+        )
 
     cdef double mass(self, const double* state) noexcept nogil:
         cdef double total = self.block.mass(state + self.first)
@@ -187,7 +201,7 @@ cdef class Density(Population):
             out[row] /= mass
 
     cdef void write_rows(self, double* state, double s, double* work, double* out) noexcept nogil:
-        """The shape factors, their slopes by growth at S, and the logarithm. Spoils `state`."""
+        """The shape factors, and their slopes by growth at S. Spoils `state`."""
         cdef double mass = self.mass(state)
         cdef int row, rows = self.mass_rates.shape[0]
         self.write_shape(state, out)
@@ -195,7 +209,6 @@ cdef class Density(Population):
         self.write_shape(state, out + rows)
         for row in range(rows):
             out[rows + row] = (out[rows + row] - out[row]) / NUDGE
-        out[2 * rows] = log(mass) + log(self.biomass_unit)
 
     cdef int tidy(self, const Point* at, double* state, double tolerance) noexcept nogil:
         """Between steps, with room for twice the cohorts. Return the number of unknowns."""
@@ -218,13 +231,12 @@ cdef class Density(Population):
 
         A lineal strain may have none. Its ladder gets finer with the whole mesh.
         """
-        cdef Amount whole = self.amount(state)
+        cdef Amount whole = self.measure(state)
         cdef const double* highest
         cdef int element
         for element in range(self.block.elements):
             highest = state + self.first + (element + 1) * MODES - 2
             self.roughness[element] += span * (not self.held.has_modes)
             self.roughness[element] += span * (fabs(highest[0]) + fabs(highest[1])) * (
-                1 / (fabs(whole.count) + TINY)
-                + self.block.edges[element + 1] / (fabs(whole.mass) + TINY)
+                1 / whole.count + self.block.edges[element + 1] / whole.mass
             )

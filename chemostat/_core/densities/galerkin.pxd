@@ -3,6 +3,7 @@
 cimport cython
 
 from ..tables cimport MOST_RANK, Table
+from ..vessel.routes cimport Route
 
 cdef enum:
     MODES = 5  # Legendre polynomials on each element
@@ -22,7 +23,8 @@ cdef class Block:
     cdef object operators
     cdef int elements
     cdef int size
-    cdef Table tables[3]  # by law; death's has rank 0 if there is none
+    cdef Table tables[3]  # by law; death's includes switching, and has rank 0 without either
+    cdef double kept      # the share of daughters that stay in the strain
     cdef const double[:, :, :, ::1] transport
     cdef const double[:, ::1] outflow
     cdef const double[:, ::1] gain
@@ -39,6 +41,9 @@ cdef class Block:
     cdef void factors_at(self, double s, bint slopes, Factors* out) noexcept nogil
     cdef double apply(self, const Factors* factors, const double* u, double* out) noexcept nogil
     cdef void add_daughters(self, const double* dividing, double* out) noexcept nogil
+    cdef void add_takers(
+        self, const Route* route, const Factors* factors, const double* u, double* out
+    ) noexcept nogil
     cdef void own_block(self, int element, const Factors* factors, double* out) noexcept nogil
     cdef void fill(self, const Factors* factors, double shift) noexcept nogil
     cdef bint factor(self, const Factors* factors, double shift) noexcept nogil

@@ -12,6 +12,7 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from ..tables cimport bind_table, locate, slope_on, value_on
+from ..vessel.routes cimport AT_DIVISION
 
 cdef extern from "clones.h":
     """
@@ -89,7 +90,7 @@ cdef inline double weighted(
 cdef class Block:
     def __init__(self, operators):
         self.operators = operators
-        self.edges = operators.edges
+        self.edges, self.kept = operators.edges, operators.kept
         self.elements = len(operators.edges) - 1
         self.size = self.elements * MODES
         bind_table(&self.tables[<int>GROWTH], operators.speeds)
@@ -188,6 +189,32 @@ cdef class Block:
             if dividing[at] != 0 or dividing[at + 1] != 0:
                 add_columns(out, &self.daughters[at, 0], self.size, dividing + at, at + MODES)
                 add_scaled(out + at, dividing + at, 1, MODES)
+
+    cdef void add_takers(
+        self, const Route* route, const Factors* factors, const double* u, double* out
+    ) noexcept nogil:
+        """Add the modes of the cells that take a route's law in unit time: switch, or divide."""
+        cdef bint divides = route.law == AT_DIVISION
+        cdef int law = DIVISION if divides else DEATH, first = 0 if divides else route.first
+        cdef const double* blocks = (
+            &self.division[0, 0, 0, 0] if divides else &self.death[first, 0, 0, 0]
+        )
+        cdef double block[MODES * MODES]
+        cdef double escaping
+        cdef int element, mode, last = self.size - MODES
+        for element in range(self.elements):
+            if combine(
+                blocks + element * MODES * MODES, self.size * MODES, &factors.of[law][first],
+                route.factors, block,
+            ):
+                add_element(out + element * MODES, block, MODES, u + element * MODES, MODES)
+        if divides:
+            escaping = factors.speed * trace(u + last) * weighted(
+                &self.outflow[0, self.elements - 1], self.elements, factors.of[<int>GROWTH],
+                self.tables[<int>GROWTH].rank,
+            )
+            for mode in range(MODES):
+                out[last + mode] += escaping
 
     cdef void fill(self, const Factors* factors, double shift) noexcept nogil:
         """Write `shift` less the operator, as far as it is not 0."""

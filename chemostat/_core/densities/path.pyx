@@ -88,7 +88,7 @@ cdef class Path:
         cdef Parabola found
         cdef int i
         if table.pieces == 1:  # a constant
-            found.powers[0] = table.coefficients[0]
+            found.powers[0] = value_on(table, 0, k, 0)
             found.powers[1] = found.powers[2] = found.stray = 0
             return found
         for i in range(self.node_count):

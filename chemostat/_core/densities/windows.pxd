@@ -36,6 +36,7 @@ cdef class Windows:
     cdef void look(self, double time, double* out) noexcept nogil
     cdef bint has_densities(self) noexcept nogil
     cdef bint is_wanted(self) noexcept nogil
+    cdef void stand_in(self) noexcept nogil
     cdef double describe(self, bint over_step) noexcept nogil
     cdef Outcome take(self, double horizon) noexcept nogil
     cdef Outcome follow_levels(self, double span) noexcept nogil

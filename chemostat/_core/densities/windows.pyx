@@ -13,9 +13,12 @@ from libc.string cimport memcpy
 
 from ..memory cimport Memory
 from ..status cimport FINE, STALLED
-from ..vessel.biomass cimport FORECAST, ITSELF, SHAPE, STAND_IN, all_rows, reshape, shape_rows
+from ..vessel.biomass cimport (
+    FORECAST, ITSELF, SHAPE, STAND_IN, all_rows, amount_of, logarithm_of, reshape, shape_rows,
+)
 from ..vessel.inputs cimport flows_at
 from ..vessel.rodas cimport Rodas, step_factor
+from ..vessel.routes cimport Route
 from ..vessel.stepper cimport end_of
 
 cdef double QUICK_STRICTNESS = 100  # on stand-ins, which the total of mass is only as true as
@@ -24,6 +27,7 @@ cdef double FIRST_WINDOW = 0.1      # in units of the fastest rate; none is long
 cdef double LENGTHENING = 1.5       # at most, from one window to the next
 cdef int MOST_PASSES = 3            # over a window, before it is shortened
 cdef double AT_END = 1e-6           # a share of a window, in which no look can differ from its end
+cdef double YOUNG = 1e-3            # of its cushion: a density with less has no shape to go by
 cdef double RHYTHM = 1e-9           # how far apart two intervals may be, and be the same
 
 
@@ -101,7 +105,25 @@ cdef class Windows:
     cdef bint is_wanted(self) noexcept nogil:
         self.pacing.length = min(self.pacing.length, 1 / self.whole.fastest_rate())
         cdef double worth = WORTH * self.pacing.passes * self.whole.progress.level_step
-        return worth < self.pacing.length and self.has_densities()
+        cdef int strain
+        if not worth < self.pacing.length:
+            return False
+        for strain in range(self.strains if self.lumped.routes.count else 0):
+            if self.biomasses[strain].role == STAND_IN and (
+                _is_young(<Density>self.dense[strain], self.whole.state)
+            ):
+                return False
+        return self.has_densities()
+
+    cdef void stand_in(self) noexcept nogil:
+        """Give the stand-ins their densities' present shapes and biomasses."""
+        cdef int strain
+        self.describe(False)
+        for strain in range(self.strains):
+            if self.biomasses[strain].role == STAND_IN:
+                self.whole.state[self.lumped.first + strain] = _log_biomass(
+                    <Density>self.dense[strain], self.biomasses + strain, self.whole.state
+                )
 
     cdef double describe(self, bint over_step) noexcept nogil:
         """Give the stand-ins their densities' shapes: over the last step, or else as they are now.
@@ -127,7 +149,7 @@ cdef class Windows:
         cdef int passes = 0
         if start < pacing.expected < horizon:
             horizon = pacing.expected
-        self.describe(False)
+        self.stand_in()
         span = min(horizon - start, pacing.length)
         while span > 1e-300:
             outcome = self.follow_levels(span)
@@ -156,12 +178,7 @@ cdef class Windows:
     cdef Outcome follow_levels(self, double span) noexcept nogil:
         """Fill the window, up to this span or as far as parabolas can drive the densities."""
         cdef Outcome outcome = FINE
-        cdef int strain, low = 1, high, middle
-        for strain in range(self.strains):
-            if self.biomasses[strain].role == STAND_IN:
-                self.whole.state[self.lumped.first + strain] = _log_biomass(
-                    <Density>self.dense[strain], self.whole.state
-                )
+        cdef int low = 1, high, middle
         self.quick.progress.start = self.path.count[0] = 0
         self.quick.method.epoch = self.whole.progress.start
         self.quick.rewind()
@@ -217,7 +234,7 @@ cdef class Windows:
         self.path.interpolate(time, state)
         for strain in range(self.strains):
             if self.biomasses[strain].role == STAND_IN:
-                biomass = exp(state[self.lumped.first + strain])
+                biomass = amount_of(self.biomasses + strain, state[self.lumped.first + strain])
                 set_biomass(<Density>self.dense[strain], self.whole, state, biomass)
 
     cdef void end(self) noexcept nogil:
@@ -228,14 +245,33 @@ cdef class Windows:
         self.whole.progress.step = min(self.whole.progress.level_step, self.pacing.length)
 
 
-cdef inline double _log_biomass(Density density, const double* state) noexcept nogil:
+cdef inline double _log_biomass(
+    Density density, const Biomass* stand_in, const double* state
+) noexcept nogil:
+    if stand_in.cushioned:
+        return logarithm_of(stand_in, max(density.mass(state), 0) * density.biomass_unit)
     return log(density.mass(state)) + log(density.biomass_unit)
+
+
+cdef inline bint _is_young(Density density, const double* state) noexcept nogil:
+    return density.mass(state) <= YOUNG * density.held.cushion
 
 
 cdef void _weigh_rows(Windows windows, const Biomass* stand_in) noexcept nogil:
     """By the most that a change in each shape factor does to a rate."""
-    cdef int last = shape_rows(stand_in) - 1
+    cdef const double* logarithms = end_of(windows.whole) + windows.lumped.first
+    cdef const Route* route
+    cdef double lever
+    cdef int i, row, first, last = shape_rows(stand_in) - 1
     memcpy(windows.weights, stand_in.peaks, last * sizeof(double))
+    for i in range(windows.lumped.routes.count):
+        route = windows.lumped.routes.all + i
+        if route.source == stand_in.strain and windows.biomasses[route.target].role == STAND_IN:
+            # A flow that is nothing to the source may be all that a rare target gets.
+            lever = route.part * exp(logarithms[route.source] - logarithms[route.target])
+            first = stand_in.growth.rank + route.first
+            for row in range(first, first + route.factors):
+                windows.weights[row] += lever * stand_in.peaks[row]
     windows.weights[last] = flows_at(
         windows.whole.method.inputs, windows.whole.progress.end
     ).withdrawal
@@ -247,14 +283,20 @@ cdef double _describe(
     cdef double span = windows.whole.progress.span, s = windows.whole.state[0]
     cdef double* state = windows.whole.method.columns  # both are free between steps
     cdef double* work = windows.whole.method.work
+    cdef double* rows
     cdef int node
+    if not density.mass(windows.whole.state) > 0:
+        memcpy(windows.shapes, stand_in.usual, shape_rows(stand_in) * sizeof(double))
+        return reshape(stand_in, windows.shapes, 0, NULL)
     if density.keeps_shape or not over_step:
         density.write_shape(windows.whole.state, windows.shapes)
         return reshape(stand_in, windows.shapes, 0, NULL)
     s = max(s, end_of(windows.whole)[0])
     for node in range(SHAPE):
         windows.whole.interpolate_share(node / (SHAPE - 1.0), state)
-        density.write_rows(state, s, work, windows.shapes + node * all_rows(stand_in))
+        rows = windows.shapes + node * all_rows(stand_in)
+        rows[all_rows(stand_in) - 1] = _log_biomass(density, stand_in, state)
+        density.write_rows(state, s, work, rows)
     _weigh_rows(windows, stand_in)
     cdef double change = reshape(stand_in, windows.shapes, span, windows.weights)
     # In a stiff vessel S feels the change at once, and the biomass over the span.

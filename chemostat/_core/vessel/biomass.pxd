@@ -11,7 +11,7 @@
 # is the logarithm of its biomass plus a cushion, which is a little of what flows in.
 
 cimport cython
-from libc.math cimport exp, expm1, log
+from libc.math cimport exp, expm1, fabs, log, log1p
 
 from ..memory cimport Memory
 from ..tables cimport Table, bind_table, doubles, locate, slope_on, value_on
@@ -100,8 +100,14 @@ cdef inline double amount_of(const Biomass* biomass, double logarithm) noexcept 
     return exp(min(logarithm, 700)) * real_share(biomass, logarithm)
 
 
+cdef inline double sum_of_logarithms(double a, double b) noexcept nogil:
+    return max(a, b) + log1p(exp(-fabs(a - b)))
+
+
 cdef inline double logarithm_of(const Biomass* biomass, double amount) noexcept nogil:
-    return log(amount + exp(biomass.cushion) if biomass.cushioned else amount)
+    if not biomass.cushioned:
+        return log(amount)
+    return sum_of_logarithms(log(amount), biomass.cushion)
 
 
 cdef inline bint is_whole(const Biomass* biomass) noexcept nogil:

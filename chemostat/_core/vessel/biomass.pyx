@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, fabs, log1p
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
@@ -79,10 +79,6 @@ cdef inline bint carries(Biomasses biomasses, const Route* route) noexcept nogil
     cdef const Biomass* source = biomasses.all + route.source
     cdef const Biomass* target = biomasses.all + route.target
     return is_whole(source) and is_whole(target) and biomasses.moves[<int>target.role]
-
-
-cdef inline double sum_of_logarithms(double a, double b) noexcept nogil:
-    return max(a, b) + log1p(exp(-fabs(a - b)))
 
 
 cdef void add_inflows(Biomasses biomasses, const Point* at, double* slopes) noexcept nogil:

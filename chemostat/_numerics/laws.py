@@ -156,7 +156,7 @@ class _Sum:
         self.substrate_breakpoints = np.concatenate([_substrate_breakpoints(law) for law in laws])
 
     def __call__(self, s: Array, x: Array) -> Array:
-        return self._samplers[0](s, x) + self._samplers[1](s, x)
+        return np.asarray(sum(sample(s, x) for sample in self._samplers))
 
 
 def tabulate_law(law: Callable[..., Any], s_max: float, m_max: float, scale: float) -> Surface:

@@ -4,6 +4,7 @@ Time goes in legs, which ignore the times asked for. In a leg the densities go f
 with a forecast of the individuals. That gives the shapes of their stand-ins, which then share the
 engine's vessel with the real individuals. So one balance moves the levels, and events stay
 exact. At the leg's end each density gets its stand-in's biomass: it has gained just what it took.
+Individuals that have switched to a density join it then too.
 """
 
 import numpy as np
@@ -13,16 +14,18 @@ from libc.math cimport INFINITY, fabs, log, sqrt
 from libc.string cimport memcpy
 
 from .densities.continuum cimport Continuum
+from .emission cimport Emission
 from .individuals.engine cimport Engine
-from .individuals.source cimport interrupt
+from .individuals.source cimport MOST_ARRIVALS, Run, interrupt
 from .memory cimport Memory
 from .recorder cimport FIELDS, Recorder, Row, row_at
 from .status cimport ARRIVED, BUSY, FINE, INACCURATE, PAUSED, SWITCHING, Outcome
-from .vessel.biomass cimport ABSENT, FORECAST, ITSELF, STAND_IN, copy_biomass
+from .vessel.biomass cimport ABSENT, FORECAST, ITSELF, STAND_IN, copy_biomass, logarithm_of
 from .vessel.consumers cimport Vessel, logarithms_in, mass_gain
 
-cdef int LOG_SIZE = 256
-cdef double LEG_COST = 5000     # in the units of `budget`
+cdef int LOG_SIZE = 256        # records with no arrivals
+cdef double CELL_COST = 5000    # this and the next are in the units of `budget`
+cdef double LEG_COST = 5000
 cdef double SHORTEST_LEG = 0.1  # in units of the fastest rate
 
 cdef struct Leg:
@@ -33,7 +36,7 @@ cdef struct Leg:
     bint told       # the densities have the forecast for the next one
     bint in_doubt   # the meshes differed at the end of the last
     double allowed  # by this much
-    int logged      # records
+    int logged      # numbers in the records
 
 
 @cython.final
@@ -45,6 +48,7 @@ cdef class Coupling(Recorder):
 
     cdef Engine engine
     cdef Continuum coarse, fine
+    cdef Emission emission
     cdef object limits
     cdef double[::1] peaks
     cdef double least, noise_share, most_escaped
@@ -65,8 +69,9 @@ cdef class Coupling(Recorder):
         self.peaks, self.most_escaped = limits.peaks, limits.escaped
         self.noise_share = limits.noise_share
         self.leg = <Leg*>self.memory.take("leg", sizeof(Leg))
+        self.emission = Emission(engine, fine, self.memory)
         self.records = <double*>self.memory.take(
-            "records", LOG_SIZE * self.record_size() * sizeof(double)
+            "records", (LOG_SIZE * self.record_size() + 2 * MOST_ARRIVALS) * sizeof(double)
         )
         self.rows = <double*>self.memory.scratch(2 * self.row_size() * sizeof(double))
         self.work = <double*>self.memory.scratch(engine.run.vessel.stride * sizeof(double))
@@ -100,9 +105,16 @@ cdef class Coupling(Recorder):
 
     def drain_log(self):
         """The records that both meshes have been corrected by, since the last call."""
-        raw = (<char*>self.records)[:self.leg.logged * self.record_size() * sizeof(double)]
+        cdef int start = 0, stop
+        numbers = np.frombuffer((<char*>self.records)[:self.leg.logged * sizeof(double)])
+        records = []
+        while start < self.leg.logged:
+            stop = start + self.record_size()
+            stop += 2 * <int>self.records[stop - 1]
+            records.append(numbers[start:stop])
+            start = stop
         self.leg.logged = 0
-        return np.frombuffer(raw).reshape(-1, self.record_size())
+        return records
 
     cdef inline int row_size(self) noexcept nogil:
         return self.substances + FIELDS * self.strains
@@ -111,7 +123,7 @@ cdef class Coupling(Recorder):
         return row_at(self.rows + which * self.row_size(), self.substances, self.strains)
 
     cdef inline int record_size(self) noexcept nogil:
-        return 1 + self.substances + 2 * self.strains
+        return 2 + self.substances + 2 * self.strains
 
     cdef inline bint is_dense(self, int strain) noexcept nogil:
         return self.fine.biomasses[strain].role in (ITSELF, STAND_IN)
@@ -122,14 +134,27 @@ cdef class Coupling(Recorder):
             if not self.leg.open:
                 outcome = self.begin_leg() if self.budget > 0 else BUSY
             elif self.leg.shared:
-                self.engine.budget = self.budget
-                outcome = self.engine.run_toward(self.leg.end, until)
-                self.budget = self.engine.budget
-                if outcome == ARRIVED:
-                    outcome = self.end_leg(self.leg.end)
+                outcome = self.run_shared(until)
             else:
                 outcome = PAUSED if until <= self.leg.end else self.end_leg(self.leg.end)
+                if outcome == FINE and self.emission.schedule.next == self.leg.end:
+                    outcome = self.emission.emit()
         return outcome
+
+    cdef Outcome run_shared(self, double until) noexcept nogil:
+        """Toward the leg's end, or the next cell that a density may send."""
+        cdef Run* run = self.engine.run
+        self.engine.budget = self.budget
+        cdef Outcome outcome = self.engine.run_toward(
+            min(self.leg.end, self.emission.schedule.next), until
+        )
+        self.budget = self.engine.budget - CELL_COST
+        if outcome != ARRIVED:
+            return outcome
+        if run.arrived == MOST_ARRIVALS or run.vessel.time >= self.leg.end:
+            return self.end_leg(run.vessel.time)
+        outcome = self.emission.emit()
+        return self.emission.find_next(self.leg.end) if outcome == FINE else outcome
 
     cdef void report(self, double time, Row row) noexcept nogil:
         cdef Row dense = self.row(0)
@@ -157,7 +182,7 @@ cdef class Coupling(Recorder):
         cdef bint forecast = False
         cdef Outcome outcome = FINE
         cdef int strain
-        if leg.in_doubt or leg.logged + 2 > LOG_SIZE:
+        if leg.in_doubt or leg.logged > (LOG_SIZE - 2) * self.record_size():
             return INACCURATE if leg.in_doubt else BUSY
         self.report(leg.start, now)
         leg.shared = False
@@ -192,7 +217,10 @@ cdef class Coupling(Recorder):
         elif self.has_too_few(leg.end):
             leg.end = min(leg.end, leg.start + longest / rate)
         leg.open, leg.told = True, False
-        return FINE
+        outcome = self.emission.begin(leg.start, leg.end, leg.shared)
+        if not leg.shared:
+            leg.end = min(leg.end, self.emission.schedule.next)
+        return outcome
 
     cdef bint has_too_few(self, double time) noexcept nogil:
         cdef Row row = self.row(0)
@@ -212,7 +240,9 @@ cdef class Coupling(Recorder):
         for strain in range(self.strains):
             if self.is_dense(strain):
                 copy_biomass(vessel.biomasses + strain, self.fine.biomasses + strain, vessel.time)
-                logarithms_in(vessel, vessel.state)[strain] = log(now.biomass[strain])
+                logarithms_in(vessel, vessel.state)[strain] = logarithm_of(
+                    vessel.biomasses + strain, now.biomass[strain]
+                )
 
     cdef Outcome end_leg(self, double time) noexcept nogil:
         cdef Vessel* vessel = &self.engine.run.vessel
@@ -239,11 +269,15 @@ cdef class Coupling(Recorder):
     cdef void correct(self, double time, Row now) noexcept nogil:
         """Log a record of this state, as `Continuum.overwrite` takes it, and give it to both."""
         cdef Vessel* vessel = &self.engine.run.vessel
-        cdef double* record = self.records + self.leg.logged * self.record_size()
+        cdef double* record = self.records + self.leg.logged
         cdef double* amounts = record + 1 + self.substances
         cdef double* growth = amounts + self.strains
-        cdef int strain
-        record[0] = time
+        cdef double* arrivals = record + self.record_size()
+        cdef Run* run = self.engine.run
+        cdef int strain, i
+        record[0], growth[self.strains] = time, run.arrived
+        for i in range(run.arrived):
+            arrivals[2 * i], arrivals[2 * i + 1] = run.arrivals[i].strain, run.arrivals[i].mass
         memcpy(record + 1, now.levels, self.substances * sizeof(double))
         for strain in range(self.strains):
             amounts[strain], growth[strain] = now.biomass[strain], 0
@@ -253,7 +287,8 @@ cdef class Coupling(Recorder):
                 ) / now.biomass[strain]
         self.coarse.overwrite(record)
         self.fine.overwrite(record)
-        self.leg.logged, self.leg.told = self.leg.logged + 1, True
+        self.leg.logged += self.record_size() + 2 * run.arrived
+        self.leg.told, run.arrived = True, 0
 
     cdef bint meshes_differ(self, double time, Row fine) noexcept nogil:
         cdef Row coarse = self.row(0)

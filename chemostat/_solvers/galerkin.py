@@ -128,7 +128,7 @@ class GalerkinSolver(ReplayingSolver[GalerkinSetup, Continuum]):
         self.limits.allowed = max(self.limits.allowed, Limits.noise_share * dose.noise)
         self.limits.escaped = max(self.limits.escaped, Limits.noise_share * dose.noise)
 
-    def note_corrections(self, records: Array) -> None:
+    def note_corrections(self, records: list[Array]) -> None:
         """Those that a `Coupling` has already made to the steppers."""
         self._history += [Change(record[0], partial(_correct, record)) for record in records]
         self._replayed += len(records)

@@ -213,6 +213,9 @@ class HybridSolver(Solver[HybridPlan]):
 
     def _add_density(self, time: float, dose: Dose, now: Readings) -> None:
         self._make_dense(time, dose.strain, now).add(time, dose, now, never_cancelled)
+        if self._threshold == 0:
+            for strain in self._plan.individuals.network.downstream(dose.strain):
+                self._make_dense(time, strain, now)
 
     def _make_dense(self, time: float, strain: int, now: Readings) -> GalerkinSolver:
         if self._densities is None:

@@ -1,7 +1,7 @@
 """What the built-in models share: tables made once, and a simulation on top of a solver."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic
 
@@ -109,7 +109,7 @@ class BuiltInModel(Model, Generic[Plan]):
 
 
 class SolvedSimulation(Simulation, Generic[Plan]):
-    handles: Collection[str] = PARTS
+    handles = PARTS
 
     def __init__(
         self,
@@ -121,8 +121,6 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         model: str,
     ) -> None:
         self._piece_store = tabulation.inputs
-        if model in ("ODE", "BDP", "IBM", "IDE"):
-            self.handles = (*PARTS, "switches")
         super().__init__(culture, rng)
         self._own_paces, self._model_name = paces, model
         substrate = float(self._now.substrate)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._checks import Array, positive, whole
+from .._numerics.exits import check_room_for_masses, exits_of
 from .._numerics.laws import StructuredLaws, tabulate_strain, tabulate_unstructured
 from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_birth_death, plan_population
@@ -44,20 +45,21 @@ class Hybrid(BuiltInModel[HybridPlan]):
 
     def _plan(self, medium: Medium) -> HybridPlan:
         culture = medium.tabulated
-        pairs = zip(culture.strains, needed_masses(culture, type(self).__name__), strict=True)
+        masses = needed_masses(culture, type(self).__name__)
         laws = [
             (tabulate_strain if is_structured(strain) else tabulate_unstructured)(
-                strain, mass, medium.s_max
+                strain, mass, medium.s_max, exits
             )
-            for strain, mass in pairs
+            for strain, mass, exits in zip(culture.strains, masses, exits_of(culture), strict=True)
         ]
+        check_room_for_masses(culture)
         individuals = [
             plan_population(each, culture.reactor.volume)
             if isinstance(each, StructuredLaws)
             else plan_birth_death(each)
             for each in laws
         ]
-        densities = GalerkinSetup(medium, laws, _RTOL)
+        densities = GalerkinSetup(medium, laws, _RTOL, opens=self.threshold == 0)
         return HybridPlan(VesselPlan(medium, individuals, densities.biomasses), densities)
 
     def _solver(self, plan: HybridPlan, levels: Array, rng: np.random.Generator) -> HybridSolver:

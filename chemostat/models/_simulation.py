@@ -42,7 +42,16 @@ from ._stamp import Stamp
 from ._state import State, readings_of
 
 _SETTABLE = (*INPUTS, "substrate")
-PARTS = ("varying", "flows", "liquids", "solutes", "maintenance", "products", "metabolism")
+PARTS = (
+    "varying",
+    "flows",
+    "liquids",
+    "solutes",
+    "maintenance",
+    "products",
+    "metabolism",
+    "switches",
+)
 
 
 class _Reading:

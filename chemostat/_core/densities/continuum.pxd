@@ -30,6 +30,7 @@ cdef class Continuum(Recorder):
     cdef int reserve(self, Density density, int cohorts) except -1
     cdef bint can_escape(self, int strain) noexcept nogil
     cdef double escaped(self, int strain, double time) noexcept nogil
+    cdef double biomass_in(self, int strain, const double* state) noexcept nogil
     cdef void close(self, double time) noexcept nogil
     cdef void interrupt(self, double time) noexcept nogil
     cdef void empty(self, int strain) noexcept nogil

@@ -15,7 +15,6 @@ from ..vessel.inputs cimport read_inputs, size_of_inputs
 from ..vessel.rodas cimport Rodas
 from ..vessel.stepper cimport end_of
 from ..vessel.system cimport FRESH, SPEED, Point
-from .cohorts cimport Amount
 from .density cimport cohorts_in
 from .exchange cimport Exchange
 from .galerkin cimport MODES
@@ -192,8 +191,6 @@ cdef class Continuum(Recorder):
 
     cdef void report(self, double time, Row row) noexcept nogil:
         cdef const Biomass* biomass
-        cdef const double* logarithms = self.now + self.substances
-        cdef Amount amount
         cdef int strain
         for strain in range(self.strains):
             row.escaped[strain] = 0
@@ -203,17 +200,22 @@ cdef class Continuum(Recorder):
         memcpy(row.levels, self.now, self.substances * sizeof(double))
         for strain in range(self.strains):
             biomass = self.biomasses + strain
-            row.biomass[strain] = 0
-            if biomass.role != ABSENT:
-                row.biomass[strain] = max(amount_of(biomass, logarithms[strain]), 0)
+            row.biomass[strain] = self.biomass_in(strain, self.now)
             row.count[strain] = row.biomass[strain] * biomass.cells_per_biomass
             if biomass.role == STAND_IN:
-                amount = (<Density>self.dense[strain]).amount(self.now)
-                row.count[strain] = amount.count
-                row.biomass[strain] = amount.mass * (<Density>self.dense[strain]).biomass_unit
+                row.count[strain] = max((<Density>self.dense[strain]).amount(self.now).count, 0)
             row.washout_time[strain] = self.washout_times[strain]
             if biomass.cushioned and row.biomass[strain] > 0:
                 row.washout_time[strain] = INFINITY
+
+    cdef double biomass_in(self, int strain, const double* state) noexcept nogil:
+        cdef double amount = 0
+        if self.biomasses[strain].role == STAND_IN:
+            amount = (<Density>self.dense[strain]).mass(state)
+            amount *= (<Density>self.dense[strain]).biomass_unit
+        elif self.biomasses[strain].role != ABSENT:
+            amount = amount_of(self.biomasses + strain, state[self.substances + strain])
+        return 0 if amount < 0 else amount
 
     cdef void close(self, double time) noexcept nogil:
         """End the last step at this time."""
@@ -238,16 +240,21 @@ cdef class Continuum(Recorder):
     cdef void overwrite(self, const double* record) noexcept nogil:
         """A record is the time, the levels, each strain's biomass, and its individuals' growth.
 
-        A strain that is neither a biomass here nor a density is forecast from them.
+        A strain that is neither a biomass here nor a density is forecast from them. Last come how
+        many individuals have joined densities, and the strain and the mass of each.
         """
         cdef const double* amounts = record + 1 + self.substances
+        cdef const double* arrivals = amounts + 2 * self.strains + 1
         cdef Biomass* biomass
-        cdef int strain
+        cdef int strain, i
         if not self.windows.has_densities():  # then nothing on the way matters
             self.whole.settle(self.whole.progress.start)
             self.whole.progress.start = self.whole.progress.end = record[0]
         self.interrupt(record[0])
         memcpy(self.whole.state, record + 1, self.substances * sizeof(double))
+        for i in range(<int>amounts[2 * self.strains]):
+            strain = <int>arrivals[2 * i]
+            (<Density>self.dense[strain]).add_cell(self.whole.state, arrivals[2 * i + 1])
         for strain in range(self.strains):
             biomass = self.biomasses + strain
             if biomass.role == STAND_IN:

@@ -45,6 +45,7 @@ cdef class Density(Population):
     cdef Amount measure(self, const double* state) noexcept nogil
     cdef double mass(self, const double* state) noexcept nogil
     cdef void scale(self, double* state, double factor) noexcept nogil
+    cdef void add_cell(self, double* state, double mass) noexcept nogil
     cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil
     cdef void write_shape(self, const double* state, double* out) noexcept nogil
     cdef void write_rows(self, double* state, double s, double* work, double* out) noexcept nogil

@@ -6,6 +6,7 @@ from libc.string cimport memset
 
 from ..status cimport FINE, OVERFLOWED, Outcome
 from ..vessel.system cimport BY_SUBSTRATE, BY_TIME, DEMANDS, DYING, SPEED, VALUE, Direction, Load
+from .cohorts cimport Cohort
 from .galerkin cimport DEATH, DIVISION, GROWTH, LAWS, MODES
 
 cdef double TINY = 1e-280, HUGE = 1e280
@@ -172,6 +173,11 @@ cdef class Density(Population):
             state[self.first + i] *= factor
         for i in range(self.cohorts.roll.count):
             cohorts_in(self, state)[2 * i + 1] *= factor
+
+    cdef void add_cell(self, double* state, double mass) noexcept nogil:
+        cdef Cohort cell
+        cell.element, self.held.has_modes = 0, True
+        self.cohorts.add_point(&cell, min(mass, self.cohorts.top), 1, 0, state + self.first)
 
     cdef void grow_to(self, double* state, double mass, double s, double* work) noexcept nogil:
         """Make up a small difference in mass by growth at this S, which keeps the count."""

@@ -4,7 +4,9 @@ from cpython.ref cimport PyObject
 from ..memory cimport Memory
 from ..recorder cimport Recorder
 from ..status cimport Outcome
+from ..vessel.biomass cimport Biomasses
 from ..vessel.rodas cimport Rodas
+from ..vessel.routes cimport Route
 from ..vessel.tangent cimport Tangent
 from .source cimport Census, Run, Source
 
@@ -16,6 +18,7 @@ cdef class Engine(Recorder):
     cdef Memory memory
     cdef Rodas method
     cdef Tangent tangent
+    cdef Biomasses lumped
     cdef Run* run
     cdef Census* census
     cdef readonly Source cells
@@ -27,6 +30,7 @@ cdef class Engine(Recorder):
     cdef int wire_vessel(self) except -1
     cdef Source enlist(self, Source source, key)
     cdef bint must_switch(self) noexcept nogil
+    cdef Outcome receive(self, const Route* route, double mass) noexcept nogil
     cdef Outcome renew(self) noexcept nogil
     cdef Outcome take_turn(self, double deadline, double until) noexcept nogil
     cdef Outcome run_toward(self, double deadline, double until) noexcept nogil

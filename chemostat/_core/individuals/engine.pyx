@@ -9,7 +9,7 @@ from ..recorder cimport Row
 from ..status cimport ARRIVED, BUSY, FINE, SWITCHING
 from ..tables cimport bind_table, doubles
 from ..vessel.biomass cimport (
-    ABSENT, ITSELF, STAND_IN, Biomass, Biomasses, amount_of, bind_biomass,
+    ABSENT, ITSELF, STAND_IN, Biomass, amount_of, bind_biomass,
 )
 from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, logarithms_in, total_mass
 from ..vessel.course cimport look_ahead, reach
@@ -17,7 +17,7 @@ from ..vessel.inputs cimport Inputs, read_inputs, size_of_inputs
 from ..vessel.limits cimport choose_bands
 from ..vessel.survey cimport WORK, renew_bound, renew_rates, survey
 from .random cimport bit_generator
-from .source cimport Turn, interrupt
+from .source cimport MOST_ARRIVALS, Turn, interrupt
 
 from .bdp import Counts
 from .ibm import Cells
@@ -84,7 +84,8 @@ cdef class Engine(Recorder):
         cdef Biomasses others = Biomasses(
             self.substances + strains, biomasses, self.plan.network, memory
         )
-        clocks.vessel, others.all = vessel, vessel.biomasses
+        clocks.vessel, others.all, vessel.lumped = vessel, vessel.biomasses, <PyObject*>others
+        self.lumped = others
         others.moves[<int>ITSELF] = others.moves[<int>STAND_IN] = True
         populations = (clocks, others) if biomasses else (clocks,)
         cdef Rodas method = Rodas(populations, self.plan)
@@ -159,6 +160,17 @@ cdef class Engine(Recorder):
         run.switch_time = INFINITY
         return False
 
+    cdef Outcome receive(self, const Route* route, double mass) noexcept nogil:
+        """A cell from a density, now. It has a mass if the density has masses."""
+        cdef Run* run = self.run
+        cdef Outcome outcome = (
+            self.cells.receive(route, mass) if mass else self.counts.receive(route, mass)
+        )
+        run.stale = True
+        if self.census[route.target].count >= run.threshold:  # any delay could bring a flood
+            run.switch_time = run.vessel.time
+        return outcome
+
     cdef Outcome renew(self) noexcept nogil:
         cdef Vessel* vessel = &self.run.vessel
         cdef int i
@@ -196,12 +208,17 @@ cdef class Engine(Recorder):
         return outcome
 
     cdef Outcome run_toward(self, double deadline, double until) noexcept nogil:
-        """ARRIVED means that the vessel is at the deadline, which unlike `until` ends a step."""
+        """ARRIVED means that the vessel is at the deadline, which unlike `until` ends a step.
+
+        It also means that the densities must be told of the individuals that have joined them.
+        """
         cdef Run* run = self.run
         cdef Outcome outcome = FINE
         run.budget = <int64_t>(self.budget / PROPOSAL_COST)
         while outcome == FINE and run.budget > 0:
-            if run.stale or run.vessel.due:
+            if run.arrived == MOST_ARRIVALS:
+                outcome = ARRIVED
+            elif run.stale or run.vessel.due:
                 outcome = self.renew()
             elif run.switch_time < deadline:
                 outcome = self.take_turn(run.switch_time, until)
@@ -235,4 +252,5 @@ cdef class Engine(Recorder):
                     amount_of(vessel.biomasses + strain, logarithms_in(vessel, state)[strain]), 0
                 )
                 row.count[strain] = row.biomass[strain] * vessel.biomasses[strain].cells_per_biomass
-                row.washout_time[strain] = INFINITY
+                if row.biomass[strain] or not vessel.biomasses[strain].cushioned:
+                    row.washout_time[strain] = INFINITY

@@ -74,6 +74,7 @@ cdef struct Vessel:
     int strains
     Biomass* biomasses      # deterministic strains beside the individuals
     int biomass_count       # one for each strain, or 0
+    PyObject* lumped        # their Biomasses
     PyObject* method        # the stiff one, a Rodas
     PyObject* tangent       # a Tangent, if the vessel reacts
     bint plain              # S and the clocks are all that moves

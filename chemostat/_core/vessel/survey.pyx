@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from ..status cimport FINE
 from ..tables cimport Table, expand_at, walk
 from .balance cimport substrate_drift, substrate_jacobian, substrate_slope
-from .biomass cimport ABSENT, Biomass, Rates, amount_of, rates_of
+from .biomass cimport ABSENT, Biomass, Biomasses, Rates, amount_of, rates_of
 from .consumers cimport INTEGRALS, LINEAR, SQUARE, Consumer, logarithms_in, mass_slope
 from .inputs cimport FLOW_TERMS, bound_withdrawal, expand_flows
 from .limits cimport note_rates, open_rate_limits
@@ -88,8 +88,8 @@ cdef void survey(Vessel* vessel) noexcept nogil:
         rates[0] = substrate_slope(vessel.flows, s, uptake)
     else:
         uptake = slope(vessel, 0, vessel.state, rates)
-    for strain in range(vessel.biomass_count):
-        if vessel.biomasses[strain].cushioned:  # what flows in may be far faster than growth
+    if (<Biomasses>vessel.lumped).routes.count and not vessel.plain:
+        for strain in range(vessel.biomass_count):  # what flows in may be far faster than growth
             vessel.growth = max(vessel.growth, 2 * fabs(logarithms_in(vessel, rates)[strain]))
     cdef double stiffness = -substrate_jacobian(vessel.flows, rise)
     # The fences lie a small part of the range over which the tables change apart.

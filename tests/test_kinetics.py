@@ -190,7 +190,6 @@ def test_a_narrow_peak_of_a_kernel_is_kept():
         ({"division": division(lambda s, x: None)}, "MyDivision at .* returned None"),
         ({"division": division(lambda s, x: 1j)}, "one real number"),
         ({"division": division(lambda s, x: 2 + np.sin(1e9 * x))}, "cannot tabulate MyDivision at"),
-        ({"division": division(lambda s, x: 1.0 * (x > 1 + s / 20))}, "moves with the substrate"),
         ({"division": division(lambda s, x: x, breakpoints=["a"])}, "MyDivision.breakpoints"),
         ({"kernel": kernel(lambda a: 0)}, "MyKernel.* no mass"),
         ({"kernel": kernel(lambda a: a - 0.5)}, "MyKernel at alpha = .* returned -"),

@@ -74,6 +74,13 @@ class Hazard(ch.DivisionRate):
         return 3 * x**3 / (M_MAX - x)
 
 
+class MovingSwitch(ch.DivisionRate):
+    """It needs about a hundred products."""
+
+    def __call__(self, s, x):
+        return 4 / (1 + (0.3 * (1 + 4 * s / (4 + s)) / x) ** 20)
+
+
 class Uniform(ch.DivisionKernel):
     def pdf(self, alpha):
         return 1.0
@@ -131,6 +138,7 @@ CHANGES = {
     "sizer": {"division": ch.StepDivision(500.0, 1.3)},
     "unbounded division": {"growth": SLOW, "division": Hazard()},
     "constant division": {"division": ch.ConstantDivision(0.4), "kernel": Uniform()},
+    "moving switch": {"division": MovingSwitch()},
     "halving": {"kernel": ch.HalvingKernel()},
     "uniform kernel": {"kernel": Uniform()},
     "two peaks": {"kernel": TwoPeaks()},

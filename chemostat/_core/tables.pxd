@@ -9,7 +9,7 @@ from .pairs cimport Pair, add_scaled, lane
 cdef enum:
     ORDER = 8
     GUIDE_SHIFT = 47
-    MOST_RANK = 64
+    MOST_RANK = 512  # as in _numerics/surface.py
 
 cdef struct Table:
     const double* edges
@@ -21,9 +21,17 @@ cdef struct Table:
     int pieces
     int rank
 
-cdef struct Surface:  # a sum of products
-    Table by_substrate
-    Table by_mass
+cdef struct Patches:  # of _numerics/patches.py
+    const int* starts
+    const double* lefts
+    const int* members
+    const double* frames
+    const double* coefficients
+
+cdef struct Surface:  # a sum of products, unless it has patches
+    Table by_substrate  # or else their strips
+    Table by_mass       # or else their curves
+    Patches patches
 
 
 cdef inline const double* doubles(array) except NULL:
@@ -34,23 +42,41 @@ cdef inline const double* doubles(array) except NULL:
     return &flat[0]
 
 
-cdef inline int bind_table(Table* table, source) except -1:
-    first, slots = source.guide
-    cdef const int[::1] guide = slots
+cdef inline int bind_pieces(Table* table, source) except -1:
+    """Enough for all but `locate`."""
     table.edges = doubles(source.edges)
     table.scales = doubles(source.scales)
     table.coefficients = doubles(source.coefficients)
-    table.guide = &guide[0]
-    table.guide_first = first
-    table.guide_last = guide.shape[0] - 1
     table.pieces = len(source.scales)
     table.rank = source.rank
     return 0
 
 
+cdef inline int bind_table(Table* table, source) except -1:
+    first, slots = source.guide
+    cdef const int[::1] guide = slots
+    table.guide = &guide[0]
+    table.guide_first = first
+    table.guide_last = guide.shape[0] - 1
+    return bind_pieces(table, source)
+
+
 cdef inline int bind_surface(Surface* surface, source) except -1:
+    if source.patches is not None:
+        return bind_patches(surface, source.patches)
+    surface.patches.starts = NULL
     bind_table(&surface.by_substrate, source.by_substrate)
     return bind_table(&surface.by_mass, source.by_mass)
+
+
+cdef inline int bind_patches(Surface* surface, source) except -1:
+    cdef const int[::1] starts = source.starts, members = source.members
+    surface.patches = Patches(
+        &starts[0], doubles(source.lefts), &members[0], doubles(source.frames),
+        doubles(source.coefficients),
+    )
+    bind_table(&surface.by_substrate, source.profile)
+    return bind_table(&surface.by_mass, source.fronts.curves)
 
 
 cdef inline double polynomial(const double* c, double t) noexcept nogil:
@@ -125,9 +151,50 @@ cdef inline double lookup(const Table* table, double x) noexcept nogil:
     )
 
 
+cdef inline Py_ssize_t last_below(const double* rising, Py_ssize_t size, double x) noexcept nogil:
+    """The place of the last that is not above x, or else 0. It has no branch to mispredict."""
+    cdef Py_ssize_t place = 0, half
+    while size > 1:
+        half = size >> 1
+        place += half if rising[place + half] <= x else 0
+        size -= half
+    return place
+
+
+cdef inline double coordinate_at(const Table* curves, double s, double x) noexcept nogil:
+    """`Fronts.coordinate`."""
+    if curves.rank == 2:
+        return x
+    cdef int segment = 0, piece = locate(curves, s)
+    cdef double low = 0, high = value_on(curves, piece, 1, s)
+    while x > high and segment < curves.rank - 2:
+        segment += 1
+        low, high = high, value_on(curves, piece, segment + 1, s)
+    return segment + min((x - low) / max(high - low, 1e-300), 1 - 1e-12)
+
+
+cdef inline double patch_value(const Surface* surface, double s, double x) noexcept nogil:
+    cdef const Patches* patches = &surface.patches
+    s, x = min(max(s, 0), surface.by_substrate.edges[surface.by_substrate.pieces]), min(x, 1)
+    cdef const int* entries = patches.starts + locate(&surface.by_substrate, s)
+    cdef double u = coordinate_at(&surface.by_mass, s, x)
+    cdef Py_ssize_t power, patch = patches.members[
+        entries[0] + last_below(patches.lefts + entries[0], entries[1] - entries[0], u)
+    ]
+    cdef const double* frame = patches.frames + 4 * patch
+    cdef const double* rows = patches.coefficients + patch * ORDER * ORDER
+    cdef double t = (s - frame[0]) * frame[1], total = 0
+    u = (u - frame[2]) * frame[3]
+    for power in range(ORDER - 1, -1, -1):
+        total = total * u + polynomial(rows + power * ORDER, t)
+    return total
+
+
 cdef inline double rate_at(const Surface* surface, double s, double mass) noexcept nogil:
     if surface.by_substrate.pieces == 1:  # the constant 1
         return lookup(&surface.by_mass, mass)
+    if surface.patches.starts != NULL:
+        return patch_value(surface, s, mass)
     cdef int factor, here = locate(&surface.by_mass, mass), level = locate(&surface.by_substrate, s)
     cdef double total = 0
     for factor in range(surface.by_mass.rank):

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import Array
-from .piecewise import Piecewise
+from .patches import Patches
+from .piecewise import Piecewise, stacked
 from .surface import Surface
 
 _MARGIN = 1.02  # for a peak between two samples
+_MASSES = 0.02 * (np.geomspace(1, 51, 801)[1:] - 1)  # even at first, and then in proportion
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,11 +20,19 @@ class Bands:
 
     edges: Array
 
-    def maxima(self, levels: Array, values: Array) -> Array:
+    def _reaches(self) -> tuple[Array, Array]:
         band = np.arange(len(self.edges) - 1)
-        low = self.edges[np.maximum(band - 1, 0)]
         high = self.edges[np.minimum(band + 2, len(band))]
-        return range_maxima(levels, values, low, np.nextafter(high, np.inf))
+        return self.edges[np.maximum(band - 1, 0)], np.nextafter(high, np.inf)
+
+    def maxima(self, levels: Array, values: Array) -> Array:
+        return range_maxima(levels, values, *self._reaches())
+
+    def maxima_between(self, levels: Array, values: Array) -> Array:
+        """Each row of ``values`` holds from one level to the next."""
+        low, high = self._reaches()
+        first = levels[np.searchsorted(levels, low, side="right") - 1]
+        return range_maxima(levels[:-1], values, first, high)
 
 
 def range_maxima(points: Array, values: Array, low: Array, high: Array) -> Array:
@@ -36,7 +46,11 @@ def range_maxima(points: Array, values: Array, low: Array, high: Array) -> Array
 def _bands(levels: Array, values: Array, step: float, floor: float) -> Bands:
     """Cut the substrate's range wherever a column of values has changed by ``step``."""
     logs = np.log(np.maximum(values, 0) + floor * np.abs(values).max(axis=0) + 1e-300)
-    change = np.cumsum(np.abs(np.diff(logs, axis=0)).max(axis=1))
+    return _bands_of_change(levels, np.abs(np.diff(logs, axis=0)).max(axis=1), step)
+
+
+def _bands_of_change(levels: Array, changes: Array, step: float) -> Bands:
+    change = np.cumsum(changes)
     step = max(step, change[-1] / 1000)
     cuts = levels[1:-1][np.diff(np.floor(change / step), prepend=0)[:-1] > 0]
     edges = np.concatenate([levels[:1], cuts])
@@ -61,44 +75,98 @@ def withdrawal_bounds(factor: Piecewise | None, low: Array, high: Array) -> Arra
     return _MARGIN * np.maximum(range_maxima(masses, factor(masses)[:, 0], low, high), 0)
 
 
-class DivisionBounds:
-    """Bounds of λ, with any death added, on any ranges of mass, for each band of substrate."""
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """The rates at which a cell's life in its strain ends: division, death and switching."""
 
-    def __init__(self, division: Surface, rate: float) -> None:
-        self._by_mass = division.by_mass
-        levels = division.by_substrate.samples(9)
-        factors = division.by_substrate(levels)
-        if division.rank == 1:
-            self.bands = _bands(levels, factors, 0.1, 1e-6)
-            self._factors = self.bands.maxima(levels, factors)
+    terms: tuple[Surface, ...]
+
+    @property
+    def products(self) -> list[Surface]:
+        return [each for each in self.terms if each.patches is None]
+
+    @property
+    def patches(self) -> list[Patches]:
+        return [each.patches for each in self.terms if each.patches is not None]
+
+    @property
+    def by_substrate(self) -> Piecewise:
+        """Functions that change with the substrate where the rates do."""
+        factors = [each.by_substrate for each in self.products]
+        return stacked(factors + [each.profile for each in self.patches])
+
+    def levels(self) -> Array:
+        """Close enough to see every peak."""
+        own = [each.by_substrate.samples(9) for each in self.products]
+        return np.unique(np.concatenate(own + [each.levels for each in self.patches]))
+
+    def grid(self, s: Array, x: Array) -> Array:
+        return np.asarray(sum((each.patches or each).grid(s, x) for each in self.terms))
+
+
+class DivisionBounds:
+    """Bounds of the total rate, on any ranges of mass, for each band of substrate."""
+
+    def __init__(self, ending: Ending, rate: float) -> None:
+        self._ending, levels = ending, ending.levels()
+        first, *others = ending.terms
+        if ending.patches:
+            self.bands = _bands_for_fronts(ending, levels, rate)
+        elif first.rank == 1 and not others:
+            self.bands = _bands(levels, first.by_substrate(levels), 0.1, 1e-6)
         else:
-            values = division.grid(levels, self._by_mass.samples(2)[::4]) + 0.01 * rate
-            self.bands = _bands(levels, values, 0.2, 1e-6)
-            self._factors = factors
-        self._levels = levels
+            masses = np.concatenate([each.by_mass.samples(2)[::4] for each in ending.terms])
+            self.bands = _bands(levels, ending.grid(levels, masses) + 0.01 * rate, 0.2, 1e-6)
 
     def on(self, low: Array, high: Array) -> Array:
         """A row for each band, and a column for each range of mass."""
-        masses = self._by_mass.samples(9, np.concatenate([low, high]))
-        factors = self._by_mass(masses)
-        bounds: Array
-        if self._by_mass.rank == 1:
-            bounds = self._factors @ range_maxima(masses, factors, low, high).T
-        else:
-            by_band = self.bands.maxima(self._levels, self._factors @ factors.T)
-            bounds = range_maxima(masses, by_band.T, low, high).T
-        return np.ascontiguousarray(_MARGIN * np.maximum(bounds, 0))
+        bounds = [self._of_products(each, low, high) for each in self._ending.products]
+        for each in self._ending.patches:
+            bounds.append(self.bands.maxima_between(each.levels, each.highest(low, high)))
+        return np.ascontiguousarray(_MARGIN * np.maximum(bounds, 0).sum(axis=0))
+
+    def _of_products(self, law: Surface, low: Array, high: Array) -> Array:
+        levels = law.by_substrate.samples(9, self.bands.edges)
+        masses = law.by_mass.samples(9, np.concatenate([low, high]))
+        by_level, factors = law.by_substrate(levels), law.by_mass(masses)
+        if law.rank == 1:
+            return self.bands.maxima(levels, by_level) @ range_maxima(masses, factors, low, high).T
+        by_band = self.bands.maxima(levels, by_level @ factors.T)
+        return range_maxima(masses, by_band.T, low, high).T
+
+
+def _bands_for_fronts(ending: Ending, levels: Array, rate: float) -> Bands:
+    """A sharp switch changes the rate vastly, but at few masses. So go by the mean change."""
+    logs = np.log(np.maximum(ending.grid(levels, _MASSES[::2]), 0) + 0.3 * rate + 1e-300)
+    return _bands_of_change(levels, np.abs(np.diff(logs, axis=0)).mean(axis=1), 0.012)
 
 
 class DivisionEnvelope:
-    """The largest λ over all substrates, as a function of mass."""
+    """The total rate as a function of mass, by which bins are graded. It is no bound.
 
-    def __init__(self, division: Surface) -> None:
-        self._by_mass = division.by_mass
-        factors = division.by_substrate(division.levels())
-        self._factors = factors.max(axis=0, keepdims=True) if division.rank == 1 else factors
+    It has a row for each of several substrates if a switch moves with them, and else just one
+    for the largest rate over all substrates.
+    """
+
+    def __init__(self, ending: Ending) -> None:
+        self._products = []
+        for law in ending.products:
+            factors = law.by_substrate(law.levels())
+            peaks = factors.max(axis=0, keepdims=True) if law.rank == 1 else factors
+            self._products.append((law.by_mass, peaks))
+        self._patches = ending.patches
+        if self._patches:
+            levels = np.unique(np.concatenate([each.levels for each in self._patches]))
+            self._levels = levels[np.linspace(0, len(levels) - 1, 48).astype(int)]
 
     def extremes(self, low: Array, high: Array) -> tuple[Array, Array]:
-        masses = self._by_mass.samples(3, np.concatenate([low, high]))
-        values = np.maximum((self._by_mass(masses) @ self._factors.T).max(axis=1), 0)
-        return -range_maxima(masses, -values, low, high), range_maxima(masses, values, low, high)
+        ends = np.concatenate([low, high])
+        seen = [by_mass.samples(3, ends) for by_mass, _ in self._products]
+        if self._patches:
+            seen.append(np.minimum(np.concatenate([_MASSES, ends, np.nextafter(ends, 0)]), 1))
+        masses = np.unique(np.concatenate(seen))
+        parts = [(g(masses) @ f.T).max(axis=1, keepdims=True) for g, f in self._products]
+        parts += [each.grid(self._levels, masses).T for each in self._patches]
+        values = np.maximum(sum(parts), 0)
+        least, most = (range_maxima(masses, sign * values, low, high).T for sign in (-1, 1))
+        return -least, most

@@ -67,16 +67,18 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
         width /= 2 ** (min(np.ceil(4 * np.log2(excess) / _TERMS), 8) / 4)
     else:
         return None
+    widest = _widest_row(laws, envelope, distance, speed, width)
     for halvings in range(5):
         # Proposals in a cell's stay in a row: needed ones, and all of them.
         least, most = (each * 2 * width / speed for each in envelope.extremes(rows.low, rows.high))
-        survival = np.exp(-np.cumsum(least * (rows.low > typical / 2)) / 2)
-        if halvings == 4 or survival @ (most - least) < 8:
+        survival = np.exp(-np.cumsum(least * (rows.low > typical / 2), axis=1) / 2)
+        waste = (survival * (most - least)).sum(axis=1).max()
+        if halvings == 4 or (waste < 8 and width <= widest):
             break
         width /= 2
         rows = _fit_rows(distance, width, typical)
 
-    bad = np.flatnonzero((rows.excess > 1) | (most > 30 * least + 300))
+    bad = np.flatnonzero((rows.excess > 1) | (most > 30 * least + 300).any(axis=0))
     home = np.searchsorted(rows.high, typical / 2)
     first = bad[bad < home].max(initial=-1) + 1
     stop = bad[bad >= home].min(initial=len(rows.low))
@@ -98,6 +100,33 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
         lightest=float(lightest),
         heaviest=float(heaviest),
     )
+
+
+def _widest_row(
+    laws: StructuredLaws,
+    envelope: DivisionEnvelope,
+    distance: Piecewise,
+    speed: float,
+    width: float,
+) -> float:
+    """With which the lattice, which ends a few rows short of m_max, is seldom outgrown.
+
+    One cell that outgrows it sends its whole strain to the remap for good.
+    """
+    ending = laws.ending
+    # A rate of mass alone stops cells ever sooner as growth slows, which it soon does.
+    if not laws.can_outgrow or (not ending.patches and laws.division.ignores_substrate):
+        return width
+    start, end = distance([max(laws.typical_mass / 2, distance.edges[0]), distance.edges[-1]])[:, 0]
+    positions = np.linspace(start, end, 513)
+    masses = distance.solve(positions)
+    rates = np.mean(envelope.extremes(masses[:-1], masses[1:]), axis=0)
+    hazard = np.cumsum(rates, axis=1).min(axis=0) * (positions[1] - start) / speed
+    # Up to a chance of 1e-9, or of three times that of reaching m_max, which ends a run anyway.
+    reach = positions[np.searchsorted(hazard, min(21, hazard[-1] - 1.1)) + 1]
+    widest = float(end - reach) / 2.5
+    # That is the richest medium's hazard, where a moving switch may lie too high to go by.
+    return width / 4 if ending.patches and hazard[-1] < 21 else widest
 
 
 def _of_a_sum(polynomials: Array) -> Array:

@@ -11,11 +11,12 @@ from .._checks import Array
 from ..culture import Strain
 from ..errors import KineticsError
 from ..kinetics import GrowthRate, SpecificGrowthRate
+from .bounds import Ending
 from .exits import NO_EXITS, Exits, Route
 from .kernel import tabulate_share
 from .piecewise import Piecewise, stacked
 from .sampling import Sampler, declared
-from .surface import Domain, Surface, tabulate_surface
+from .surface import MOST_TERMS, Domain, Surface, tabulate_surface
 from .tabulate import from_zero, initial_edges, scan_points, tabulate
 
 _EXAMPLES = {"division": "StepDivision(5.0, 5e-4)", "kernel": "BetaKernel(7.0)", "m_max": "1e-3"}
@@ -30,7 +31,6 @@ class StructuredLaws:
     share: Piecewise | None
     death: Surface | None
     withdrawal: Piecewise | None
-    ending: Surface  # division, death and switching together
     m_max: float
     typical_mass: float
     rate: float  # the fastest relative growth near the typical mass, or 0
@@ -38,12 +38,21 @@ class StructuredLaws:
     switching: tuple[Surface, ...] = ()  # the rates that the routes name
     routes: tuple[Route, ...] = ()
 
+    @property
+    def ending(self) -> Ending:
+        return Ending((self.division, *([self.death] if self.death else []), *self.switching))
+
     @cached_property
     def leaving(self) -> Surface | None:
         """Death and then switching, with each one's factors kept apart."""
         laws = [*([self.death] if self.death else []), *self.switching]
         if not laws:
             return None
+        if (terms := sum(each.rank for each in laws)) > MOST_TERMS:
+            raise KineticsError(
+                f"a strain's death and switching need {terms} products f(s) g(x) together, and "
+                f"the limit is {MOST_TERMS}; make their sharpest changes wider, or use the IBM"
+            )
         by_substrate = stacked([each.by_substrate for each in laws])
         return Surface(by_substrate, stacked([each.by_mass for each in laws]))
 
@@ -105,14 +114,12 @@ def tabulate_strain(
         )
     rate = relative_growth(Sampler(strain.growth, strain.growth, "s", "x"), s_max, mean_mass, m_max)
     rho = tabulate_law(strain.growth, s_max, m_max, rate * mean_mass)
-    ending = dividing = tabulate_law(division, s_max, m_max, rate)
+    dividing = tabulate_law(division, s_max, m_max, rate)
     death = withdrawal = None
     if strain.death is not None:
         death = tabulate_law(_as_law(strain.death), s_max, m_max, rate)
     # A rare switch matters to its target, so it is its own measure.
     switching = tuple(tabulate_law(_as_law(each), s_max, m_max, 0.0) for each in exits.rates)
-    if losses := [_as_law(each) for each in (strain.death, *exits.rates) if each is not None]:
-        ending = tabulate_law(_Sum(division, *losses), s_max, m_max, rate)
     if strain.withdrawal is not None:
         factor = _as_law(strain.withdrawal)
         edges = initial_edges(1.0, _mass_breakpoints(factor) / m_max)
@@ -128,17 +135,17 @@ def tabulate_strain(
             1.0,
         )
     every = (strain.growth, division, strain.death, strain.withdrawal, *exits.rates)
+    edges = np.concatenate([_mass_breakpoints(law) for law in every]) / m_max
     return StructuredLaws(
         growth=Surface(rho.by_substrate, rho.by_mass.scaled(1 / m_max)),
         division=dividing,
         share=tabulate_share(kernel),
         death=death,
         withdrawal=withdrawal,
-        ending=ending,
         m_max=m_max,
         typical_mass=mean_mass / m_max,
         rate=rate,
-        declared_masses=np.concatenate([_mass_breakpoints(law) for law in every]) / m_max,
+        declared_masses=edges,
         switching=switching,
         routes=exits.routes,
     )
@@ -146,17 +153,6 @@ def tabulate_strain(
 
 def _as_law(loss: float | Callable[..., Any]) -> Callable[..., Any]:
     return loss if callable(loss) else lambda *point: np.full(np.shape(point[0]), loss)
-
-
-class _Sum:
-    def __init__(self, *laws: Callable[..., Any]) -> None:
-        self._samplers = [Sampler(law, law, "s", "x") for law in laws]
-        self.__name__ = " plus ".join(each.label for each in self._samplers)
-        self.breakpoints = np.concatenate([_mass_breakpoints(law) for law in laws])
-        self.substrate_breakpoints = np.concatenate([_substrate_breakpoints(law) for law in laws])
-
-    def __call__(self, s: Array, x: Array) -> Array:
-        return np.asarray(sum(sample(s, x) for sample in self._samplers))
 
 
 def tabulate_law(law: Callable[..., Any], s_max: float, m_max: float, scale: float) -> Surface:

@@ -107,7 +107,8 @@ def _grade_for_division(
     while True:
         width = np.diff(edges)
         least, most = envelope.extremes(edges[:-1], np.minimum(edges[1:] + width / 2, 1))
-        steep = most > 3 * least + rate * np.maximum(edges[1:], laws.typical_mass) / width / 2
+        spare = rate * np.maximum(edges[1:], laws.typical_mass) / width / 2
+        steep = (most > 3 * least + spare).any(axis=0)
         steep &= width > 1e-13 * edges[1:] + 1e-18
         if not steep.any():
             return edges, np.searchsorted(low, edges[:-1], side="right") - 1

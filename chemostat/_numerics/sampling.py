@@ -1,5 +1,6 @@
 """Calling a user's law on many points, whether or not it takes arrays."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -33,7 +34,7 @@ class Sampler:
             values = None if self._takes_arrays is False else self._all_at_once(columns)
             self._takes_arrays = values is not None
             if values is None:
-                values = np.array([self._one(*point) for point in zip(*columns, strict=True)])
+                values = self._one_by_one(columns)
         return self._checked(values, columns).reshape(broadcast[0].shape)
 
     def _all_at_once(self, columns: list[Array]) -> Array | None:
@@ -52,6 +53,13 @@ class Sampler:
             if not np.allclose(single, values[ranked], rtol=1e-9, atol=0, equal_nan=True):
                 return None
         return values
+
+    def _one_by_one(self, columns: list[Array]) -> Array:
+        with contextlib.suppress(Exception):  # a real fault shows again, with its place
+            values = np.array([*map(self._method, *columns)])
+            if values.shape == columns[0].shape and values.dtype.kind in "biuf":
+                return values.astype(float)
+        return np.array([self._one(*point) for point in zip(*columns, strict=True)])
 
     def _one(self, *point: float) -> float:
         try:

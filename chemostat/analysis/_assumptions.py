@@ -138,7 +138,11 @@ def _growth(strain: Strain, s_max: float, m_max: float) -> Iterator[Finding]:
 
 def _division(division: DivisionRate, s_max: float, m_max: float) -> Iterator[Finding]:
     rate = tabulate_law(division, s_max, m_max, 0.0)
-    bounded = not (_blows_up(rate.by_mass) or _blows_up(rate.by_substrate))
+    if (patches := rate.patches) is None:
+        tables = [rate.by_mass, rate.by_substrate]
+    else:
+        tables = patches.slices(s_max * np.array([1e-6, 0.01, 0.1, 0.99]))
+    bounded = not any(_blows_up(table) for table in tables)
     yield "division_is_bounded", bounded, "The models use local bounds, so they still run."
 
 

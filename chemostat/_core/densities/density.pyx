@@ -58,10 +58,13 @@ cdef class Density(Population):
     ) noexcept nogil:
         """Their derivatives, or False for none. A metabolism's table of growth is a constant."""
         cdef const double* rises = along.rates + self.strain * at.width
+        cdef int law
         if self.driven or along.substrate:
             self.factors_at(at, BY_TIME if self.driven else BY_SUBSTRATE, out)
         else:
-            memset(out, 0, sizeof(Factors))
+            for law in range(<int>LAWS):
+                memset(out.of[law], 0, self.block.tables[law].rank * sizeof(double))
+            out.speed = out.dying = 0
             out.withdrawal = at.flows[1].withdrawal if along.time else 0
             if not (out.withdrawal or rises[SPEED] or rises[DYING]):
                 return False

@@ -24,10 +24,10 @@ cdef struct Remap:
     const double* withdrawal_bounds
     double* series          # [bin, integral, power], then the same as [power, integral]
     Expansion* expansions
-    double taylor[MOST_RANK][4]  # each factor of the substrate, as a cubic in σ
     int64_t window
     bint resting            # no cell grew in the last window, so this one need not end
     double typical_mass
+    double taylor[MOST_RANK][4]  # each factor of the substrate, as a cubic in σ
 
 
 cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil

@@ -356,7 +356,7 @@ cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
     else:
         fit_cubics(remap, vessel, consumer)
     if remap.resting:
-        memset(remap.taylor, 0, sizeof(remap.taylor))
+        memset(remap.taylor, 0, rank * sizeof(remap.taylor[0]))
     for index in range(consumer.barriers):
         consumer.room[index] = INFINITY
     narrow(&remap.bins)

@@ -7,7 +7,7 @@ from checks import curve_error
 from scipy import stats
 
 import chemostat as ch
-from chemostat._numerics.laws import tabulate_strain
+from chemostat._numerics.laws import division_of, tabulate_strain
 
 
 def division(function, **attributes):
@@ -56,7 +56,7 @@ def test_tables_meet_the_laws_at_random_points(name):
     s, x = 10 * rng.random(20), rng.random(200)
     for table, law, unit in [
         (laws.growth, strain.growth, strain.m_max),
-        (laws.division, strain.division, 1),
+        (laws.division, division_of(strain), 1),
     ]:
         truth = np.vectorize(law, otypes=[float])(s[:, None], x * strain.m_max)
         assert table.grid(s, x) * unit == pytest.approx(truth, rel=1e-8, abs=1e-8)

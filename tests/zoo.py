@@ -139,6 +139,7 @@ CHANGES = {
     "unbounded division": {"growth": SLOW, "division": Hazard()},
     "constant division": {"division": ch.ConstantDivision(0.4), "kernel": Uniform()},
     "moving switch": {"division": MovingSwitch()},
+    "division mass": {"division": ch.SizerDivision(stats.norm(1.3, 0.12))},
     "halving": {"kernel": ch.HalvingKernel()},
     "uniform kernel": {"kernel": Uniform()},
     "two peaks": {"kernel": TwoPeaks()},

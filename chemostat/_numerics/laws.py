@@ -10,7 +10,9 @@ import numpy as np
 from .._checks import Array
 from ..culture import Strain
 from ..errors import KineticsError
-from ..kinetics import GrowthRate, SpecificGrowthRate
+from ..kinetics import DivisionRate, GrowthRate, SizerDivision, SpecificGrowthRate
+from ..kinetics._growth import metabolism_of
+from ..kinetics._sizer import Hazard
 from .bounds import Ending
 from .exits import NO_EXITS, Exits, Route
 from .kernel import tabulate_share
@@ -104,7 +106,7 @@ class UnstructuredLaws:
 def tabulate_strain(
     strain: Strain, mean_mass: float, s_max: float, exits: Exits = NO_EXITS
 ) -> StructuredLaws:
-    division, kernel, m_max = strain.division, strain.kernel, strain.m_max
+    division, kernel, m_max = division_of(strain), strain.kernel, strain.m_max
     if division is None or kernel is None or m_max is None:
         missing = [name for name in _EXAMPLES if getattr(strain, name) is None]
         raise ValueError(
@@ -149,6 +151,36 @@ def tabulate_strain(
         switching=switching,
         routes=exits.routes,
     )
+
+
+def division_of(strain: Strain) -> DivisionRate | None:
+    """As a law of s and x."""
+    if isinstance(strain.division, SizerDivision):
+        return _Sizer(strain.division, strain.growth)
+    return strain.division
+
+
+class _Sizer(DivisionRate):
+    def __init__(self, law: SizerDivision, growth: GrowthRate) -> None:
+        self.__name__ = type(law).__name__
+        if type(law).__call__ is not SizerDivision.__call__:
+            raise KineticsError(
+                f"{self.__name__} overrides __call__, which the models would ignore in a "
+                "SizerDivision; subclass DivisionRate instead"
+            )
+        self._hazard, self._growth = Hazard(law.masses), Sampler(growth, growth, "s", "x")
+        self._metabolism = metabolism_of(growth)
+        self.breakpoints = np.append(_mass_breakpoints(growth), self._hazard.landmarks)
+        self.substrate_breakpoints = _substrate_breakpoints(growth)
+
+    def __call__(self, s: Any, x: Any) -> Any:
+        if self._metabolism:
+            raise ValueError(
+                f"{self.__name__} cannot follow the Metabolism {type(self._metabolism).__name__}, "
+                "since a division rate depends on s and x alone; use another law of division, "
+                "such as PowerDivision"
+            )
+        return self._growth(s, x) * self._hazard(x)
 
 
 def _as_law(loss: float | Callable[..., Any]) -> Callable[..., Any]:
@@ -247,11 +279,11 @@ def _mass_breakpoints(law: object) -> Array:
 
 def natural_mass(strain: Strain, s: float) -> float:
     """About the mass at which cells divide, for when there is no inoculum to go by."""
-    if strain.division is None or strain.m_max is None:
+    if (law_of_division := division_of(strain)) is None or strain.m_max is None:
         return (strain.m_max or 2.0) / 2
     x = strain.m_max * 2.0 ** np.arange(-40, -0.7, 0.125)
     growth, division = (
-        Sampler(law, law, "s", "x")(s, x) for law in (strain.growth, strain.division)
+        Sampler(law, law, "s", "x")(s, x) for law in (strain.growth, law_of_division)
     )
     slower = np.flatnonzero(division * x < 0.5 * growth)
     return float(x[slower[-1]] if slower.size else x[-1])

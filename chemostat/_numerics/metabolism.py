@@ -16,6 +16,7 @@ from ..culture._solutes import arguments_of, unknown_name
 from ..errors import KineticsError, SpeedWarning
 from ..kinetics import ConstantSpecificGrowth, Metabolism
 from .graph import Graph
+from .laws import division_of
 from .sampling import Sampler
 from .tracing import UntraceableError, trace, users_stacklevel
 
@@ -172,6 +173,7 @@ def growing_at(strain: Strain, rate: float) -> Strain:
         store(growth, specific=specific)
     twin = copy.copy(strain)
     store(twin, growth=growth, biomass_yield=math.inf)
+    store(twin, division=division_of(strain))  # which must not follow the constant μ
     return twin
 
 

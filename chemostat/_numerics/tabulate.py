@@ -87,8 +87,9 @@ def tabulate(
 def unresolved(place: str) -> KineticsError:
     return KineticsError(
         f"cannot tabulate {place} to a relative error of {_NOISE * TOLERANCE:g}: it is noisy or "
-        "too irregular there. Compute it in double precision and without randomness, smooth "
-        "it, or list its narrow features in a `breakpoints` attribute"
+        "too irregular there. Compute it in double precision and without randomness or "
+        "cancellation (for 1 - cdf, write sf), smooth it, or list its narrow features in a "
+        "`breakpoints` attribute"
     )
 
 

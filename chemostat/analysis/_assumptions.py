@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import instance, positive
 from .._numerics.kernel import is_halving, tabulate_share
-from .._numerics.laws import relative_growth, tabulate_law, working_range
+from .._numerics.laws import division_of, relative_growth, tabulate_law, working_range
 from .._numerics.piecewise import Piecewise
 from .._numerics.sampling import Sampler
 from .._numerics.tabulate import scan_points
@@ -81,8 +81,8 @@ def check_kinetics(strain: Strain, s_max: float | None = None) -> KineticsReport
     s_max = working_range(strain.growth, m_max) if s_max is None else positive("s_max", s_max)
     findings: list[Finding] = []
     checks = {"growth_is_bounded": _growth(strain, s_max, m_max)}
-    if strain.division is not None:
-        checks["division_is_bounded"] = _division(strain.division, s_max, m_max)
+    if (division := division_of(strain)) is not None:
+        checks["division_is_bounded"] = _division(division, s_max, m_max)
     if strain.kernel is not None:
         checks["kernel_is_a_density"] = _kernel(strain.kernel)
     for first, check in checks.items():

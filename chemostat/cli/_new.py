@@ -44,7 +44,7 @@ m_max = {m_max}
 # Monod, Haldane, Moser, Tessier or ConstantSpecificGrowth: alone, or as `specific` within
 # Gompertz, Logistic or LinearGrowth. Alone, it is all that the ODE, the BDP and the SDE need.
 growth = {growth}
-# LogDivision, StepDivision, PowerDivision or ConstantDivision
+# LogDivision, StepDivision, PowerDivision, ConstantDivision or SizerDivision
 division = {division}
 # BetaKernel or HalvingKernel
 kernel = {kernel}

@@ -17,6 +17,7 @@ from ._growth import (
 )
 from ._kernels import BetaKernel, DivisionKernel, HalvingKernel
 from ._metabolism import Contois, Diauxie, DoubleMonod, Levenspiel, Liebig, ProductInhibition
+from ._sizer import SizerDivision
 
 __all__ = [
     "BetaKernel",
@@ -42,6 +43,7 @@ __all__ = [
     "Moser",
     "PowerDivision",
     "ProductInhibition",
+    "SizerDivision",
     "SpecificGrowthRate",
     "StepDivision",
     "Tessier",

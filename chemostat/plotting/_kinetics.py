@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import instance, non_negative_vector
 from .._numerics.kernel import tabulate_share
-from .._numerics.laws import working_range
+from .._numerics.laws import division_of, working_range
 from .._numerics.sampling import Sampler
 from ..analysis._frozen import refuse_metabolism
 from ..culture import Strain, Units
@@ -47,7 +47,8 @@ def plot_kinetics(
     """
     instance("strain", strain, Strain, "culture.strains[0]")
     refuse_metabolism(strain, "plot_kinetics", "put a law such as Monod in its place")
-    if strain.division is None or strain.kernel is None or strain.m_max is None:
+    dividing = division_of(strain)
+    if dividing is None or strain.kernel is None or strain.m_max is None:
         raise ValueError(f"strain {strain.name!r} needs division, kernel and m_max to be drawn")
     units = Units() if units is None else units
     instance("units", units, Units, "culture.units")
@@ -57,7 +58,7 @@ def plot_kinetics(
     levels = non_negative_vector("substrate", np.atleast_1d(substrate))
     x = strain.m_max * _SHARES
     rho, rate = (
-        Sampler(law, law, "s", "x")(levels[:, None], x) for law in (strain.growth, strain.division)
+        Sampler(law, law, "s", "x")(levels[:, None], x) for law in (strain.growth, dividing)
     )
     share = tabulate_share(strain.kernel)
 

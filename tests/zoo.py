@@ -98,6 +98,13 @@ class Lopsided(ch.DivisionKernel):
         return 40 * alpha if 0.15 < alpha < 0.41 else 0
 
 
+class Widening(ch.DivisionKernel):
+    """Heavier mothers divide less evenly."""
+
+    def pdf(self, alpha, x):
+        return (alpha * (1 - alpha)) ** (12 / (0.5 + x**2))
+
+
 def death(s, x):
     return 0.1 * x / (1 + s)
 
@@ -140,6 +147,7 @@ CHANGES = {
     "constant division": {"division": ch.ConstantDivision(0.4), "kernel": Uniform()},
     "moving switch": {"division": MovingSwitch()},
     "division mass": {"division": ch.SizerDivision(stats.norm(1.3, 0.12))},
+    "kernel by mass": {"kernel": Widening()},
     "halving": {"kernel": ch.HalvingKernel()},
     "uniform kernel": {"kernel": Uniform()},
     "two peaks": {"kernel": TwoPeaks()},

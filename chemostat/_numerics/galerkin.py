@@ -13,6 +13,7 @@ from numpy.polynomial import legendre
 
 from .._checks import Array
 from .exits import chance_at_division
+from .kernel import ShareByMass
 from .laws import StructuredLaws
 from .piecewise import Piecewise, constant, gauss
 
@@ -22,7 +23,7 @@ _NORMS = 2 * np.arange(MODES) + 1.0
 _DERIVATIVE = legendre.legder(np.eye(MODES))
 
 Daughters = Callable[
-    [Array, Array, Array, Piecewise | None], Array
+    [Array, Array, Array, Piecewise | ShareByMass | None], Array
 ]  # _core/densities/daughters.pyx
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from .._checks import Array
 from ..culture import Strain
 from ..errors import KineticsError
-from ..kinetics import DivisionRate, GrowthRate, SizerDivision, SpecificGrowthRate
+from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SizerDivision, SpecificGrowthRate
 from ..kinetics._growth import metabolism_of
 from ..kinetics._sizer import Hazard
-from .bounds import Ending
+from .bounds import DivisionEnvelope, Ending
 from .exits import NO_EXITS, Exits, Route
-from .kernel import tabulate_share
+from .kernel import AtMass, ShareByMass, depends_on_mass, tabulate_share, tabulate_share_by_mass
 from .piecewise import Piecewise, stacked
 from .sampling import Sampler, declared
 from .surface import MOST_TERMS, Domain, Surface, tabulate_surface
@@ -30,7 +30,7 @@ class StructuredLaws:
 
     growth: Surface
     division: Surface
-    share: Piecewise | None
+    share: Piecewise | ShareByMass | None
     death: Surface | None
     withdrawal: Piecewise | None
     m_max: float
@@ -138,10 +138,16 @@ def tabulate_strain(
         )
     every = (strain.growth, division, strain.death, strain.withdrawal, *exits.rates)
     edges = np.concatenate([_mass_breakpoints(law) for law in every]) / m_max
+    share: Piecewise | ShareByMass | None
+    if depends_on_mass(kernel):
+        share = tabulate_share_by_mass(kernel, _lightest_mother(dividing, rate), m_max)
+        edges = np.concatenate([edges, share.breaks, declared(kernel, "mass_breakpoints") / m_max])
+    else:
+        share = tabulate_share(kernel)
     return StructuredLaws(
         growth=Surface(rho.by_substrate, rho.by_mass.scaled(1 / m_max)),
         division=dividing,
-        share=tabulate_share(kernel),
+        share=share,
         death=death,
         withdrawal=withdrawal,
         m_max=m_max,
@@ -151,6 +157,14 @@ def tabulate_strain(
         switching=switching,
         routes=exits.routes,
     )
+
+
+def _lightest_mother(division: Surface, rate: float) -> float:
+    """Below it λ is 0, as far as its table can tell, so a kernel need have no meaning there."""
+    edges = 2.0 ** np.linspace(-40, 0, 40 * 128 + 1)
+    rates = DivisionEnvelope(Ending((division,))).extremes(edges[:-1], edges[1:])[1].max(axis=0)
+    dividing = np.flatnonzero(rates > 1e-9 * rate)
+    return float(edges[dividing[0] if dividing.size else -2])
 
 
 def division_of(strain: Strain) -> DivisionRate | None:
@@ -287,6 +301,24 @@ def natural_mass(strain: Strain, s: float) -> float:
     )
     slower = np.flatnonzero(division * x < 0.5 * growth)
     return float(x[slower[-1]] if slower.size else x[-1])
+
+
+def kernels_by_mass(strain: Strain, levels: Array) -> list[tuple[float, DivisionKernel]]:
+    """One that depends on mass, for a light, a typical and a heavy mother at these substrates."""
+    assert strain.kernel is not None
+    x = (strain.m_max or 1.0) * 2.0 ** np.arange(-20, 0, 1 / 64)
+    masses = (strain.m_max or 1.0) * np.array([0.25, 0.5, 0.75])
+    if (law := division_of(strain)) is not None:
+        growth, division = (
+            Sampler(each, each, "s", "x")(levels[:, None], x) for each in (strain.growth, law)
+        )
+        # The hazard in each e-fold of mass, and then from half of where it becomes large.
+        hazard = np.minimum(division * x, 1e3 * growth) / (growth + 1e-300)
+        start = x[np.argmax(hazard > 0.5, axis=1), None] / 2
+        chance = -np.expm1(-np.cumsum(hazard * (x > start), axis=1) * np.log(2) / 64).sum(axis=0)
+        if chance[-1] > 0:
+            masses = x[np.searchsorted(chance, chance[-1] * np.array([0.05, 0.5, 0.95]))]
+    return [(float(mass), AtMass(strain.kernel, mass)) for mass in np.unique(masses)]
 
 
 def working_range(growth: GrowthRate, m_max: float) -> float:

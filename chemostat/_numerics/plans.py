@@ -10,7 +10,7 @@ from .._checks import Array
 from .bounds import DivisionBounds, rate_bounds
 from .exits import AT_DIVISION, Route, chance_at_division
 from .galerkin import DensityPlan
-from .kernel import tabulate_quantile
+from .kernel import ShareEnvelope, tabulate_quantile
 from .lattice import Lattice, build_lattice
 from .laws import StructuredLaws, UnstructuredLaws
 from .medium import Medium
@@ -141,7 +141,7 @@ class PopulationPlan(ConsumerPlan):
     death: Surface | None
     switching: tuple[Surface, ...]
     withdrawal: Piecewise | None
-    quantile: Piecewise
+    quantile: Piecewise | ShareEnvelope
     lattice: Lattice | None
     remap: Remap
     typical_mass: float

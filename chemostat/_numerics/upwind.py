@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._checks import Array
+from .kernel import ShareByMass
 from .laws import StructuredLaws
 from .piecewise import Piecewise, constant
 from .surface import Surface
@@ -32,10 +33,13 @@ class UpwindSystem:
         self.kernels = np.zeros((len(laws), cells, cells))
         for kernel, each in zip(self.kernels, laws, strict=True):
             assert each.share is not None
-            for mother in range(1, cells + 1):
+            shares = (
+                each.share.at(x) if isinstance(each.share, ShareByMass) else [each.share] * cells
+            )
+            for mother, share in enumerate(shares, 1):
                 alpha = np.arange(1, mother + 1) / mother
-                smaller = np.maximum(np.minimum(alpha, 1 - alpha), each.share.edges[0])
-                kernel[mother - 1, :mother] = np.maximum(each.share(smaller)[:, 0], 0) / mother
+                smaller = np.maximum(np.minimum(alpha, 1 - alpha), share.edges[0])
+                kernel[mother - 1, :mother] = np.maximum(share(smaller)[:, 0], 0) / mother
 
 
 def _stacked(tables: Sequence[Piecewise], x: Array) -> Array:

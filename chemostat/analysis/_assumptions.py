@@ -5,8 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from .._checks import instance, positive
-from .._numerics.kernel import is_halving, tabulate_share
-from .._numerics.laws import division_of, relative_growth, tabulate_law, working_range
+from .._numerics.kernel import depends_on_mass, is_halving, tabulate_share
+from .._numerics.laws import (
+    division_of,
+    kernels_by_mass,
+    relative_growth,
+    tabulate_law,
+    working_range,
+)
 from .._numerics.piecewise import Piecewise
 from .._numerics.sampling import Sampler
 from .._numerics.tabulate import scan_points
@@ -24,6 +30,7 @@ _ASSUMPTIONS = {
     "growth_stops_at_m_max": "ρ(s, m_max) = 0",
     "yield_is_constant": "uptake is in proportion to growth",
     "division_is_bounded": "λ is finite, bounded and not negative",
+    "kernel_ignores_mass": "q is the same for every mother",
     "kernel_is_a_density": "q has integral 1",
     "kernel_is_symmetric": "q(α) = q(1 − α)",
     "kernel_is_smooth": "q is smooth",
@@ -83,7 +90,9 @@ def check_kinetics(strain: Strain, s_max: float | None = None) -> KineticsReport
     checks = {"growth_is_bounded": _growth(strain, s_max, m_max)}
     if (division := division_of(strain)) is not None:
         checks["division_is_bounded"] = _division(division, s_max, m_max)
-    if strain.kernel is not None:
+    if strain.kernel is not None and depends_on_mass(strain.kernel):
+        checks["kernel_is_a_density"] = _kernel_by_mass(strain, s_max)
+    elif strain.kernel is not None:
         checks["kernel_is_a_density"] = _kernel(strain.kernel)
     for first, check in checks.items():
         try:
@@ -144,6 +153,13 @@ def _division(division: DivisionRate, s_max: float, m_max: float) -> Iterator[Fi
         tables = patches.slices(s_max * np.array([1e-6, 0.01, 0.1, 0.99]))
     bounded = not any(_blows_up(table) for table in tables)
     yield "division_is_bounded", bounded, "The models use local bounds, so they still run."
+
+
+def _kernel_by_mass(strain: Strain, s_max: float) -> Iterator[Finding]:
+    yield "kernel_ignores_mass", False, "The models follow it. The rest is for three usual mothers."
+    kernels = kernels_by_mass(strain, s_max * np.array([1, 0.1, 0.02]))
+    for findings in zip(*(_kernel(kernel) for _, kernel in kernels), strict=True):
+        yield min(findings, key=lambda finding: finding[1])
 
 
 def _kernel(kernel: DivisionKernel) -> Iterator[Finding]:

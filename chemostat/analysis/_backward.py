@@ -17,6 +17,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs  # lu_solve's checks cost more th
 
 from .._checks import Array
 from .._numerics.galerkin import MODES
+from .._numerics.kernel import ShareByMass
 from .._numerics.piecewise import Piecewise, gauss
 from ..errors import SimulationError
 from ._spectrum import OnMesh, Unstructured
@@ -59,13 +60,17 @@ class StructuredBranching:
         t, weights = legendre.leggauss(MODES + 1)
         self._dividing = np.flatnonzero(mesh.operators.division.any(axis=(0, 2, 3)))
         mothers = (edges[:-1, None] + np.diff(edges)[:, None] * (1 + t) / 2)[self._dividing]
-        alpha, chances = _gauss_rule(mesh.laws.share, shares)
+        alpha, chances = _gauss_rules(mesh.laws.share, mothers, shares)
         self._smaller, self._larger = (
             evaluation(edges, (mothers[..., None] * share).ravel()) for share in (alpha, 1 - alpha)
         )
         project = legendre.legvander(t, MODES - 1).T * weights * (np.arange(MODES) + 0.5)[:, None]
         place = sparse.eye_array(elements, format="csc")[:, self._dividing]
-        self._average = sparse.kron(place, np.kron(project, chances), format="csr")
+        points = np.arange(chances.size)
+        over_shares = sparse.csr_array(
+            (chances.ravel(), (points // chances.shape[-1], points)), (mothers.size, chances.size)
+        )
+        self._average = sparse.kron(place, project, format="csr") @ over_shares
 
     def _parts(self, s: float, dilution: float) -> tuple[Array, Array]:
         operators = self._mesh.operators
@@ -98,6 +103,20 @@ def evaluation(edges: Array, x: Array) -> sparse.csr_array:
     columns = (element[:, None] * MODES + np.arange(MODES)).ravel()
     starts = MODES * np.arange(len(x) + 1)
     return sparse.csr_array((values.ravel(), columns, starts), (len(x), MODES * (len(edges) - 1)))
+
+
+def _gauss_rules(
+    share: Piecewise | ShareByMass | None, mothers: Array, count: int
+) -> tuple[Array, Array]:
+    """The nodes and weights for each mother, along a new last axis."""
+    if not isinstance(share, ShareByMass):
+        alpha, chances = (np.tile(each, (*mothers.shape, 1)) for each in _gauss_rule(share, count))
+        return alpha, chances
+    alpha, chances = np.full((*mothers.shape, count), 0.5), np.zeros((*mothers.shape, count))
+    for place, own in zip(np.ndindex(mothers.shape), share.at(mothers.ravel()), strict=True):
+        nodes, weights = _gauss_rule(own, count)
+        alpha[place][: len(nodes)], chances[place][: len(nodes)] = nodes, weights
+    return alpha, chances
 
 
 def _gauss_rule(share: Piecewise | None, count: int) -> tuple[Array, Array]:

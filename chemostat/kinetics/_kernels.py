@@ -17,6 +17,9 @@ class DivisionKernel(ABC):
     α x and (1 − α) x, so the models use (q(α) + q(1 − α)) / 2, normalised: ``pdf`` need be
     neither symmetric nor of integral 1. Optional ``breakpoints`` (values of α) declare
     features too narrow to find by sampling.
+
+    If it is written as ``pdf(alpha, x)``, the kernel depends on the mother's mass x, and is
+    normalised at each mass. ``mass_breakpoints`` then declare narrow features in x.
     """
 
     @abstractmethod

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import instance, non_negative_vector
-from .._numerics.kernel import tabulate_share
-from .._numerics.laws import division_of, working_range
+from .._numerics.kernel import depends_on_mass, tabulate_share
+from .._numerics.laws import division_of, kernels_by_mass, working_range
 from .._numerics.sampling import Sampler
 from ..analysis._frozen import refuse_metabolism
 from ..culture import Strain, Units
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SHARES = (np.arange(600) + 0.5) / 600
+_DASHES = (":", "-", "--")
 
 
 def plot_kinetics(
@@ -31,6 +32,8 @@ def plot_kinetics(
     figure: "Figure | None" = None,
 ) -> "Figure":
     """Draw growth and division against mass, and the kernel as the models use it.
+
+    A kernel that depends on mass is drawn for a light, a typical and a heavy mother.
 
     Parameters
     ----------
@@ -60,7 +63,6 @@ def plot_kinetics(
     rho, rate = (
         Sampler(law, law, "s", "x")(levels[:, None], x) for law in (strain.growth, dividing)
     )
-    share = tabulate_share(strain.kernel)
 
     figure = new_figure(figure, 11, 3.6)
     growth, division, kernel = figure.subplots(1, 3)
@@ -69,11 +71,20 @@ def plot_kinetics(
         label = literal(f"s = {s:.3g} {units.concentration or ''}".strip())
         growth.plot(x, rho[number], label=label, **style)
         division.plot(x, rate[number], **style)
-    if share is None:
+    smaller = np.minimum(_SHARES, 1 - _SHARES)
+    if depends_on_mass(strain.kernel):
+        for (mother, own), dashes in zip(kernels_by_mass(strain, levels), _DASHES, strict=False):
+            share = tabulate_share(own)
+            assert share is not None
+            label = literal(f"x = {mother:.3g} {units.mass or ''}".strip())
+            kernel.plot(_SHARES, share(smaller)[:, 0] / 2, dashes, color="black", label=label)
+        kernel.set_ylim(top=1.35 * kernel.get_ylim()[1])  # room for the legend
+        kernel.legend(frameon=False, loc="upper left")
+    elif (share := tabulate_share(strain.kernel)) is None:
         kernel.vlines(0.5, 0, 1, color="black", label="all at one half")
         kernel.legend(frameon=False)
     else:
-        kernel.plot(_SHARES, share(np.minimum(_SHARES, 1 - _SHARES))[:, 0] / 2, color="black")
+        kernel.plot(_SHARES, share(smaller)[:, 0] / 2, color="black")
     mass = titled("Mass", units, "mass")
     growth.set(xlabel=mass, ylabel=titled("Growth speed ρ", units, "speed"))
     division.set(xlabel=mass, ylabel=titled("Division rate λ", units, "rate"))

@@ -6,7 +6,7 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from .galerkin cimport MODES
-from ..tables cimport ORDER, Table, bind_table, value_on, walk
+from ..tables cimport ORDER, Table, bind_pieces, bind_table, value_on, walk
 
 cdef enum:
     POINTS = 6  # exact for a piece of the kernel's table times a mode
@@ -67,7 +67,8 @@ def daughter_matrix(
 ):
     """[from, to]: the modes of both daughters, less the mother's, for each mode that divides.
 
-    `masses` and `weights` are a sorted quadrature rule. `share` is None for halving.
+    `masses` and `weights` are a sorted quadrature rule. `share` is None for halving, and may
+    depend on the mother's mass.
     """
     cdef int elements = edges.shape[0] - 1, size = elements * MODES, parent = 0, mode, i
     cdef Py_ssize_t node
@@ -77,12 +78,17 @@ def daughter_matrix(
     result = -np.eye(size)
     cdef double[:, ::1] matrix = result
     cdef double[::1] born = np.empty(size), mother = np.empty(size)
+    cdef bint varies = hasattr(share, "at")
+    cdef list tables = share.at(np.asarray(masses)) if varies else []
     memset(&table, 0, sizeof(table))
-    if not halves:
+    if not (halves or varies):
         bind_table(&table, share)
     with nogil:
         for node in range(masses.shape[0]):
             mass = masses[node]
+            if varies:
+                with gil:
+                    bind_pieces(&table, tables[node])
             parent = walk(&edges[0], elements, parent, mass)
             memset(&born[0], 0, (parent + 1) * MODES * sizeof(double))
             if halves:

@@ -1,21 +1,56 @@
 # Draws from a division kernel.
 
-from libc.math cimport copysign
+from libc.math cimport copysign, fabs
 
-from ..tables cimport Table, bind_table, lookup
+from ..tables cimport (
+    Surface, Table, bind_patches, bind_table, doubles, last_below, lookup, patch_value,
+)
 from .random cimport bitgen_t, uniform
 
 cdef enum:
     SHARES = 32  # drawn at once
 
+cdef struct Envelope:  # `ShareEnvelope` of _numerics/kernel.py
+    Surface density
+    const double* masses
+    const double* edges
+    const double* heights
+    const double* below
+    int rows
+    int columns
+
 cdef struct Shares:
     Table quantile  # of the smaller daughter's share
     double drawn[SHARES]
     int left
+    Envelope envelope  # in its place if it has rows, for a kernel that depends on mass
 
 
 cdef inline int bind_shares(Shares* shares, quantile) except -1:
-    return bind_table(&shares.quantile, quantile)
+    cdef Envelope* envelope = &shares.envelope
+    if not hasattr(quantile, "heights"):
+        envelope.rows = 0
+        return bind_table(&shares.quantile, quantile)
+    envelope.masses, envelope.edges = doubles(quantile.masses), doubles(quantile.edges)
+    envelope.heights, envelope.below = doubles(quantile.heights), doubles(quantile.below)
+    envelope.rows, envelope.columns = quantile.heights.shape
+    return bind_patches(&envelope.density, quantile.density)
+
+
+cdef inline double draw_under(
+    const Envelope* envelope, double mass, bitgen_t* generator
+) noexcept nogil:
+    """By rejection."""
+    mass = max(mass, envelope.masses[0])
+    cdef Py_ssize_t step, row = last_below(envelope.masses, envelope.rows, mass) * envelope.columns
+    cdef double twice, level
+    while True:
+        step = last_below(envelope.below + row, envelope.columns, uniform(generator))
+        twice = envelope.edges[step + 1]
+        twice -= (twice - envelope.edges[step]) * uniform(generator)
+        level = (2 * uniform(generator) - 1) * envelope.heights[row + step]
+        if fabs(level) < patch_value(&envelope.density, mass, twice):
+            return copysign(0.5 * twice, level)
 
 
 cdef inline double draw_share(Shares* shares, double mass, bitgen_t* generator) noexcept nogil:
@@ -23,6 +58,8 @@ cdef inline double draw_share(Shares* shares, double mass, bitgen_t* generator) 
     cdef double chance
     cdef int i
     if shares.left == 0:
+        if shares.envelope.rows:
+            return draw_under(&shares.envelope, mass, generator)
         for i in range(SHARES):
             shares.drawn[i] = 2 * uniform(generator)
         for i in range(SHARES):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from .exits import NO_EXITS, Exits, Route
 from .kernel import AtMass, ShareByMass, depends_on_mass, tabulate_share, tabulate_share_by_mass
 from .piecewise import Piecewise, stacked
 from .sampling import Sampler, declared
-from .surface import MOST_TERMS, Domain, Surface, tabulate_surface
+from .shelf import Shelf
+from .surface import MOST_TERMS, SCAN, Domain, Surface, tabulate_surface
 from .tabulate import from_zero, initial_edges, scan_points, tabulate
 
 _EXAMPLES = {"division": "StepDivision(5.0, 5e-4)", "kernel": "BetaKernel(7.0)", "m_max": "1e-3"}
@@ -28,7 +29,8 @@ _EXAMPLES = {"division": "StepDivision(5.0, 5e-4)", "kernel": "BetaKernel(7.0)",
 class StructuredLaws:
     """A strain's kinetics, with masses in units of m_max."""
 
-    growth: Surface
+    basic_growth: Surface  # which strains that differ only in speed have in common
+    speed: float  # the factor on it
     division: Surface
     share: Piecewise | ShareByMass | None
     death: Surface | None
@@ -39,6 +41,11 @@ class StructuredLaws:
     declared_masses: Array
     switching: tuple[Surface, ...] = ()  # the rates that the routes name
     routes: tuple[Route, ...] = ()
+
+    @cached_property
+    def growth(self) -> Surface:
+        basic = self.basic_growth
+        return Surface(basic.by_substrate.scaled(self.speed), basic.by_mass.scaled(1 / self.m_max))
 
     @property
     def ending(self) -> Ending:
@@ -104,8 +111,13 @@ class UnstructuredLaws:
 
 
 def tabulate_strain(
-    strain: Strain, mean_mass: float, s_max: float, exits: Exits = NO_EXITS
+    strain: Strain,
+    mean_mass: float,
+    s_max: float,
+    exits: Exits = NO_EXITS,
+    shelf: Shelf | None = None,
 ) -> StructuredLaws:
+    shelf = shelf or Shelf()
     division, kernel, m_max = division_of(strain), strain.kernel, strain.m_max
     if division is None or kernel is None or m_max is None:
         missing = [name for name in _EXAMPLES if getattr(strain, name) is None]
@@ -114,38 +126,33 @@ def tabulate_strain(
             f"Strain(..., {', '.join(f'{name}={_EXAMPLES[name]}' for name in missing)}) or the "
             "like, or use the ODE or the BDP"
         )
-    rate = relative_growth(Sampler(strain.growth, strain.growth, "s", "x"), s_max, mean_mass, m_max)
-    rho = tabulate_law(strain.growth, s_max, m_max, rate * mean_mass)
-    dividing = tabulate_law(division, s_max, m_max, rate)
-    death = withdrawal = None
-    if strain.death is not None:
-        death = tabulate_law(_as_law(strain.death), s_max, m_max, rate)
+    growth = partial(Sampler, strain.growth, strain.growth, "s", "x")
+    rate = relative_growth(growth(), s_max, mean_mass, m_max)
+    rho, speed = shelf.multiple(growth(), _domain(strain.growth, s_max, m_max), rate * mean_mass)
+
+    def table_of(law: float | Callable[..., Any], scale: float) -> Surface:
+        make = partial(tabulate_law, _as_law(law), s_max, m_max, scale)
+        return shelf.get(make, tabulate_law, law, s_max, m_max, near=scale)
+
+    dividing = table_of(division, rate)
+    death = None if strain.death is None else table_of(strain.death, rate)
     # A rare switch matters to its target, so it is its own measure.
-    switching = tuple(tabulate_law(_as_law(each), s_max, m_max, 0.0) for each in exits.rates)
+    switching = tuple(table_of(each, 0.0) for each in exits.rates)
+    withdrawal = None
     if strain.withdrawal is not None:
-        factor = _as_law(strain.withdrawal)
-        edges = initial_edges(1.0, _mass_breakpoints(factor) / m_max)
-        sample = Sampler(factor, factor, "x")
-        withdrawal = from_zero(
-            tabulate(
-                lambda x: sample(x * m_max),
-                edges,
-                1.0,
-                lambda x: sample.place(x * m_max),
-                scan=4096,
-            ),
-            1.0,
-        )
+        withdrawal = shelf.made(_tabulate_withdrawal, strain.withdrawal, m_max)
     every = (strain.growth, division, strain.death, strain.withdrawal, *exits.rates)
     edges = np.concatenate([_mass_breakpoints(law) for law in every]) / m_max
     share: Piecewise | ShareByMass | None
     if depends_on_mass(kernel):
-        share = tabulate_share_by_mass(kernel, _lightest_mother(dividing, rate), m_max)
+        lightest = shelf.get(partial(_lightest_mother, dividing, rate), dividing, near=rate)
+        share = shelf.made(tabulate_share_by_mass, kernel, lightest, m_max)
         edges = np.concatenate([edges, share.breaks, declared(kernel, "mass_breakpoints") / m_max])
     else:
-        share = tabulate_share(kernel)
+        share = shelf.made(tabulate_share, kernel)
     return StructuredLaws(
-        growth=Surface(rho.by_substrate, rho.by_mass.scaled(1 / m_max)),
+        basic_growth=rho,
+        speed=speed,
         division=dividing,
         share=share,
         death=death,
@@ -157,6 +164,16 @@ def tabulate_strain(
         switching=switching,
         routes=exits.routes,
     )
+
+
+def _tabulate_withdrawal(law: float | Callable[..., Any], m_max: float) -> Piecewise:
+    factor = _as_law(law)
+    edges = initial_edges(1.0, _mass_breakpoints(factor) / m_max)
+    sample = Sampler(factor, factor, "x")
+    table = tabulate(
+        lambda x: sample(x * m_max), edges, 1.0, lambda x: sample.place(x * m_max), scan=SCAN
+    )
+    return from_zero(table, 1.0)
 
 
 def _lightest_mother(division: Surface, rate: float) -> float:
@@ -202,15 +219,22 @@ def _as_law(loss: float | Callable[..., Any]) -> Callable[..., Any]:
 
 
 def tabulate_law(law: Callable[..., Any], s_max: float, m_max: float, scale: float) -> Surface:
-    domain = Domain(s_max, m_max, _substrate_breakpoints(law), _mass_breakpoints(law))
-    return tabulate_surface(Sampler(law, law, "s", "x"), domain, scale)
+    return tabulate_surface(Sampler(law, law, "s", "x"), _domain(law, s_max, m_max), scale)
+
+
+def _domain(law: object, s_max: float, m_max: float) -> Domain:
+    return Domain(s_max, m_max, _substrate_breakpoints(law), _mass_breakpoints(law))
 
 
 def tabulate_unstructured(
-    strain: Strain, cell_mass: float | None, s_max: float, exits: Exits = NO_EXITS
+    strain: Strain,
+    cell_mass: float | None,
+    s_max: float,
+    exits: Exits = NO_EXITS,
+    shelf: Shelf | None = None,
 ) -> UnstructuredLaws:
     """For the models without masses, which must ignore no part of a law."""
-    growth = strain.growth
+    growth, shelf = strain.growth, shelf or Shelf()
     if not isinstance(growth, SpecificGrowthRate):
         raise ValueError(
             f"a model without masses needs a SpecificGrowthRate such as Monod for {strain.name!r}, "
@@ -232,7 +256,8 @@ def tabulate_unstructured(
         law = _as_law(loss)
         sample = Sampler(law, law, "s", "x")
         _refuse_mass_dependence(name, sample(levels, masses[:, None]))
-        return _tabulate_rate(law, lambda s: sample(s, masses[0]), sample.label, s_max)
+        make = partial(_tabulate_rate, law, lambda s: sample(s, masses[0]), sample.label, s_max)
+        return shelf.get(make, tabulate_unstructured, loss, s_max)
 
     death = None if strain.death is None else tabulate_loss("death", strain.death)
     switch = f"the rate of a Switch from {strain.name!r}"
@@ -243,7 +268,9 @@ def tabulate_unstructured(
         _refuse_mass_dependence("withdrawal", factors)
         withdrawal = float(factors[0])
     return UnstructuredLaws(
-        _tabulate_rate(growth, mu, mu.label, s_max),
+        shelf.get(
+            partial(_tabulate_rate, growth, mu, mu.label, s_max), _tabulate_rate, growth, s_max
+        ),
         death,
         withdrawal,
         cell_mass,
@@ -265,7 +292,7 @@ def _tabulate_rate(
 ) -> Piecewise:
     scale = rate(scan_points(s_max * 1e-12, s_max, 64)).max()
     edges = initial_edges(s_max, _substrate_breakpoints(law))
-    table = tabulate(rate, edges, scale, lambda s: f"{label} at s = {s:.9g}", scan=4096)
+    table = tabulate(rate, edges, scale, lambda s: f"{label} at s = {s:.9g}", scan=SCAN)
     return from_zero(table, scale)
 
 

@@ -1,7 +1,7 @@
 """Everything that the core reads, built once and shared by a model's runs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,10 @@ from .network import OF_GROWTH, Flow, Network
 from .piecewise import Piecewise, constant, stacked
 from .remap import Remap, build_remap
 from .scales import Scales
+from .shelf import Shelf
 from .surface import Surface
+
+_LIKE_MASSES = 1.3  # the ratio of two typical masses for which one set of bins serves
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +149,8 @@ class PopulationPlan(ConsumerPlan):
     remap: Remap
     typical_mass: float
     clock_unit: float  # the relative growth in one unit of the strain's clock
+    basic_growth: Surface
+    speed: float  # `speeds` over its factors
 
 
 class VesselPlan(Scales):
@@ -170,6 +175,17 @@ class VesselPlan(Scales):
         speeds = [each.speeds for each in strains]
         speeds += [each.death for each in biomasses if each.death is not None]
         super().__init__(medium, speeds, [each.ending for each in self.weighed.values()])
+        self.pools = self._pools()
+
+    def _pools(self) -> list[list[int]]:
+        """The strains that can share a clock: see _core/individuals/pool.pxd."""
+        pools: dict[object, list[int]] = {}
+        for strain, each in self.weighed.items():
+            made = self.medium.yields[strain].tobytes(), self.medium.upkeep[strain].tobytes()
+            # A metabolism has its own speed, and a hybrid run needs each strain's growth.
+            alone = each.lattice is None or strain in self.medium.paces or self.biomasses
+            pools.setdefault(strain if alone else (each.basic_growth, made), []).append(strain)
+        return list(pools.values())
 
 
 def plan_birth_death(laws: UnstructuredLaws) -> BirthDeathPlan:
@@ -195,7 +211,29 @@ def plan_diffusion(laws: UnstructuredLaws, step: float, longest: float) -> Diffu
     )
 
 
-def plan_population(laws: StructuredLaws, volume: float) -> PopulationPlan:
+def plan_population(
+    laws: StructuredLaws, volume: float, shelf: Shelf | None = None
+) -> PopulationPlan:
+    """Strains that differ only in speed, kernel and routes have one plan's bins."""
+    shelf = shelf or Shelf()
+    first, plan = shelf.get(
+        lambda: (laws, _plan_bins(laws, volume, shelf)),
+        *(laws.basic_growth, laws.division, laws.death, laws.switching, laws.withdrawal),
+        near=laws.typical_mass,
+        within=_LIKE_MASSES,
+    )
+    ratio = laws.speed / first.speed
+    return replace(
+        plan,
+        speeds=plan.speeds.scaled(ratio),
+        speed=plan.speed * ratio,
+        rate=plan.rate * ratio,
+        routes=laws.routes,
+        quantile=shelf.made(tabulate_quantile, laws.share),
+    )
+
+
+def _plan_bins(laws: StructuredLaws, volume: float, shelf: Shelf) -> PopulationPlan:
     bounds = DivisionBounds(laws.ending, laws.event_rate)
     lattice = build_lattice(laws, bounds)
     fastest = float(np.abs(laws.growth.by_substrate(laws.growth.levels())).max())
@@ -214,9 +252,11 @@ def plan_population(laws: StructuredLaws, volume: float) -> PopulationPlan:
         death=laws.death,
         switching=laws.switching,
         withdrawal=laws.withdrawal,
-        quantile=tabulate_quantile(laws.share),
+        quantile=shelf.made(tabulate_quantile, laws.share),
         lattice=lattice,
         remap=build_remap(laws, growth, bounds, laws.event_rate),
         typical_mass=laws.typical_mass,
         clock_unit=laws.rate / (fastest * factor),
+        basic_growth=laws.basic_growth,
+        speed=laws.speed * factor,
     )

@@ -24,7 +24,7 @@ from .tabulate import TOLERANCE, from_zero, initial_edges, scan_points, tabulate
 MOST_TERMS = 512  # as MOST_RANK in _core/tables.pxd
 _FEW_TERMS = 8  # cost about as much as a patch
 _ACCEPTED = 1e-7  # the largest error at a fresh point, relative to the value plus the scale
-_SCAN = 4096
+SCAN = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +241,7 @@ def _pivots(values: Array, scale: float, most: int, sought: float) -> tuple[list
 
 def _scan_size(functions: int) -> int:
     """Many functions share the search for narrow features."""
-    return 2 * max(_SCAN * _FEW_TERMS // max(functions, _FEW_TERMS) // 2, 128)
+    return 2 * max(SCAN * _FEW_TERMS // max(functions, _FEW_TERMS) // 2, 128)
 
 
 def _tabulate_masses(

@@ -19,6 +19,7 @@ from .._numerics.laws import (
 )
 from .._numerics.medium import Medium
 from .._numerics.pieces import Conditions, PieceStore
+from .._numerics.shelf import Shelf
 from .._solvers.failures import TablesOutgrownError
 from .._solvers.readings import Readings
 from .._solvers.solver import Plan, Snapshots, Solver, Tables, never_cancelled
@@ -89,18 +90,20 @@ class BuiltInModel(Model, Generic[Plan]):
     def _solver(self, plan: Plan, levels: Array, rng: np.random.Generator) -> Solver[Plan]: ...
 
     def _unstructured_laws(self, medium: Medium) -> list[UnstructuredLaws]:
-        culture = medium.tabulated
+        culture, shelf = medium.tabulated, Shelf()
         parts = zip(culture.strains, mean_masses(culture), exits_of(culture), strict=True)
-        laws = [tabulate_unstructured(each, mass, medium.s_max, out) for each, mass, out in parts]
+        laws = [
+            tabulate_unstructured(each, mass, medium.s_max, out, shelf) for each, mass, out in parts
+        ]
         if self._is_stochastic:
             needed_masses(culture, type(self).__name__)
         return laws
 
     def _structured_laws(self, medium: Medium) -> list[StructuredLaws]:
-        culture = medium.tabulated
+        culture, shelf = medium.tabulated, Shelf()
         masses = needed_masses(culture, type(self).__name__)
         parts = zip(culture.strains, masses, exits_of(culture), strict=True)
-        laws = [tabulate_strain(each, mass, medium.s_max, out) for each, mass, out in parts]
+        laws = [tabulate_strain(each, mass, medium.s_max, out, shelf) for each, mass, out in parts]
         check_room_for_masses(culture)
         return laws
 

@@ -7,6 +7,7 @@ from .._numerics.exits import check_room_for_masses, exits_of
 from .._numerics.laws import StructuredLaws, tabulate_strain, tabulate_unstructured
 from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_birth_death, plan_population
+from .._numerics.shelf import Shelf
 from .._solvers.galerkin import GalerkinSetup
 from .._solvers.hybrid import HybridPlan, HybridSolver
 from ..culture import Culture
@@ -44,17 +45,17 @@ class Hybrid(BuiltInModel[HybridPlan]):
         super().__init__(culture)
 
     def _plan(self, medium: Medium) -> HybridPlan:
-        culture = medium.tabulated
+        culture, shelf = medium.tabulated, Shelf()
         masses = needed_masses(culture, type(self).__name__)
         laws = [
             (tabulate_strain if is_structured(strain) else tabulate_unstructured)(
-                strain, mass, medium.s_max, exits
+                strain, mass, medium.s_max, exits, shelf
             )
             for strain, mass, exits in zip(culture.strains, masses, exits_of(culture), strict=True)
         ]
         check_room_for_masses(culture)
         individuals = [
-            plan_population(each, culture.reactor.volume)
+            plan_population(each, culture.reactor.volume, shelf)
             if isinstance(each, StructuredLaws)
             else plan_birth_death(each)
             for each in laws

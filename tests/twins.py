@@ -12,15 +12,20 @@ def vectorised(law):
     return law
 
 
-def flow(culture):
-    """The right-hand side for [S, *masses] between two events."""
-    reactor, strain = culture.reactor, culture.strains[0]
-    growth = vectorised(strain.growth)
+def flow(culture, names=None):
+    """The right-hand side for [S, *masses] between two events. `names` are the cells' strains."""
+    reactor, parts = culture.reactor, []
+    for strain in culture.strains:
+        own = slice(1, None) if names is None else 1 + np.flatnonzero(names == strain.name)
+        parts.append((strain, vectorised(strain.growth), own))
 
     def slope(_, state):
-        rho = growth(max(state[0], 0), np.minimum(state[1:], strain.m_max))
-        uptake = rho.sum() / (strain.biomass_yield * reactor.volume)
-        return np.append(reactor.dilution * (reactor.feed - state[0]) - uptake, rho)
+        out = np.zeros_like(state)
+        for strain, growth, own in parts:
+            out[own] = growth(max(state[0], 0), np.minimum(state[own], strain.m_max))
+            out[0] -= out[own].sum() / (strain.biomass_yield * reactor.volume)
+        out[0] += reactor.dilution * (reactor.feed - state[0])
+        return out
 
     return slope
 
@@ -68,18 +73,20 @@ def runge_kutta(slope, state, span, longest=0.2):
 
 def replay(run, method="DOP853"):
     """Integrate every cell through a run's events. Returns the last S and sorted masses."""
-    slope = flow(run.culture)
-    cells = run.founders["cell"].tolist()
+    cells, names = run.founders["cell"].tolist(), run.founders["strain"].astype(object)
     state, time = np.append(run.culture.substrate, run.founders["mass"]), 0.0
     for event in run.events:
-        state, time = integrate(slope, state, event["time"] - time, method), event["time"]
-        place = cells.index(event["cell"])
+        state = integrate(flow(run.culture, names), state, event["time"] - time, method)
+        place, time = cells.index(event["cell"]), event["time"]
+        if event["kind"] == "switch":
+            names[place] = event["target"]
+            continue
         mass = state[1 + place]
-        state = np.delete(state, 1 + place)
+        state, names = np.delete(state, 1 + place), np.delete(names, place)
         del cells[place]
         if event["kind"] == "division":
             shares = np.array([event["first_mass"], event["second_mass"]]) / event["mass"]
-            state = np.append(state, shares * mass)
+            state, names = np.append(state, shares * mass), np.append(names, [event["strain"]] * 2)
             cells += [event["first_daughter"], event["second_daughter"]]
-    state = integrate(slope, state, run.times[-1] - time, method)
+    state = integrate(flow(run.culture, names), state, run.times[-1] - time, method)
     return state[0], np.sort(state[1:])

@@ -7,12 +7,16 @@ cdef extern from * nogil:
     #define chemostat_lane(a, i) ((a)[i])
     static inline Pair chemostat_pair(double a, double b) { Pair p = {a, b}; return p; }
     static inline Pair chemostat_add_scaled(Pair a, double x, Pair b) { return a + x * b; }
+    static inline Pair chemostat_product(Pair a, Pair b) { return a * b; }
     #else
     typedef struct { double lanes[2]; } Pair;
     #define chemostat_lane(a, i) ((a).lanes[i])
     static __inline Pair chemostat_pair(double a, double b) { Pair p = {{a, b}}; return p; }
     static __inline Pair chemostat_add_scaled(Pair a, double x, Pair b) {
         return chemostat_pair(a.lanes[0] + x * b.lanes[0], a.lanes[1] + x * b.lanes[1]);
+    }
+    static __inline Pair chemostat_product(Pair a, Pair b) {
+        return chemostat_pair(a.lanes[0] * b.lanes[0], a.lanes[1] * b.lanes[1]);
     }
     #endif
     """
@@ -22,3 +26,4 @@ cdef extern from * nogil:
     double lane "chemostat_lane"(Pair a, int i)
     Pair pair "chemostat_pair"(double a, double b)
     Pair add_scaled "chemostat_add_scaled"(Pair a, double x, Pair b)  # a + x b
+    Pair product "chemostat_product"(Pair a, Pair b)

@@ -11,7 +11,7 @@ from ..tables cimport bind_table, doubles
 from ..vessel.biomass cimport (
     ABSENT, ITSELF, STAND_IN, Biomass, amount_of, bind_biomass,
 )
-from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, logarithms_in, total_mass
+from ..vessel.consumers cimport INTEGRALS, Clocks, Consumer, Vessel, list_live, logarithms_in
 from ..vessel.course cimport look_ahead, reach
 from ..vessel.inputs cimport Inputs, read_inputs, size_of_inputs
 from ..vessel.limits cimport choose_bands
@@ -70,6 +70,8 @@ cdef class Engine(Recorder):
         vessel.state = <double*>memory.take("state", size * sizeof(double))
         vessel.work = <double*>memory.scratch(<int>WORK * size * sizeof(double))
         vessel.consumers = <Consumer*>memory.take("consumers", strains * sizeof(Consumer))
+        vessel.live = <int*>memory.scratch(strains * sizeof(int))
+        list_live(vessel)
         vessel.biomasses = <Biomass*>memory.take("biomasses", biomasses * sizeof(Biomass))
         vessel.fences, vessel.fence_count = doubles(self.plan.fences), len(self.plan.fences)
         for strain in range(strains):
@@ -244,7 +246,7 @@ cdef class Engine(Recorder):
         memcpy(row.levels, state, self.substances * sizeof(double))
         for strain in range(self.strains):
             census, consumer = self.census + strain, vessel.consumers + strain
-            mass = max(total_mass(consumer, state), 0) if census.count else 0
+            mass = max((<Source>self.sources[0]).weigh(strain, state), 0) if census.count else 0
             row.biomass[strain], row.count[strain] = mass * consumer.biomass_unit, census.count
             row.washout_time[strain], row.escaped[strain] = census.washout_time, 0
             if vessel.biomass_count and vessel.biomasses[strain].role != ABSENT:

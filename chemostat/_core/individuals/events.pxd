@@ -67,7 +67,7 @@ cdef inline Outcome run_events(Loop* loop, double until) noexcept nogil:
 
 
 cdef inline double next_proposal(Loop* loop) noexcept nogil:
-    if loop.proposals.size == 0:
+    if loop.proposals.of_strains.size == 0:
         return INFINITY
     return loop.run.vessel.time + propose(loop.proposals, loop.populations, loop.generator)
 

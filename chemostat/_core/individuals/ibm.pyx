@@ -10,15 +10,19 @@ from libc.string cimport memcpy, memset
 from ..memory cimport Memory
 from ..status cimport CROWDED, FINE, Outcome
 from ..tables cimport ORDER, Surface, bind_surface, bind_table, doubles
-from ..vessel.consumers cimport INTEGRALS, Consumer
+from ..vessel.consumers cimport INTEGRALS, Consumer, list_live
 from ..vessel.course cimport look_ahead
 from ..vessel.limits cimport bound_rate
 from ..vessel.routes cimport AT_DIVISION, Route, routes_of
 from ..vessel.system cimport DYING
 from .bins cimport Bin, Bins, id_of, release, resize
 from .events cimport LOG_SIZE, Event, Ledger, Loop, admit, judge, next_proposal, run_events
-from .population cimport Population, insert, mass_of, remove, renew_population, restart
-from .proposals cimport SIGNPOSTS, Column, Proposals, current, rebuild
+from .lattice cimport Lattice
+from .pool cimport gather
+from .population cimport (
+    Population, insert, mass_of, mass_of_all, remove, renew_population, restart,
+)
+from .proposals cimport SIGNPOSTS, Column, Picker, Proposals, current, rebuild
 from .random cimport uniform
 from .remap cimport Expansion
 from .shares cimport bind_shares, draw_share
@@ -92,10 +96,22 @@ cdef class Cells(Source):
                 return outcome
             cells.most_dying = bound_rate(cells.consumer, DYING)
             run.budget -= (cells.remap.window - window) * (count // 16 + 100)
-        rebuild(proposals, self.loop.populations, self.size, run.vessel.most_withdrawal)
-        run.budget -= proposals.size // 8 + 1
-        run.vessel.proposal_rate += proposals.total
+        self.gather_pools()
+        count = rebuild(proposals, self.loop.populations, self.size, run.vessel.most_withdrawal)
+        run.budget -= count // 8 + 1
+        run.vessel.proposal_rate += proposals.of_strains.total
         return FINE
+
+    cdef void gather_pools(self) noexcept nogil:
+        cdef int number
+        for number in range(self.size):
+            if self.loop.populations[number].lattice.scattered:
+                gather(&self.loop.populations[number].lattice, self.run.vessel.state)
+
+    cdef double weigh(self, int strain, const double* state) noexcept nogil:
+        if self.loop.numbers[strain] < 0:
+            return Source.weigh(self, strain, state)
+        return mass_of_all(self.loop.populations + self.loop.numbers[strain], state)
 
     cdef Population* population(self, int strain) except NULL:
         if not 0 <= strain < self.run.vessel.strains or self.loop.numbers[strain] < 0:
@@ -169,6 +185,7 @@ cdef class Cells(Source):
                     remove(cells, index, slot)
                     done += 1
         self.census[strain].count -= done
+        cells.patience = -1
         self.loop.ledger.cells -= done
         return masses, ids if self.loop.ledger.logs else None
 
@@ -198,10 +215,9 @@ cdef class Cells(Source):
         return self.loop.ledger.cells
 
     def on_lattice(self, int strain):
-        return self.population(strain).on_lattice
+        return self.population(strain).lattice.in_use
 
     cdef int wire(self, plan, Memory memory) except -1:
-        cdef int bins = 0
         self.memory, self.owned, self.size = memory, [], len(plan.weighed)
         cdef int* numbers = <int*>memory.scratch(len(plan.strains) * sizeof(int))
         memset(numbers, -1, len(plan.strains) * sizeof(int))
@@ -213,13 +229,38 @@ cdef class Cells(Source):
             <Proposals*>memory.take("proposals", sizeof(Proposals)),
             <Ledger*>memory.take("ledger", sizeof(Ledger)), NULL, self.generator, 0,
         )
+        cdef Proposals* proposals = self.loop.proposals
+        proposals.of_bins = <Picker*>memory.take("pickers", self.size * sizeof(Picker))
+        self.wire_picker(&proposals.of_strains, "strains", self.size)
         for strain, each in plan.weighed.items():
-            bins += self.wire_population(strain, each, plan.network)
-        self.loop.proposals.columns = <Column*>memory.take("columns", (bins + 1) * sizeof(Column))
-        self.loop.proposals.signposts = <int*>memory.take(
-            "signposts", (SIGNPOSTS * bins + 2) * sizeof(int)
-        )
+            self.wire_population(strain, each, plan.network)
+        for pool in plan.pools:
+            self.wire_pool(pool)
+        self.gather_pools()
+        list_live(&self.run.vessel)
         return self.wire_log()
+
+    cdef int wire_picker(self, Picker* picker, key, int size) except -1:
+        picker.columns = <Column*>self.memory.take(("columns", key), (size + 1) * sizeof(Column))
+        picker.signposts = <int*>self.memory.take(
+            ("signposts", key), (SIGNPOSTS * size + 2) * sizeof(int)
+        )
+        return 0
+
+    cdef int wire_pool(self, strains) except -1:
+        cdef Lattice* first = &self.population(strains[0]).lattice
+        cdef Lattice* later = NULL
+        cdef Lattice* lattice
+        cdef Consumer* leader = NULL
+        for strain in reversed(strains):
+            lattice = &self.population(strain).lattice
+            lattice.first, lattice.next, later = first, later, lattice
+            lattice.own = self.population(strain).consumer
+            leader = lattice.own if lattice.in_use else leader
+        for strain in strains:
+            self.population(strain).lattice.consumer = leader
+        first.scattered = self.memory.is_new
+        return 0
 
     cdef int wire_log(self) except -1:
         if self.loop.ledger.logs:
@@ -227,14 +268,14 @@ cdef class Cells(Source):
         return 0
 
     cdef int wire_population(self, int strain, plan, network) except -1:
-        """Return the most bins that the strain can have."""
         cdef Population* cells = self.population(strain)
         cells.strain, cells.number = strain, self.loop.numbers[strain]
         cells.consumer = self.run.vessel.consumers + strain
-        cells.consumer.clock_unit = plan.clock_unit
         if self.memory.is_new:
-            cells.on_lattice = plan.lattice is not None
-        cells.bins = &cells.lattice.bins if cells.on_lattice else &cells.remap.bins
+            cells.lattice.in_use, cells.lattice.vacant = plan.lattice is not None, True
+            cells.consumer.clock_unit = cells.lattice.clock_unit = plan.clock_unit
+            cells.lattice.speed, cells.patience = plan.speed, -1
+        cells.bins = &cells.lattice.bins if cells.lattice.in_use else &cells.remap.bins
         bind_surface(&cells.division, plan.division)
         if plan.death is not None:
             bind_surface(&cells.death, plan.death)
@@ -256,7 +297,8 @@ cdef class Cells(Source):
             cells.lattice.lightest, cells.lattice.heaviest = lattice.lightest, lattice.heaviest
         self.wire_remap(cells, plan.remap)
         cells.remap.typical_mass = plan.typical_mass
-        return max(cells.lattice.bins.size, cells.remap.bins.size)
+        cdef int bins = max(cells.lattice.bins.size, cells.remap.bins.size)
+        return self.wire_picker(self.loop.proposals.of_bins + cells.number, strain, bins)
 
     cdef int wire_remap(self, Population* cells, remap) except -1:
         cdef Consumer* consumer = cells.consumer

@@ -2,26 +2,26 @@
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.string cimport memset
 
 from .bins cimport Bin, Bins, id_of, push, release
 from .lattice cimport (
     Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove, lattice_shift,
-    open_lattice,
+    phase_of,
 )
+from .pool cimport empty, gather, wind_back
 from .remap cimport (
     Remap, open_remap, remap_ceiling, remap_insert, remap_mass, remap_remove, remap_renew,
 )
 from .shares cimport Shares
 from ..status cimport FINE, NO_MEMORY, Outcome
 from ..tables cimport Surface, Table, walk
-from ..vessel.consumers cimport Consumer, Vessel
+from ..vessel.consumers cimport Consumer, Vessel, list_live, mass_at, total_mass
 from ..vessel.routes cimport Routes
 
 cdef struct Population:
     int strain
     int number              # among the strains that have masses
-    bint on_lattice
+    int patience            # vacant picks left before its proposals are made again
     Bins* bins              # the lattice's or the remap's
     Consumer* consumer
     Surface division
@@ -40,14 +40,21 @@ cdef struct Population:
 cdef inline double mass_of(
     const Population* cells, const double* state, int index, double label
 ) noexcept nogil:
-    if cells.on_lattice:
-        return lattice_mass(&cells.lattice, index, label, state[cells.consumer.clock])
+    if cells.lattice.in_use:
+        return lattice_mass(&cells.lattice, index, label, phase_of(&cells.lattice, state))
     return remap_mass(&cells.remap, cells.consumer, state, index, label)
+
+
+cdef inline double mass_of_all(const Population* cells, const double* state) noexcept nogil:
+    cdef const Lattice* lattice = &cells.lattice
+    if lattice.in_use:
+        return mass_at(lattice.mass, lattice.ratio * state[lattice.consumer.clock])
+    return total_mass(cells.consumer, state)
 
 
 cdef inline double ceiling_of(const Population* cells, int index, double dilution) noexcept nogil:
     """A bound on the rate of all events, for the bin's cells in this window."""
-    if cells.on_lattice:
+    if cells.lattice.in_use:
         return (
             cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
             + dilution * cells.lattice.withdrawal_bounds[index] + cells.most_dying
@@ -70,7 +77,11 @@ cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil
             if not push(target, index, mass, id_of(bin, slot)):
                 return False
         release(bin)
-    cells.on_lattice, cells.bins = False, target
+    wind_back(&cells.lattice, vessel.state)
+    cells.lattice.in_use, cells.bins = False, target
+    cells.consumer.idle, cells.consumer.clock_unit = False, cells.lattice.clock_unit
+    gather(cells.lattice.first, vessel.state)
+    list_live(vessel)
     open_remap(&cells.remap, vessel, cells.strain)
     vessel.due = True
     return True
@@ -86,44 +97,42 @@ cdef inline bint insert(
     cdef Lattice* lattice = &cells.lattice
     cdef double places[2]
     cdef int i
-    if cells.on_lattice and lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest:
+    if cells.lattice.in_use and lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest:
         for i in range(count):  # apart from the next loop, so that the two lookups overlap
-            places[i] = lattice_place(lattice, vessel.state[cells.consumer.clock], masses[i])
+            places[i] = lattice_place(lattice, phase_of(lattice, vessel.state), masses[i])
         for i in range(count):
-            if not took_in(
-                &lattice.bins, lattice_insert(lattice, cells.consumer, places[i], ids[i]), vessel
-            ):
+            if not took_in(cells, lattice_insert(lattice, places[i], ids[i]), vessel):
                 return False
         return True
-    if cells.on_lattice and not leave_lattice(cells, vessel):
+    if cells.lattice.in_use and not leave_lattice(cells, vessel):
         return False
     for i in range(count):
         if not took_in(
-            cells.bins, remap_insert(&cells.remap, vessel, cells.strain, masses[i], ids[i]), vessel
+            cells, remap_insert(&cells.remap, vessel, cells.strain, masses[i], ids[i]), vessel
         ):
             return False
     return True
 
 
-cdef inline bint took_in(const Bins* bins, int index, Vessel* vessel) noexcept nogil:
-    if index >= 0 and bins.all[index].count > bins.all[index].places:
-        vessel.due = True
+cdef inline bint took_in(Population* cells, int index, Vessel* vessel) noexcept nogil:
+    if index >= 0 and cells.bins.all[index].count > cells.bins.all[index].places:
+        vessel.due, cells.patience = True, -1
     return index >= 0
 
 
 cdef inline void remove(Population* cells, int index, int64_t slot) noexcept nogil:
-    if cells.on_lattice:
-        lattice_remove(&cells.lattice, cells.consumer, index, slot)
+    if cells.lattice.in_use:
+        lattice_remove(&cells.lattice, index, slot)
     else:
         remap_remove(&cells.remap, cells.consumer, index, slot)
 
 
 cdef inline void restart(Population* cells, Vessel* vessel) noexcept nogil:
     """Start a strain that has no cells afresh, without the rounding that they left."""
-    vessel.state[cells.consumer.clock] = 0
-    if cells.on_lattice:
-        memset(cells.consumer.mass, 0, sizeof(cells.consumer.mass))
-        open_lattice(cells.consumer)
+    cells.patience = -1
+    if cells.lattice.in_use:
+        empty(&cells.lattice, vessel.state, False)
+        gather(cells.lattice.first, vessel.state)
     else:
         open_remap(&cells.remap, vessel, cells.strain)
 
@@ -131,17 +140,23 @@ cdef inline void restart(Population* cells, Vessel* vessel) noexcept nogil:
 cdef inline Outcome renew_population(
     Population* cells, Vessel* vessel, int64_t count
 ) noexcept nogil:
-    """Bring the strain back within its soft limits."""
-    cdef double* clock = vessel.state + cells.consumer.clock
-    if count == 0:
-        restart(cells, vessel)
-        cells.consumer.clock_soft = cells.consumer.clock_hard = INFINITY
-        return FINE
-    if cells.on_lattice:
-        if clock[0] < cells.consumer.clock_soft:
+    """Bring the strain back within its soft limits. It may leave its pool scattered."""
+    cdef Lattice* lattice = &cells.lattice
+    if cells.lattice.in_use:
+        if lattice.vacant or (count and phase_of(lattice, vessel.state) < 0.5):
             return FINE
-        if lattice_shift(&cells.lattice, cells.consumer, clock):
+        cells.patience = -1
+        if count == 0:
+            empty(lattice, vessel.state, True)
+            return FINE
+        wind_back(lattice, vessel.state)
+        if lattice_shift(lattice):
             return FINE
         if not leave_lattice(cells, vessel):
             return NO_MEMORY
+    elif count == 0:
+        restart(cells, vessel)
+        cells.consumer.clock_soft = cells.consumer.clock_hard = INFINITY
+        return FINE
+    cells.patience = -1
     return remap_renew(&cells.remap, vessel, cells.strain)

@@ -3,6 +3,8 @@
 # A bin has a few more places than cells, each proposed at the bin's ceiling on all its rates. So
 # the table stays true through many events. Proposals are then known a batch ahead, and the cells
 # that they pick are fetched from memory early. One that picks a vacant place does nothing.
+#
+# Each strain has its own table, and one more picks the strain. So a strain's is made again alone.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uintptr_t
@@ -30,7 +32,7 @@ cdef struct Address:
     int number  # of the population
     int index
 
-cdef struct Column:  # a bin's share of the total rate
+cdef struct Column:  # a bin's or a strain's share of the total rate
     double start
     double ceiling
     double inverse_ceiling
@@ -41,31 +43,50 @@ cdef struct Proposal:
     int64_t slot
     double level    # uniform below the bin's ceiling
 
-cdef struct Proposals:
+cdef struct Picker:
     Column* columns
-    int* signposts     # the column at evenly spaced shares of the total rate
+    int* signposts  # the column at evenly spaced shares of the total rate
     int size
     double total
+    double scale    # from a rate to its signpost
+    # What a strain's ceilings were made for:
+    int band
+    double dilution
+    double dying
+
+cdef struct Proposals:
+    Picker* of_bins    # by population
+    Picker of_strains
     double interval    # the mean time between proposals
-    int patience       # vacant picks left before the table is made again
     int left           # of the batch, which is used from its end
     double gaps[BATCH]     # standard exponential
     double chances[BATCH]  # uniform, for the bin, the place and the level
     Proposal batch[BATCH]
 
 
+cdef inline const Column* pick(const Picker* picker, double rate) noexcept nogil:
+    cdef const Column* column = picker.columns + picker.signposts[<int64_t>(rate * picker.scale)]
+    column += rate >= column[1].start  # nearly always enough, and without a branch
+    while rate >= column[1].start:
+        column += 1
+    return column
+
+
 cdef inline void aim(Proposals* proposals, const Population* populations) noexcept nogil:
     """Turn the random numbers that are left into places."""
-    cdef const Column* column
+    cdef const Column* column = proposals.of_strains.columns
+    cdef const Picker* picker = proposals.of_bins + column.address.number
     cdef const Bin* bin
-    cdef double rate, place, total = proposals.total, posts = SIGNPOSTS * proposals.size
+    cdef double rate, place, total = proposals.of_strains.total
+    cdef bint several = proposals.of_strains.size > 1
     cdef int64_t i, slot
     for i in range(proposals.left - 1, -1, -1):
         rate = proposals.chances[i] * total
-        column = proposals.columns + proposals.signposts[<int64_t>(proposals.chances[i] * posts)]
-        column += rate >= column[1].start  # nearly always enough, and without a branch
-        while rate >= column[1].start:
-            column += 1
+        if several:
+            column = pick(&proposals.of_strains, rate)
+            picker = proposals.of_bins + column.address.number
+            rate = min(rate - column.start, picker.total)
+        column = pick(picker, rate)
         place = (rate - column.start) * column.inverse_ceiling
         slot = <int64_t>place
         proposals.batch[i].address, proposals.batch[i].slot = column.address, slot
@@ -87,10 +108,11 @@ cdef inline const Proposal* current(const Proposals* proposals) noexcept nogil:
 
 
 cdef inline double propose(
-    Proposals* proposals, const Population* populations, bitgen_t* generator
+    Proposals* proposals, Population* populations, bitgen_t* generator
 ) noexcept nogil:
     """Go on to the next proposal that picks a cell, and return the time until then."""
     cdef const Proposal* picked
+    cdef Population* cells
     cdef double gap = 0
     while True:
         if proposals.left == 0:
@@ -99,42 +121,40 @@ cdef inline double propose(
         proposals.left -= 1
         picked = current(proposals)
         gap += proposals.gaps[proposals.left]
-        if picked.slot < populations[picked.address.number].bins.all[picked.address.index].count:
+        cells = populations + picked.address.number
+        if picked.slot < cells.bins.all[picked.address.index].count:
             break
-        proposals.patience -= 1
-        if proposals.patience < 0:
+        cells.patience -= 1
+        if cells.patience < 0:
             break
     return gap * proposals.interval
 
 
-cdef inline double set_ceilings(
-    Population* cells, double dilution, int* bins, int64_t* count
-) noexcept nogil:
-    """Return the cells' rate of proposals, and add up their bins and their count."""
+cdef inline double set_ceilings(Population* cells, double dilution, int64_t* count) noexcept nogil:
+    """Return the cells' rate of proposals, and add up their count."""
     cdef double total = 0
     cdef Bin* bin
     cdef int index
     narrow(cells.bins)
-    if cells.on_lattice and cells.bins.low < cells.bins.high:
+    if cells.lattice.in_use and cells.bins.low < cells.bins.high:
         cells.bins.low = max(cells.bins.low - 2, 0)  # room for the lightest daughters
     for index in range(cells.bins.low, cells.bins.high):
         bin = cells.bins.all + index
         # An empty bin of the remap has no expansion yet, so no bound either.
-        bin.ceiling = ceiling_of(cells, index, dilution) if bin.count or cells.on_lattice else -1
+        bin.ceiling = -1
+        if bin.count or cells.lattice.in_use:
+            bin.ceiling = ceiling_of(cells, index, dilution)
         total += bin.count * bin.ceiling
         count[0] += bin.count
-    bins[0] += cells.bins.high - cells.bins.low
     return total
 
 
-cdef inline void set_places(
-    Proposals* proposals, Population* cells, double spare_rate
-) noexcept nogil:
+cdef inline void set_places(Picker* picker, Population* cells, double spare_rate) noexcept nogil:
     """Give each bin its places and its column."""
-    cdef double total = proposals.total, inverse
+    cdef double total = 0, inverse
     cdef Column* column
     cdef Bin* bin
-    cdef int index, size = proposals.size
+    cdef int index, size = 0
     cdef int64_t spare
     for index in range(cells.bins.low, cells.bins.high):
         bin = cells.bins.all + index
@@ -147,41 +167,58 @@ cdef inline void set_places(
             spare = min((bin.count >> 1) + 12, (bin.count >> 7) + 100)
         spare = max(<int64_t>min(spare_rate * inverse, spare), bin.count >> 8)
         bin.places, bin.earlier = bin.count + spare, bin.count
-        column = proposals.columns + size
+        column = picker.columns + size
         column.start, column.ceiling, column.inverse_ceiling = total, bin.ceiling, inverse
         column.address.number, column.address.index = cells.number, index
         size += bin.places > 0
         total += bin.places * bin.ceiling
-    proposals.total, proposals.size = total, size
+    set_signposts(picker, size, total)
 
 
-cdef inline void set_signposts(Proposals* proposals) noexcept nogil:
-    cdef int* signposts = proposals.signposts
-    cdef int i, latest = 0, count = SIGNPOSTS * proposals.size
-    cdef double scale = (1 + 1e-14) * count / proposals.total  # so that none points too far
+cdef inline void set_signposts(Picker* picker, int size, double total) noexcept nogil:
+    cdef int* signposts = picker.signposts
+    cdef int i, latest = 0, count = SIGNPOSTS * size
+    picker.size, picker.total, picker.scale = size, total, count / total if size else 0
+    cdef double scale = (1 + 1e-14) * picker.scale  # so that none points too far
     memset(signposts, 0, (count + 2) * sizeof(int))
-    for i in range(1, proposals.size):
-        signposts[<int>(proposals.columns[i].start * scale) + 1] = i
+    for i in range(1, size):
+        signposts[<int>(picker.columns[i].start * scale) + 1] = i
     for i in range(count + 1):
         latest = signposts[i] = max(latest, signposts[i])
-    proposals.columns[proposals.size].start = INFINITY
+    picker.columns[size].start = INFINITY
 
 
-cdef inline void rebuild(
+cdef inline int renew_picker(Picker* picker, Population* cells, double dilution) noexcept nogil:
+    """If it is out of date. Return how many bins that took."""
+    cdef int64_t count = 0
+    if cells.patience >= 0 and (
+        picker.band == cells.consumer.band and picker.dilution == dilution
+        and picker.dying == cells.most_dying
+    ):
+        return 0
+    picker.band, picker.dilution, picker.dying = cells.consumer.band, dilution, cells.most_dying
+    cdef double needed = set_ceilings(cells, dilution, &count)
+    cdef int bins = cells.bins.high - cells.bins.low
+    # What each bin may waste: a vacant pick costs far less than making the table again.
+    set_places(picker, cells, needed * (0.2 / max(bins, 1) + 1.5 / max(count, 1)))
+    cells.patience = 16 * bins + 16
+    return bins
+
+
+cdef inline int rebuild(
     Proposals* proposals, Population* populations, int strains, double dilution
 ) noexcept nogil:
-    cdef double needed = 0
-    cdef int i, bins = 0
-    cdef int64_t count = 0
+    """Return how many columns were made."""
+    cdef Column* columns = proposals.of_strains.columns
+    cdef double total = 0
+    cdef int i, size = 0, made = strains
     for i in range(strains):
-        needed += set_ceilings(populations + i, dilution, &bins, &count)
-    # What each bin may waste: a vacant pick costs far less than making the table again.
-    cdef double spare_rate = needed * (0.2 / max(bins, 1) + 1.5 / max(count, 1))
-    proposals.size, proposals.total = 0, 0
-    for i in range(strains):
-        set_places(proposals, populations + i, spare_rate)
-    proposals.patience = 16 * bins + 16
-    if proposals.size:
-        proposals.interval = 1 / proposals.total
-        set_signposts(proposals)
+        made += renew_picker(proposals.of_bins + i, populations + i, dilution)
+        columns[size].start, columns[size].address.number = total, i
+        size += proposals.of_bins[i].size > 0
+        total += proposals.of_bins[i].total
+    set_signposts(&proposals.of_strains, size, total)
+    if size:
+        proposals.interval = 1 / total
         aim(proposals, populations)
+    return made

@@ -52,6 +52,8 @@ cdef class Source:
     cdef Outcome decide(self) noexcept nogil
     # Those two in a loop, as the only source. FINE means that a renewal or Python is due.
     cdef Outcome run_alone(self, double until) noexcept nogil
+    # The total mass of a strain's individuals in this state.
+    cdef double weigh(self, int strain, const double* state) noexcept nogil
     # Take in a cell that a density sends by this route. The mass is its own, or its mother's.
     cdef Outcome receive(self, const Route* route, double mass) noexcept nogil
 

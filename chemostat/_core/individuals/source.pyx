@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY
 
 from ..status cimport ARRIVED, FINE
+from ..vessel.consumers cimport total_mass
 from ..vessel.course cimport reach
 
 
@@ -27,6 +28,9 @@ cdef class Source:
         self.run.budget -= 5
         cdef Outcome outcome = reach(&self.run.vessel, self.turn.time, until, True)
         return self.decide() if outcome == ARRIVED else outcome
+
+    cdef double weigh(self, int strain, const double* state) noexcept nogil:
+        return total_mass(self.run.vessel.consumers + strain, state)
 
     cdef Outcome receive(self, const Route* route, double mass) noexcept nogil:
         return FINE

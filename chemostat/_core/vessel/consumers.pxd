@@ -30,6 +30,7 @@ cdef struct Watched:  # one of a strain's rates from the program
 
 cdef struct Consumer:
     int clock               # its place in the state
+    bint idle               # its cells are in another's mass, and its clock stands still
     double biomass_unit     # for one unit of the core's masses
     bint uniform            # every cell has one unit, and `mass[1]` is their count
     double pace             # the μ at which its metabolism is tabulated, or 0 if it has none
@@ -72,6 +73,8 @@ cdef struct Vessel:
     int stride              # between the vectors of `work`
     Consumer* consumers
     int strains
+    int* live               # the strains whose consumers are not idle; the first never is
+    int live_count
     Biomass* biomasses      # deterministic strains beside the individuals
     int biomass_count       # one for each strain, or 0
     PyObject* lumped        # their Biomasses
@@ -113,6 +116,20 @@ cdef class Clocks(Population):
     cdef double* rises      # and their derivatives in S
     cdef double* by_clock   # the derivatives of the integrands in their strain's clock
     cdef double inverse_shift
+
+    cdef inline void stop_idle(self, double* slopes) noexcept nogil
+
+
+cdef inline void list_live(Vessel* vessel) noexcept nogil:
+    cdef int strain
+    vessel.live_count = 0
+    for strain in range(vessel.strains):
+        vessel.live[vessel.live_count] = strain
+        vessel.live_count += not vessel.consumers[strain].idle
+
+
+cdef inline Py_ssize_t live_strain(const Vessel* vessel, Py_ssize_t i) noexcept nogil:
+    return vessel.live[i] if i else 0  # which spares a vessel of one consumer a load
 
 
 cdef inline void pass_time(Vessel* vessel, double time) noexcept nogil:

@@ -48,10 +48,14 @@ cdef class Clocks(Population):
         self.values = <double*>memory.scratch(3 * capacity * sizeof(double))
         self.rises, self.by_clock = self.values + capacity, self.values + 2 * capacity
 
+    cdef inline void stop_idle(self, double* slopes) noexcept nogil:
+        if self.vessel.live_count < self.vessel.strains:
+            memset(slopes + self.first, 0, self.vessel.strains * sizeof(double))
+
     cdef void weigh(self, const double* state, Load* loads) noexcept nogil:
         cdef const Consumer* consumer
         cdef int strain
-        for strain in range(self.vessel.strains):
+        for strain in self.vessel.live[:self.vessel.live_count]:
             consumer = self.vessel.consumers + strain
             loads[strain].biomass += consumer.biomass_unit * total_mass(consumer, state)
 
@@ -59,7 +63,8 @@ cdef class Clocks(Population):
         cdef const Consumer* consumer
         cdef double speed, gain
         cdef int strain, term
-        for strain in range(self.vessel.strains):
+        self.stop_idle(out)
+        for strain in self.vessel.live[:self.vessel.live_count]:
             consumer, speed = self.vessel.consumers + strain, at.rates[strain * at.width + SPEED]
             gain = mass_gain(consumer, at.s, at.state, out)
             if consumer.biomass_unit:  # the clocks of the SDE have no mass
@@ -74,7 +79,7 @@ cdef class Clocks(Population):
         cdef double rise, clock, by_clock
         cdef int strain, first
         self.size = self.vessel.size - self.first - self.vessel.biomass_count
-        for strain in range(self.vessel.strains):
+        for strain in self.vessel.live[:self.vessel.live_count]:
             consumer = self.vessel.consumers + strain
             clock, first = at.state[consumer.clock], consumer.first
             self.speeds[strain] = at.rates[strain * at.width + SPEED]
@@ -99,7 +104,8 @@ cdef class Clocks(Population):
         cdef const Consumer* consumer
         cdef double faster, by_substrate
         cdef int strain, i
-        for strain in range(self.vessel.strains):
+        self.stop_idle(out)
+        for strain in self.vessel.live[:self.vessel.live_count]:
             consumer = self.vessel.consumers + strain
             i, faster = consumer.clock, along.rates[strain * at.width + SPEED]
             out[i] = along.substrate * self.rises[i] + faster * self.values[i]
@@ -119,7 +125,7 @@ cdef class Clocks(Population):
         cdef double* integrals
         cdef double clock, drift, gain, uptake = 0
         cdef int strain, term
-        for strain in range(self.vessel.strains):
+        for strain in self.vessel.live[:self.vessel.live_count]:
             consumer = self.vessel.consumers + strain
             integrals = b + consumer.first
             b[consumer.clock] = clock = b[consumer.clock] * self.inverse_shift

@@ -23,7 +23,7 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
     """
     cdef double span = target - vessel.time
     cdef double[2] end = [0, 0]
-    if not (vessel.plain and vessel.strains == 1):
+    if not (vessel.plain and vessel.live_count == 1):
         return reach_somehow(vessel, target, until)
     if target > vessel.series_end:
         return reach_carefully(vessel, target, until)

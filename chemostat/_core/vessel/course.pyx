@@ -50,22 +50,18 @@ cdef bint explicit_step(const Vessel* vessel, double span, double* end) noexcept
 
 cdef inline bint closed_step(const Vessel* vessel, double span, double* end) noexcept nogil:
     """A step of a plain vessel that stays where the cubics hold, if there is one."""
-    cdef int i
-    if vessel.time + span > vessel.series_end:
+    if vessel.time + span > vessel.series_end or not vessel.plain:
         return False
+    memcpy(end, vessel.state, vessel.size * sizeof(double))
     if vessel.stiff:
-        if not relax(vessel, vessel.strains, span, True, end):
+        if not relax(vessel, vessel.live_count, span, True, end):
             return False
-    elif vessel.plain and span * vessel.pace <= SECOND_ORDER_SPAN:
+    elif span * vessel.pace <= SECOND_ORDER_SPAN:
         shared_taylor_step(vessel, span, end, scratch(vessel, SLOPE))
-    elif vessel.plain and vessel.strains == 1 and (
-        span * vessel.pace < MOST_SUBSTEPS * FOURTH_ORDER_SPAN
-    ):
+    elif vessel.live_count == 1 and span * vessel.pace < MOST_SUBSTEPS * FOURTH_ORDER_SPAN:
         runge_kutta_steps(vessel, span, True, end)
     else:
         return False
-    for i in range(1 + vessel.strains, vessel.size):
-        end[i] = vessel.state[i]
     return fabs(end[0] - vessel.centre) <= vessel.reach
 
 
@@ -231,7 +227,7 @@ cdef inline bint within_quick_limits(const Vessel* vessel, const double* end) no
     cdef int strain
     if not vessel.plain:
         return within_soft_limits(vessel, end)
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         if not end[1 + strain] < vessel.consumers[strain].clock_soft:
             return False
     return True

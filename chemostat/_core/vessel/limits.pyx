@@ -57,7 +57,7 @@ cdef bint within_soft_limits(const Vessel* vessel, const double* state) noexcept
     cdef int strain, barrier
     if not vessel.soft_low <= state[0] < vessel.soft_high:
         return False
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         consumer = vessel.consumers + strain
         if window_is_over(vessel, strain, state):
             return False
@@ -79,7 +79,7 @@ cdef inline double share_allowed(
 cdef void note_rates(Vessel* vessel, const double* rates, int width) noexcept nogil:
     """Those of the vessel's present state. It is due if they have passed their soft limits."""
     cdef int strain, which
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         for which in range(2):
             vessel.consumers[strain].watched[which].now = rates[strain * width + which]
     vessel.due |= not within_rate_limits(vessel, rates, width)
@@ -88,7 +88,7 @@ cdef void note_rates(Vessel* vessel, const double* rates, int width) noexcept no
 cdef bint within_rate_limits(const Vessel* vessel, const double* rates, int width) noexcept nogil:
     cdef const Watched* watched
     cdef int strain, which
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         for which in range(2):
             watched = vessel.consumers[strain].watched + which
             if not watched.low <= rates[strain * width + which] <= watched.high:
@@ -101,7 +101,7 @@ cdef void open_rate_limits(Vessel* vessel) noexcept nogil:
     cdef double rate = (<Rodas>vessel.method).rate
     cdef Watched* watched
     cdef int strain
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         watched = vessel.consumers[strain].watched
         watched[<int>SPEED] = Watched(1, -LEAST_RATE, MOST_SPEED, INFINITY)
         watched[<int>DYING] = Watched(0, -LEAST_RATE * rate, INFINITY, INFINITY)
@@ -125,7 +125,7 @@ cdef double share_within_bounds(const Vessel* vessel, double span) noexcept nogi
     cdef int strain, which
     if span < 1e-11 * vessel.time + 1e-290:
         return share
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         for which in range(2):
             watched = vessel.consumers[strain].watched + which
             peak = (<Rodas>vessel.method).peaks[strain * (<Rodas>vessel.method).width + which]
@@ -154,7 +154,7 @@ cdef double share_within_hard_limits(
         share = share_allowed(
             share, -start[i], -end[i], 0, nothing(<Rodas>vessel.method, i, BELOW_ZERO)
         )
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         consumer = vessel.consumers + strain
         share = share_allowed(
             share, start[consumer.clock], end[consumer.clock], consumer.clock_soft,
@@ -205,7 +205,7 @@ cdef double natural_step(const Vessel* vessel) noexcept nogil:
     cdef const Consumer* consumer
     cdef int strain
     step = min(step, (<Rodas>vessel.method).longest_step)
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         consumer = vessel.consumers + strain
         f = clock_speed(consumer, vessel.state[0]) * consumer.watched[<int>SPEED].now
         room = 0.5 * (consumer.clock_soft + consumer.clock_hard) - vessel.state[consumer.clock]

@@ -11,7 +11,7 @@
 from libc.math cimport exp, fabs
 
 from .balance cimport substrate_bend, substrate_drift, substrate_jacobian, substrate_slope
-from .consumers cimport Consumer, Vessel
+from .consumers cimport Consumer, Vessel, live_strain
 from .series cimport Uptake, uptake_of, uptake_twist
 
 cdef extern from *:
@@ -33,8 +33,9 @@ cdef inline Expansion expand_balance(const Vessel* vessel, int strains, bint gro
     cdef Expansion e = Expansion(0, 0, 0, 0, 0, 0, 0, 0)
     cdef const Consumer* consumer
     cdef Uptake u
-    cdef int strain
-    for strain in range(strains):
+    cdef Py_ssize_t i, strain
+    for i in range(strains):
+        strain = live_strain(vessel, i)
         consumer, a = vessel.consumers + strain, vessel.state[1 + strain]
         u = uptake_of(consumer, sigma, a, grows)
         uptake += u.speed * u.g0
@@ -135,8 +136,9 @@ cdef inline void run_clocks(
     cdef double sigma = vessel.state[0] - vessel.centre
     cdef const Consumer* consumer
     cdef Uptake u
-    cdef int strain
-    for strain in range(strains):
+    cdef Py_ssize_t i, strain
+    for i in range(strains):
+        strain = live_strain(vessel, i)
         consumer = vessel.consumers + strain
         u = uptake_of(consumer, sigma, 0, False)
         end[1 + strain] = (vessel.state[1 + strain] + h * u.speed) + (

@@ -116,7 +116,7 @@ cdef inline void shared_taylor_step(
     cdef double uptake = 0, rise = 0, forcing = 0
     cdef Uptake u
     cdef Py_ssize_t strain
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         u = uptake_of(vessel.consumers + strain, sigma, state[1 + strain], True)
         uptake += u.speed * u.g0
         rise += u.rise * u.g0
@@ -126,6 +126,6 @@ cdef inline void shared_taylor_step(
     forcing *= vessel.flows[0].crowding
     if vessel.varies:
         forcing -= substrate_drift(vessel.flows, state[0], uptake)
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         end[1 + strain] += rises[strain] * (h2 * s1)
     end[0] = state[0] - h2 * forcing + s1 * (h + h2 * substrate_jacobian(vessel.flows, rise))

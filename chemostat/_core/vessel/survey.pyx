@@ -69,7 +69,7 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     if vessel.tangent != NULL:
         vessel.plain, (<Tangent>vessel.tangent).held.valid = False, False
         (<Rodas>vessel.method).decide(vessel.time, vessel.state)
-    for strain in range(vessel.strains):
+    for strain in vessel.live[:vessel.live_count]:
         consumer = vessel.consumers + strain
         vessel.reach = min(vessel.reach, fit_cubic(consumer, s, tolerance))
         speed = consumer.cubic[0] if consumer.speeds.rank == 1 else consumer.rate

@@ -2,7 +2,17 @@
 
 import sys
 
-from . import engines, ensembles, kinetics, laboratory, metabolism, operating, reading, studies
+from . import (
+    engines,
+    ensembles,
+    evolution,
+    kinetics,
+    laboratory,
+    metabolism,
+    operating,
+    reading,
+    studies,
+)
 from .measure import Row
 
 GROUPS = {
@@ -22,6 +32,8 @@ GROUPS = {
         operating.liquids,
         metabolism.yeast,
         studies.strains,
+        evolution.many_strains,
+        evolution.takeover,
         studies.washout,
         ensembles.threads,
         ensembles.cluster,

@@ -9,9 +9,10 @@ from typing import Any
 
 from .._checks import instance, is_number, nearest, non_negative, positive
 from .._parameters import constructor_names
-from ..culture import Culture, Inoculum, Product, Reactor, Solute, Strain, Units
+from ..culture import Culture, Inoculum, Product, Reactor, Solute, Strain, Switch, Units
 from ..culture._reactor import INPUTS
 from ..culture._solutes import SOLUTE_INPUTS, arguments_of
+from ..culture._switch import check_switches
 from ..culture._units import NO_UNITS, unit_of
 from ..inputs import Feedback, Schedule
 from ..kinetics._growth import metabolism_of
@@ -87,8 +88,22 @@ class Builder:
             inocula=inocula,
             substrate=self._value(description["substrate"], ("substrate",)),
             solutes=solutes,
+            switches=self._switches(description, [each.strain.name for each in inocula]),
             units=units,
         )
+
+    def _switches(self, description: dict[str, Any], strains: list[str]) -> list[Switch]:
+        switches = []
+        for table, place in _listed(description, (), "switches"):
+            checked(table, place, keys_of(Switch), ["source", "target"])
+            if not table.keys() & {"rate", "per_division"}:
+                raise DescriptionError(place, "a switch needs the key 'rate' or 'per_division'")
+            rate = self._value(table.get("rate", 0.0), (*place, "rate"))
+            switches.append(made(place, Switch, **table | {"rate": rate}))
+            for key in ("source", "target"):
+                _need_strain(table[key], (*place, key), strains)
+        made(("switches",), check_switches, switches=switches, strains=strains)
+        return switches
 
     def _solute(self, table: Any, place: Place, units: Units) -> Any:
         checked(table, place, keys_of(Solute), ["name"])
@@ -157,6 +172,9 @@ class Builder:
         return strain
 
     def _inocula(self, table: Any, place: Place, solutes: list[str]) -> list[Inoculum]:
+        if isinstance(table, dict) and "switches" in table:
+            cure = "switches stand on their own, as [[switches]] with a source and a target"
+            raise DescriptionError((*place, "switches"), f"unknown key 'switches'; {cure}")
         checked(table, place, (*STRAIN, *INOCULUM, "inocula"), ["growth"])
         strain = self._strain(table, place, solutes)
         inline = {key: value for key, value in table.items() if key in INOCULUM}
@@ -207,6 +225,14 @@ def _need_solute(name: str, place: Place, solutes: list[str]) -> None:
     if name not in solutes:
         hint = f", or {nearest(name, solutes)}" if solutes else ""
         raise DescriptionError(place, f"unknown solute {name!r}; add it under [[solutes]]{hint}")
+
+
+def _need_strain(name: str, place: Place, strains: list[str]) -> None:
+    if name not in strains:
+        cure = (
+            f"add it under [[strains]] with count = 0, or {nearest(name, dict.fromkeys(strains))}"
+        )
+        raise DescriptionError(place, f"unknown strain {name!r}; {cure}")
 
 
 def _product(table: Any, place: Place, solutes: list[str]) -> Any:

@@ -11,7 +11,7 @@ from .. import kinetics
 from .._checks import is_number
 from .._distributions import is_distribution
 from .._parameters import distribution_settings, settings
-from ..culture import Culture, Draw, Inoculum, Pour, Product, Reactor, Strain, Transfer
+from ..culture import Culture, Draw, Inoculum, Pour, Product, Reactor, Strain, Switch, Transfer
 from ..culture._reactor import INPUTS
 from ..culture._solutes import SOLUTE_INPUTS
 from ..inputs import Feedback, Schedule
@@ -43,6 +43,8 @@ def describe(culture: Culture) -> dict[str, Any]:
             | {name: _input(getattr(each, name)) for name in SOLUTE_INPUTS}
             for each in culture.solutes
         ]
+    if culture.switches:
+        table["switches"] = [_fields(each, keys_of(Switch)) for each in culture.switches]
     return table
 
 

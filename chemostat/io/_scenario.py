@@ -110,7 +110,7 @@ def models_with(plugins: Mapping[str, Any]) -> dict[str, Any]:
 
 def _scenario(path: Path, document: dict[str, Any], plugins: Mapping[str, Any]) -> Scenario:
     kinds = models_with(plugins)
-    checked(document, (), [*_CULTURE, "solutes", "run", "units", *kinds], _CULTURE)
+    checked(document, (), [*_CULTURE, "solutes", "switches", "run", "units", *kinds], _CULTURE)
     culture = Builder(plugins, path.parent).culture(document, _units(document.get("units", {})))
     keys = ("models", "until", "points", "times", "runs", "seed", "snapshots")
     run = checked(document.get("run", {}), ("run",), keys)

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import math
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import is_number, nearest, non_negative, store
-from .culture import Culture, Inoculum, Reactor, Solute, Strain
+from .culture import Culture, Inoculum, Reactor, Solute, Strain, Switch
 from .culture._reactor import INPUTS
 from .culture._solutes import SOLUTE_INPUTS
 from .kinetics import DivisionKernel
@@ -21,6 +22,7 @@ _LAWS = ("growth", "division", "kernel", "death", "withdrawal")
 _EXCHANGES = ("biomass_yield", "maintenance")
 _OF_REACTOR = ("volume", *INPUTS)
 _OF_SOLUTE = ("initial", *SOLUTE_INPUTS, "saturation")
+_OF_SWITCH = ("rate", "per_division")
 
 
 class Parameters:
@@ -79,6 +81,11 @@ class Parameters:
     def value(self, name: str) -> float:
         """NaN if it is now a schedule, a function or a distribution."""
         return self._found[self.path(name)][1]
+
+    def highest(self, name: str) -> float:
+        """1 for a switch's chance, and otherwise inf."""
+        key = self._found[self.path(name)][0]
+        return 1.0 if key[1:2] == ("switches",) and key[-1] == "per_division" else math.inf
 
     def changed(self, values: Mapping[str, float], *, whole_counts: bool = True) -> Any:
         tree: dict[str, Any] = {}
@@ -182,14 +189,16 @@ def _of_object(law: Any, key: Key) -> dict[Key, float]:
     return found
 
 
-def _of_part(part: Reactor | Solute, names: Iterable[str], start: str) -> dict[Key, float]:
-    """Its numbers and inputs, with the arguments of an input that is a callable object."""
+def _of_part(
+    part: Reactor | Solute | Switch, names: Iterable[str], *start: str
+) -> dict[Key, float]:
+    """Its numbers, inputs and rates, with the arguments of one that is a callable object."""
     found: dict[Key, float] = {}
     for name in names:
         source = getattr(part, name)
-        found[start, name] = _number(source)
+        found[(*start, name)] = _number(source)
         if callable(source):
-            found.update(_of_object(source, (start, name)))
+            found.update(_of_object(source, (*start, name)))
     return found
 
 
@@ -218,6 +227,15 @@ def _of_exchanges(strain: Strain) -> dict[Key, float]:
     return found
 
 
+def _switch_keys(culture: Culture) -> Iterator[tuple[Key, Switch]]:
+    """Several between the same two strains are numbered, as a strain's inocula are."""
+    keys = [(each.source, "switches", each.target) for each in culture.switches]
+    totals, seen = Counter(keys), Counter[Key]()
+    for key, switch in zip(keys, culture.switches, strict=True):
+        yield (key if totals[key] == 1 else (*key, str(seen[key]))), switch
+        seen[key] += 1
+
+
 def _of_culture(culture: Culture) -> dict[Key, float]:
     found: dict[Key, float] = {("substrate",): _number(culture.substrate)}
     found.update(_of_part(culture.reactor, _OF_REACTOR, "reactor"))
@@ -244,6 +262,8 @@ def _of_culture(culture: Culture) -> dict[Key, float]:
                 found[(*key, "masses")] = each.masses
             for name, value in distribution_settings(each.masses).items():
                 found[(*key, "masses", name)] = _number(value)
+    for start, switch in _switch_keys(culture):
+        found.update(_of_part(switch, _OF_SWITCH, *start))
     return found
 
 
@@ -266,7 +286,14 @@ def _changed_culture(culture: Culture, tree: dict[str, Any], whole_counts: bool)
             replace(each, **_new_values(each, tree.get(each.name, {}), _OF_SOLUTE))
             for each in culture.solutes
         ),
+        switches=tuple(_changed_switch(each, key, tree) for key, each in _switch_keys(culture)),
     )
+
+
+def _changed_switch(switch: Switch, key: Key, changes: dict[str, Any]) -> Switch:
+    for branch in key:
+        changes = changes.get(branch, {})
+    return replace(switch, **_new_values(switch, changes, _OF_SWITCH)) if changes else switch
 
 
 def _new_values(part: Any, changes: dict[str, Any], names: Container[str]) -> dict[str, Any]:

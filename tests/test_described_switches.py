@@ -4,9 +4,13 @@ import json
 import re
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pytest
 
 import chemostat as ch
+from chemostat._parameters import Parameters
+from chemostat.bmi import ChemostatBmi
+from chemostat.cli import main
 from chemostat.io._builder import Builder
 from chemostat.io._description import describe
 from chemostat.io._scenario import read_scenario
@@ -59,6 +63,10 @@ def culture(file):
     return read_scenario(file, {}).culture
 
 
+def mutants(result):
+    return result.strains["mutant"].biomass
+
+
 def test_a_file_gives_numbers_and_laws_and_its_description_gives_them_again(culture):
     for each in (culture, Builder().culture(json.loads(json.dumps(describe(culture))))):
         there, back = each.switches
@@ -96,6 +104,21 @@ def test_a_plugin_gives_a_rate(file):
     assert read_scenario(file, {"Starving": Starving}).culture.switches[1].rate == Starving(0.05, 2)
 
 
+@pytest.mark.parametrize("name", ["run.nc", "run.csv"])
+def test_saved_results_keep_their_switches(culture, tmp_path, name):
+    path, times = tmp_path / name, [0, 5]
+    ch.sweep(ch.ODE(culture), {"mutant.per_division": [1e-9, 0.1]}, times).save(path)
+    point = ch.load(path)[0]
+    assert point.culture.switches[0].per_division == 1e-9
+    np.testing.assert_array_equal(mutants(ch.ODE(point.culture).simulate(times)), mutants(point))
+
+    own = replace(culture, switches=[ch.Switch("wild", "mutant", rate=Starving(0.1, 2))])
+    ch.ODE(own).simulate(times).save(path)
+    assert ch.load(path).culture is None  # and not one that lacks the switch
+    (switch,) = json.loads(ch.load(path).to_xarray().attrs["culture"])["switches"]
+    assert switch["rate"] == {"law": "Starving", "top": 0.1, "level": 2, "external": True}
+
+
 def logged(*switches):
     wild = ch.Strain(ch.Monod(1, 2), ch.PowerDivision(1, 4e-4, 6), ch.BetaKernel(7), m_max=2e-3)
     inocula = [ch.Inoculum(wild, 30, 3e-4), ch.Inoculum(replace(wild, name="mutant"), 0)]
@@ -115,3 +138,49 @@ def test_a_log_without_targets_opens(tmp_path):
     run = logged()
     run.save(tmp_path / "log.nc")
     assert ch.load(tmp_path / "log.nc").strains["cells"].events.tolist() == run.events.tolist()
+
+
+def test_parameters_name_a_switch_by_its_strains(culture):
+    there, back = culture.switches
+    more = ch.Switch("wild", "mutant", rate=Starving(0.1, 2))
+    changed = Parameters(culture).changed({"wild.switches.mutant.rate": 2, "rate.rate": 3})
+    assert (changed.switches[0], changed.switches[1].rate.rate) == (replace(there, rate=2), 3)
+    known = Parameters(replace(culture, switches=[there, back, more]))
+    assert known.path("level") == "wild.switches.mutant.1.rate.level"
+    changed = known.changed({"level": 5, "mutant.0.per_division": 0.5, "dilution": 0.1})
+    assert changed.switches == (
+        replace(there, per_division=0.5),
+        back,
+        replace(more, rate=Starving(0.1, 5)),
+    )
+    with pytest.raises(ValueError, match=r"could be wild\.switches\.mutant\.0\.per_division or"):
+        known.path("per_division")
+    with pytest.raises(ValueError, match=r"at most 1, not 1\.5"):
+        known.changed({"mutant.0.per_division": 1.5})
+
+
+@pytest.mark.parametrize(("truth", "guess"), [(2e-9, 1e-7), (2e-9, 0.0), (1.0, 0.3)])
+def test_a_fit_finds_the_chance_of_mutation(culture, truth, guess):
+    def model(chance):
+        switch = ch.Switch("wild", "mutant", per_division=chance)
+        return ch.ODE(replace(culture, switches=[switch]), rtol=1e-8)
+
+    times = np.arange(1.0, 12)
+    data = {"time": times, "mutant.biomass": mutants(model(truth).simulate(times))}
+    found = ch.fit(model(guess), data, ["per_division"])
+    assert found.values["per_division"] == pytest.approx(truth, rel=1e-4, abs=0)
+    assert bool(found.at_bound) == (truth == 1)
+
+
+def test_the_command_sets_a_switch_and_bmi_runs_one(file, culture, tmp_path):
+    flags = ["--out", str(tmp_path), "--set", "mutant.per_division=0.25"]
+    assert main(["run", str(file), *flags]) == 0
+    expected = Parameters(culture).changed({"mutant.per_division": 0.25})
+    saved = mutants(ch.load(tmp_path / "study.csv"))
+    np.testing.assert_allclose(saved, mutants(ch.ODE(expected).simulate(np.arange(11))))
+    component = ChemostatBmi()
+    component.initialize(str(file))
+    component.update_until(10)
+    ends = [ch.ODE(c).simulate([10]).substrate[0] for c in (culture, replace(culture, switches=()))]
+    assert component.get_value_ptr("substrate")[0] == pytest.approx(ends[0], rel=1e-6)
+    assert ends[1] != pytest.approx(ends[0], rel=1e-5)

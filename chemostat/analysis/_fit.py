@@ -48,7 +48,7 @@ def fit(
         Paths, or unique endings of them. A mapping gives other first guesses.
     bounds : mapping, optional
         (low, high) for any of them, with None for the default. That is from 0 up, unless the
-        first guess is negative.
+        first guess is negative, and up to 1 for a switch's ``per_division``.
     variables : sequence of str, optional
         By default all that a table has, and of a run or an ensemble the substrate, the biomass
         and the solutes that the model has too.

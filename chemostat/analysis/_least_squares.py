@@ -48,7 +48,7 @@ class Problem:
                 raise ValueError(f"{name} is not now a finite number; give a first guess for it")
             low, high = limits.get(path, (None, None))
             low = (0.0 if guess >= 0 else -math.inf) if low is None else low
-            high = math.inf if high is None else high
+            high = known.highest(path) if high is None else high
             if not low < high:
                 raise ValueError(f"the bounds of {name} must be (low, high), not {(low, high)}")
             rows.append((min(max(guess, low), high), low, high))

@@ -140,6 +140,13 @@ def test_a_log_without_targets_opens(tmp_path):
     assert ch.load(tmp_path / "log.nc").strains["cells"].events.tolist() == run.events.tolist()
 
 
+def test_a_strains_own_log_accounts_for_all_its_cells():
+    run = logged(ch.Switch("cells", "mutant", rate=0.1, per_division=0.2))
+    for name, part in run.strains.items():
+        gains = (part.events["kind"] == "division") | (part.events["target"] == name)
+        assert len(part.founders) + 2 * gains.sum() - len(part.events) == part.count[-1] > 0
+
+
 def test_parameters_name_a_switch_by_its_strains(culture):
     there, back = culture.switches
     more = ch.Switch("wild", "mutant", rate=Starving(0.1, 2))

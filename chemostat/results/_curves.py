@@ -112,11 +112,17 @@ class Extras:
 
     def only(self, index: int, name: str) -> "Extras":
         tables = (
-            None if table is None else table[table["strain"] == name]
+            None if table is None else table[_concerns(table, name)]
             for table in (self.events, self.founders, self.regimes)
         )
         snapshots = {time: parts[index : index + 1] for time, parts in self.snapshots.items()}
         return Extras(snapshots, *tables)
+
+
+def _concerns(table: NDArray[np.void], strain: str) -> Any:
+    """A switch is an event of both its strains. A log without switches has no targets."""
+    own = table["strain"] == strain
+    return own | (table["target"] == strain) if "target" in (table.dtype.names or ()) else own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,12 +172,14 @@ class Trajectory(ByStrain):
 
     @property
     def events(self) -> NDArray[np.void] | None:
-        """With ``events=True``, a structured array of all divisions and losses.
+        """With ``events=True``, a structured array of all divisions, losses and switches.
 
         Its fields are ``time``, ``kind``, ``strain``, ``cell``, ``parent`` (-1 for a founder),
         ``mass``, and for a division ``first_daughter``, ``second_daughter``, ``first_mass`` and
         ``second_mass``. Otherwise the daughters are -1 and their masses 0. The kind is "division",
-        "withdrawal", "death" or "draw".
+        "withdrawal", "death", "draw" or "switch". In a switch, the cell of ``strain`` becomes one
+        of ``target``, a field that only cultures with switches have, and that is empty in other
+        rows. Both strains' own logs have that row.
         """
         return self._extras.events
 

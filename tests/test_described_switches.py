@@ -1,6 +1,7 @@
 """Switches in scenario files and saved results, and as parameters."""
 
 import json
+import pickle
 import re
 from dataclasses import dataclass, replace
 
@@ -145,6 +146,13 @@ def test_a_strains_own_log_accounts_for_all_its_cells():
     for name, part in run.strains.items():
         gains = (part.events["kind"] == "division") | (part.events["target"] == name)
         assert len(part.founders) + 2 * gains.sum() - len(part.events) == part.count[-1] > 0
+
+
+def test_a_log_is_split_by_strain_once_and_pickled_whole():
+    run = logged(ch.Switch("cells", "mutant", per_division=0.2))
+    size = len(pickle.dumps(run))
+    assert run.strains.pop("mutant").events is run.strains["mutant"].events
+    assert len(pickle.dumps(run)) == size
 
 
 def test_parameters_name_a_switch_by_its_strains(culture):

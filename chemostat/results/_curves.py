@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -87,7 +88,15 @@ class ByStrain(Exportable, WithSeries):
 
     @property
     def strains(self) -> dict[str, Self]:
+        return dict(self._parts)
+
+    @cached_property
+    def _parts(self) -> dict[str, Self]:
+        """Kept, or a loop over many strains would sort the whole log again for each."""
         return {name: self._only(index) for index, name in enumerate(self._names)}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_parts"}
 
     def _only(self, index: int, **more: Any) -> Self:
         one = slice(index, index + 1)

@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -153,6 +154,21 @@ def test_a_log_is_split_by_strain_once_and_pickled_whole():
     size = len(pickle.dumps(run))
     assert run.strains.pop("mutant").events is run.strains["mutant"].events
     assert len(pickle.dumps(run)) == size
+
+
+def test_a_strain_that_comes_back_has_no_washout_times(culture, tmp_path):
+    wild = ch.Inoculum(culture.strains[0], 20, 0.05)
+    switch = ch.Switch("wild", "mutant", rate=Starving(2e-3, 2))
+    culture = replace(culture, inocula=(wild, culture.inocula[1]), switches=[switch])
+    made = ch.BDP(culture).ensemble([5, 10], 40, rng=1)
+    made.save(tmp_path / "runs.csv")
+    for runs in (made, ch.load(tmp_path / "runs.csv")):
+        own = runs.strains["mutant"]
+        assert 0 < own.washout_probability() == (own.count[:, -1] == 0).mean() < 1
+        for call in (own.washout_times, partial(own.washout_probability, 5)):
+            with pytest.raises(ValueError, match="Switch from 'wild' to 'mutant' can bring them"):
+                call()
+        assert runs.washout_probability(5) == runs.strains["wild"].washout_probability(5) == 0
 
 
 def test_parameters_name_a_switch_by_its_strains(culture):

@@ -115,12 +115,17 @@ class Ensemble(ByStrain):
     def washout_probability(
         self, time: float | None = None, *, confidence: float = 0.95
     ) -> Probability:
-        """The share of runs that have no cells left by ``time``, by default the last."""
+        """The share of runs that have no cells left by ``time``, by default the last.
+
+        A strain that a `Switch` leads into has it only at the last time.
+        """
         from scipy.stats import binomtest
 
         time = self.times[-1] if time is None else non_negative("time", time)
         if time > self.times[-1]:
             raise ValueError(f"time = {time} is past the runs' end at {self.times[-1]}; run longer")
+        if time < self.times[-1]:
+            self._need_final_losses("washout_probability before the last time")
         if not 0 < confidence < 1:
             raise ValueError(f"confidence must lie between 0 and 1, not at {confidence}")
         lost = int(np.count_nonzero(self.washout_time <= time))
@@ -131,9 +136,25 @@ class Ensemble(ByStrain):
 
     def washout_times(self) -> WashoutTimes:
         """The runs' washout times, with their distribution function and a smoothed density."""
+        self._need_final_losses("washout_times")
         horizon = float(self.times[-1])
         times = self.washout_time
         return WashoutTimes(np.minimum(times, horizon), times > horizon, horizon, self.units)
+
+    def _need_final_losses(self, purpose: str) -> None:
+        """The last loss of a strain that comes back would depend on how long the runs are."""
+        if self.culture:
+            links = [(each.source, each.target) for each in self.culture.switches]
+        else:
+            described = (self._description or {}).get("switches", ())
+            links = [(each["source"], each["target"]) for each in described]
+        for source, target in links:
+            if target in self._names and source not in self._names:
+                raise ValueError(
+                    f"{purpose} needs cells that stay lost, but the Switch from {source!r} to "
+                    f"{target!r} can bring them back; for the share of runs that have none at "
+                    "each time, take (runs.biomass == 0).mean(axis=0)"
+                )
 
     def _summary(self, statistic: Callable[[Any], Array], name: str) -> Curves:
         def curves(runs: Ensemble, strains: Mapping[str, Curves]) -> Curves:

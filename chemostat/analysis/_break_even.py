@@ -2,146 +2,227 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from .._checks import Array
 from .._numerics.medium import Medium
 from ..culture import Culture, Strain
-from ._spectrum import Mode, Operator, Spectrum, scan_levels, spectra_of
-from ._stability import decays
+from ..culture._parts import mean_masses
+from ..errors import AccuracyWarning
+from ._clan import Clan, balances
+from ._descent import Group
+from ._exchange import At
+from ._kin import Kin
+from ._spectrum import Mode, Operator, Spectrum, scan_levels, spectrum_of
+from ._stability import decays, is_kin_stable
 from ._states import Row, row_of
 from ._vessel import Supply
 
 Curve = Callable[[float], float]
+Grower = Spectrum | Clan
 
 
 class Chemostat:
-    """A culture's strains at its feed, with what has been worked out about them."""
+    """A culture's strains at its feed, with what has been worked out about them.
+
+    A state is led by one group that breaks even: a strain, or a clan of strains that switch into
+    each other. All that it leads to live there too.
+    """
 
     def __init__(self, culture: Culture, purpose: str, s_max: float = 0.0) -> None:
         self._supply = Supply(culture, purpose)
         self.feed = float(self._supply.feeds[0])
-        self.spectra = spectra_of(culture, max(self.feed, s_max) or 1.0)
-        self._culture = culture
-        self._strains = {strain.name: strain for strain in culture.strains}
+        self._s_max = max(self.feed, s_max) or 1.0
+        self._culture, self._purpose = culture, purpose
+        self._kin = Kin(culture, mean_masses(culture), self._s_max)
+        self.spectrum, self._clan = cache(self._spectrum), cache(partial(Clan, self._kin))
+        self._leaders = sorted({clan for each in self._kin.descents for clan in each.clans})
         self._scan = cache(self._scan_afresh)
         self._medium = Medium(culture)
+
+    def _spectrum(self, place: int) -> Spectrum:
+        """Of a strain on its own."""
+        mass = mean_masses(self._culture)[place]
+        return spectrum_of(self._culture.strains[place], self._s_max, mass)
+
+    def _grower(self, group: Group) -> Grower:
+        return self._clan(group) if group[0] in self._kin.laws else self.spectrum(group[0])
 
     def rows(self, dilutions: Array) -> list[Row]:
         return [row for dilution in dilutions.tolist() for row in self._rows_at(dilution)]
 
     def _rows_at(self, dilution: float) -> list[Row]:
-        for name, spectrum in self.spectra.items():
-            need_loss(self._strains[name], spectrum, dilution)
+        for group in self._leaders:
+            for place in group:
+                need_loss(self._culture.strains[place], self._grower(group), dilution)
         found = [
-            self._living(name, s, dilution)
-            for name in self.spectra
-            for s in self.break_evens(name, dilution)
+            row
+            for group in self._leaders
+            for s in self.break_evens(group, dilution)
+            if (row := self._living(group, s, dilution))
         ]
-        stable = not any(self._can_invade(name, self.feed, dilution) for name in self.spectra)
+        stable = not self._is_invaded((), self.feed, dilution)
         levels = self._supply.levels(dilution).tolist()
         washout = row_of(self._culture, dilution, levels, {}, stable)
         return [*sorted(found, key=lambda row: row.state.substrate), washout]
 
-    def break_evens(self, name: str, dilution: float) -> list[float]:
-        spectrum = self.spectra[name]
-        levels, rates = self._rough_rates(name, dilution)
+    def break_evens(self, group: Group, dilution: float) -> list[float]:
+        grower = self._grower(group)
+        levels, rates = self._rough_rates(group, dilution)
         # The coarse mesh cannot be trusted with a sign this near 0.
         for i in np.flatnonzero(np.abs(rates) < 2e-3 * dilution):
             if levels[i] > 0:
-                rates[i] = spectrum.resolved(levels[i], dilution).mode(levels[i], dilution).rate
+                rates[i] = grower.resolved(levels[i], dilution).rate(levels[i], dilution)
         roots = [
-            _root(spectrum, dilution, levels[i], levels[i + 1])
+            _root(grower, dilution, levels[i], levels[i + 1])
             for i in np.flatnonzero((rates[:-1] > 0) != (rates[1:] > 0))
         ]
         return [s for s in roots if 0 < s < self.feed]
 
     def critical_dilution(self) -> float:
-        return max(self._critical(name) for name in self.spectra)
+        """Just below it, none that the leader feeds can outgrow it."""
+        return max(map(self._critical, self._leaders))
 
-    def _rough_rates(self, name: str, dilution: float) -> tuple[Array, Array]:
-        if self._strains[name].withdrawal is None:  # then dilution only lowers every rate
-            levels, rates = self._scan(name, 0.0)
+    def _is_evenly_withdrawn(self, group: Group) -> bool:
+        """Then dilution only lowers every rate."""
+        return all(self._culture.strains[place].withdrawal is None for place in group)
+
+    def _rough_rates(self, group: Group, dilution: float) -> tuple[Array, Array]:
+        if self._is_evenly_withdrawn(group):
+            levels, rates = self._scan(group, 0.0)
             return levels, rates - dilution
-        levels, rates = self._scan(name, dilution)
+        levels, rates = self._scan(group, dilution)
         return levels, rates.copy()
 
-    def _scan_afresh(self, name: str, dilution: float) -> tuple[Array, Array]:
+    def _scan_afresh(self, group: Group, dilution: float) -> tuple[Array, Array]:
         """Λ at enough levels that it is monotone between them."""
-        spectrum = self.spectra[name]
-        levels = scan_levels(spectrum, self.feed)
-        rates = np.array([spectrum.rough_rate(s, dilution) for s in levels])
+        grower = self._grower(group)
+        levels = scan_levels(grower.tables, self.feed)
+        rates = np.array([grower.rough_rate(s, dilution) for s in levels])
 
         def signed_rate(sign: float, s: float) -> float:
-            return sign * spectrum.rough_rate(s, dilution)
+            return sign * grower.rough_rate(s, dilution)
 
         rises = np.diff(rates)
-        rises[np.abs(rises) < 1e-9 * spectrum.rate_scale] = 0
+        rises[np.abs(rises) < 1e-9 * (grower.rate_scale or np.abs(rates).max())] = 0
         for i in np.flatnonzero(rises[:-1] * rises[1:] < 0):
             s = _peak(partial(signed_rate, np.sign(rises[i])), *levels[[i, i + 2]])
-            levels, rates = np.append(levels, s), np.append(rates, spectrum.rough_rate(s, dilution))
+            levels, rates = np.append(levels, s), np.append(rates, grower.rough_rate(s, dilution))
         levels, order = np.unique(levels, return_index=True)
         return levels, rates[order]
 
-    def _highest_rate(self, name: str, dilution: float) -> float:
-        levels, rates = self._rough_rates(name, dilution)
+    def _highest_rate(self, group: Group, dilution: float) -> float:
+        levels, rates = self._rough_rates(group, dilution)
         best = len(rates) - 1 - int(np.argmax(rates[::-1]))
         if levels[best] == 0:
             return float(rates[best])
-        operator = self.spectra[name].resolved(levels[best], dilution)
+        operator = self._grower(group).resolved(levels[best], dilution)
 
         def rate(s: float) -> float:
-            return operator.mode(s, dilution).rate
+            return operator.rate(s, dilution)
 
         around = levels[[max(best - 1, 0), min(best + 1, len(levels) - 1)]]
         return max(rate(levels[best]), rate(_peak(rate, *around)))
 
-    def _critical(self, name: str) -> float:
+    def _critical(self, group: Group) -> float:
         from scipy.optimize import brentq
 
-        unhindered = self._highest_rate(name, 0.0)
-        if unhindered <= 0 or self._strains[name].withdrawal is None:
+        unhindered = self._highest_rate(group, 0.0)
+        if unhindered <= 0 or self._is_evenly_withdrawn(group):
             return max(unhindered, 0.0)
         for low, high in itertools.pairwise([0, *(unhindered * 4.0 ** np.arange(0.25, 11))]):
-            if self._rough_rates(name, high)[1].max() < -0.01 * unhindered:
+            if self._rough_rates(group, high)[1].max() < -0.01 * unhindered:
                 return float(
-                    brentq(lambda d: self._highest_rate(name, d), low / 4, high, xtol=1e-9 * high)
+                    brentq(lambda d: self._highest_rate(group, d), low / 4, high, xtol=1e-9 * high)
                 )
         return math.inf
 
-    def _can_invade(self, name: str, s: float, dilution: float) -> bool:
-        spectrum = self.spectra[name]
-        rate = spectrum.rough_rate(s, dilution)
-        if abs(rate) < 0.01 * dilution and s > 0:
-            rate = spectrum.resolved(s, dilution).mode(s, dilution).rate
-        return rate > 1e-8 * dilution
+    def _is_invaded(self, living: Group, s: float, dilution: float) -> bool:
+        absent = (clan for clan in self._kin.descent_at(s).clans if clan[0] not in living)
+        return any(_can_invade(self._grower(clan), s, dilution) for clan in absent)
 
-    def _living(self, name: str, s: float, dilution: float) -> Row:
-        operator = self.spectra[name].resolved(s, dilution)
+    def _living(self, leader: Group, s: float, dilution: float) -> Row | None:
+        if leader[0] in self._kin.laws:
+            return self._living_kin(leader, s, dilution)
+        (place,) = leader
+        operator = self.spectrum(place).resolved(s, dilution)
         mode = operator.mode(s, dilution)
-        place = list(self.spectra).index(name)
-        yields, upkeep = self._medium.yields[place], self._medium.upkeep[place]
-        made = yields * mode.growth + upkeep
+
+        def is_stable(biomass: float) -> bool:
+            per_growth, upkeep = biomass * self._uptakes[:, place]
+            return _is_stable(operator, mode, s, dilution, per_growth, upkeep)
+
+        return self._row(leader, {place: (1.0, mode)}, s, dilution, is_stable)
+
+    def _living_kin(self, leader: Group, s: float, dilution: float) -> Row | None:
+        kin, clan, at = self._kin, self._clan(leader), At(s, dilution)
+        if abs(clan.rate_near(0.0, at)) > 1e-5 * clan.scale(at):
+            if any(leader in kin.descent_at(s * side).clans for side in (1 - 1e-6, 1 + 1e-6)):
+                warnings.warn(
+                    f"{self._purpose} leaves out a state of {kin.names[leader[0]]!r} at D = "
+                    f"{dilution:g} that lies on a jump in the rates, at substrate {s:g}; make "
+                    "that jump a smooth step, such as a Hill function",
+                    AccuracyWarning,
+                    stacklevel=7,
+                )
+            return None
+        descent = kin.descent_at(s)
+        if leader not in descent.clans:  # it is a clan only at other levels
+            return None
+        group = descent.below(leader)
+        fed = [self._clan(each) for each in descent.within(group) if each != leader]
+        if not (found := balances(clan, fed, at)):
+            return None
+        coarse, fine = found
+        shares = {i: (fine.share(i), fine.exchange.mode(i, u, at)) for i, u in fine.modes.items()}
+        return self._row(
+            group, shares, s, dilution, lambda y: is_kin_stable(coarse, at, y * self._uptakes)
+        )
+
+    @cached_property
+    def _uptakes(self) -> Array:
+        """By strain, what is made of substrate for each unit of growth, and of biomass."""
+        return np.array([self._medium.yields[:, 0], self._medium.upkeep[:, 0]])
+
+    def _row(
+        self,
+        group: Group,
+        shares: dict[int, tuple[float, Mode]],
+        s: float,
+        dilution: float,
+        is_stable: Callable[[float], bool],
+    ) -> Row:
+        """``shares`` are of the biomass. ``is_stable`` takes the whole of that."""
+        names, yields, upkeep = self._kin.names, self._medium.yields, self._medium.upkeep
+        made = np.sum(
+            [share * (yields[i] * mode.growth + upkeep[i]) for i, (share, mode) in shares.items()],
+            axis=0,
+        )
         if not made[0]:
             raise ValueError(
-                f"{name!r} takes up no substrate, so it has no living steady state but may grow "
-                "without bound; give it a finite biomass_yield"
+                f"{names[group[0]]!r} takes up no substrate, so it has no living steady state but "
+                "may grow without bound; give it a finite biomass_yield"
             )
         biomass = dilution * (self.feed - s) / -float(made[0])
         # Nothing depends on the solutes, so they cannot unsettle it.
-        stable = _is_stable(
-            operator, mode, s, dilution, biomass * yields[0], biomass * upkeep[0]
-        ) and not any(
-            self._can_invade(other, s, dilution) for other in self.spectra if other != name
-        )
+        stable = not self._is_invaded(group, s, dilution) and is_stable(biomass)
         levels = [s, *self._supply.levels(dilution, biomass * made)[1:].tolist()]
-        return row_of(self._culture, dilution, levels, {name: (biomass, mode)}, stable)
+        living = {names[i]: (biomass * share, mode) for i, (share, mode) in shares.items()}
+        return row_of(self._culture, dilution, levels, living, stable)
 
 
-def need_loss(strain: Strain, spectrum: Spectrum, dilution: float) -> None:
+def _can_invade(grower: Grower, s: float, dilution: float) -> bool:
+    rate = grower.rough_rate(s, dilution)
+    if abs(rate) < 0.01 * dilution and s > 0:
+        rate = grower.resolved(s, dilution).rate(s, dilution)
+    return rate > 1e-8 * dilution
+
+
+def need_loss(strain: Strain, spectrum: Grower, dilution: float) -> None:
     if strain.maintenance and abs(spectrum.rough_rate(0.0, dilution)) < 1e-12 * dilution:
         raise ValueError(
             f"{strain.name!r} has a maintenance but no net loss at substrate 0, so any biomass "
@@ -156,7 +237,7 @@ def _peak(curve: Curve, low: float, high: float) -> float:
     return float(minimize_scalar(lambda s: -curve(s), bounds=(low, high), options=options).x)
 
 
-def _root(spectrum: Spectrum, dilution: float, low: float, high: float) -> float:
+def _root(spectrum: Grower, dilution: float, low: float, high: float) -> float:
     from scipy.optimize import brentq
 
     def solve(rate: Curve) -> float:
@@ -167,9 +248,7 @@ def _root(spectrum: Spectrum, dilution: float, low: float, high: float) -> float
 
     guess = solve(lambda s: spectrum.rough_rate(s, dilution))
     operator = spectrum.resolved(guess or high, dilution)
-    return solve(
-        lambda s: operator.mode(s, dilution).rate if s else spectrum.rough_rate(s, dilution)
-    )
+    return solve(lambda s: operator.rate(s, dilution) if s else spectrum.rough_rate(s, dilution))
 
 
 def _is_stable(

@@ -80,12 +80,12 @@ def _on_substrate(
 ) -> dict[str, _Reduced]:
     chemostat = Chemostat(settled, "reduce", s_max)
     feed, reduced = chemostat.feed, {}
-    for strain in settled.strains:
-        spectrum = chemostat.spectra[strain.name]
+    for place, strain in enumerate(settled.strains):
+        spectrum = chemostat.spectrum(place)
         if isinstance(spectrum, Structured):
             if callable(strain.withdrawal):
                 _need_known_dilution(reactor, strain)
-            roots = chemostat.break_evens(strain.name, dilution) if dilution else []
+            roots = chemostat.break_evens((place,), dilution) if dilution else []
             home = roots[0] if roots else feed if spectrum.grows(feed) else s_max
             mass = spectrum.resolved(home, dilution).mode(home, dilution).mean_mass
             lumped = _reduced(strain, spectrum, s_max, dilution)

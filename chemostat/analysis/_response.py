@@ -172,7 +172,7 @@ def _tabulated(spectrum: Structured, s_max: float, is_scaled: bool, is_sieved: b
         return mode.growth / factor, death, mode.withdrawal
 
     is_flat = all(map(_is_flat, spectrum.tables))
-    levels = np.array([0, s_max]) if is_flat else scan_levels(spectrum, s_max)
+    levels = np.array([0, s_max]) if is_flat else scan_levels(spectrum.tables, s_max)
     logs = np.log(_FACTORS) if is_scaled else np.array([0.0, 1.0])
     table = np.zeros((len(levels), len(logs), 3))
     growing = np.flatnonzero([spectrum.grows(s) for s in levels])

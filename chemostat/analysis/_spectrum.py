@@ -1,8 +1,9 @@
 """The leading eigenvalue of a strain's growth, division and losses at a fixed substrate."""
 
 import copy
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -24,7 +25,7 @@ from .._numerics.laws import (
 from .._numerics.mesh import first_mesh, halved, refined
 from .._numerics.piecewise import Piecewise
 from .._numerics.scales import SubstrateScales
-from ..culture import Culture, Strain
+from ..culture import Strain
 from ..errors import AccuracyWarning, SimulationError
 
 TOLERANCE = 2e-7  # between a mesh and its halves; the finer one is far closer than that
@@ -53,6 +54,12 @@ class Operator(Protocol):
 
     def mode(self, s: float, dilution: float) -> Mode: ...
 
+    def mode_of(self, u: Array, s: float, rate: float) -> Mode:
+        """That of a population with these modes, which grows at this rate."""
+
+    def dense(self, s: float, dilution: float) -> tuple[Array, Array]:
+        """The operator, and the growth of each mode."""
+
     def linearised(
         self, s: float, dilution: float, mode: Mode
     ) -> tuple[Array, Array, Array, float]:
@@ -80,6 +87,8 @@ class Unstructured:
     def rough_rate(self, s: float, dilution: float) -> float:
         return self.mode(s, dilution).rate
 
+    rate = rough_rate
+
     def resolved(self, s: float, dilution: float, factor: float = 1.0) -> "Unstructured":
         return self.scaled(factor)
 
@@ -87,13 +96,19 @@ class Unstructured:
         birth, loss = self.rates(s, dilution)
         return Mode(birth - loss, birth, self.laws.withdrawal, self.laws.cell_mass, np.ones(1))
 
+    def mode_of(self, u: Array, s: float, rate: float) -> Mode:
+        return replace(self.mode(s, 0.0), rate=rate)
+
+    def dense(self, s: float, dilution: float) -> tuple[Array, Array]:
+        birth, loss = self.rates(s, dilution)
+        return np.array([[birth - loss]]), np.array([birth])
+
     def linearised(
         self, s: float, dilution: float, mode: Mode
     ) -> tuple[Array, Array, Array, float]:
         growth, *death = (float(table.derivative()(s)[0]) for table in self.tables)
         net = np.array([growth - sum(death)])
-        birth, loss = self.rates(s, dilution)
-        return np.array([[birth - loss]]), np.array([birth]), net, growth
+        return *self.dense(s, dilution), net, growth
 
 
 class OnMesh:
@@ -132,11 +147,11 @@ class OnMesh:
             self._modes[key] = self._find_mode(s, dilution)
         return self._modes[key]
 
+    def rate(self, s: float, dilution: float) -> float:
+        return self.mode(s, dilution).rate
+
     def _find_leading(self, s: float, dilution: float) -> tuple[float, float]:
-        values = eigvals(self.block.dense(s, dilution)[0], check_finite=False)
-        real = np.abs(values.imag) <= 1e-9 * np.abs(values).max()
-        rate = values.real[real if real.any() else ...].max()
-        return float(rate), float(np.sort(np.abs(values - rate))[1])
+        return rightmost(self.block.dense(s, dilution)[0])
 
     def _find_mode(self, s: float, dilution: float) -> Mode:
         """By inverse iteration, from a little to the right of the coarse mesh's eigenvalue."""
@@ -155,12 +170,21 @@ class OnMesh:
                     break
             if settled:
                 break
+        return self._mode_of(u, s, float(rate), uptake)
+
+    def mode_of(self, u: Array, s: float, rate: float) -> Mode:
+        return self._mode_of(u / (self._count @ u), s, rate, self.dense(s, 0.0)[1])
+
+    def dense(self, s: float, dilution: float) -> tuple[Array, Array]:
+        return self.block.dense(s, dilution)
+
+    def _mode_of(self, u: Array, s: float, rate: float, uptake: Array) -> Mode:
         mass = float(self.mass @ u)
         by_element = u.reshape(-1, MODES)
         withdrawn = np.einsum("ef,eft->et", by_element, self.operators.withdrawal[0]).ravel()
         top = self.operators.speeds(s) @ self.operators.outflow[:, -1]
         return Mode(
-            rate=float(rate),
+            rate=rate,
             growth=float(uptake @ u) / mass,
             withdrawal=float(self.mass @ withdrawn) / mass,
             mean_mass=mass * self.laws.m_max,
@@ -178,6 +202,29 @@ class OnMesh:
         """Over real masses, with integral 1."""
         table = density_of_modes(self.edges, mode.modes.reshape(-1, MODES), averaged=False)
         return table.stretched(self.laws.m_max)
+
+
+def rightmost(matrix: Array) -> tuple[float, float]:
+    """The rightmost real eigenvalue, and its distance from the next."""
+    if len(matrix) == 1:
+        return float(matrix[0, 0]), math.inf
+    values = eigvals(matrix, check_finite=False)
+    real = np.abs(values.imag) <= 1e-9 * np.abs(values).max()
+    rate = values.real[real if real.any() else ...].max()
+    return float(rate), float(np.sort(np.abs(values - rate))[1])
+
+
+def roughness_of(modes: Array, edges: Array) -> Array:
+    """In each element of a mesh."""
+    return np.asarray(np.abs(modes.reshape(len(edges) - 1, MODES, -1)[:, -2:]).sum(axis=(1, 2)))
+
+
+def need_room(name: str, s: float, coarse: Mode, fine: Mode, scale: float) -> None:
+    if fine.escape > 1e-6 * scale and abs(coarse.escape / fine.escape - 1) < 0.5:
+        raise SimulationError(
+            f"at substrate {s:g}, cells of {name!r} would grow past m_max; raise "
+            "m_max, make them divide sooner, or use a growth law that is 0 at m_max"
+        )
 
 
 class Structured:
@@ -207,10 +254,7 @@ class Structured:
             error, modes = compare(coarse, fine)
             if error <= tolerance:
                 return fine
-            roughness = np.abs(modes.reshape(len(fine.edges) - 1, MODES, -1)[:, -2:]).sum(
-                axis=(1, 2)
-            )
-            edges = refined(coarse.edges, roughness, MOST_ELEMENTS)
+            edges = refined(coarse.edges, roughness_of(modes, fine.edges), MOST_ELEMENTS)
             if len(edges) == len(coarse.edges):
                 if what:
                     message = (
@@ -231,11 +275,7 @@ class Structured:
         def compare(*meshes: OnMesh) -> tuple[float, Array]:
             coarse, fine = (mesh.scaled(factor).mode(s, dilution) for mesh in meshes)
             scale = abs(fine.growth) + abs(fine.rate) + 1e-300
-            if fine.escape > 1e-6 * scale and abs(coarse.escape / fine.escape - 1) < 0.5:
-                raise SimulationError(
-                    f"at substrate {s:g}, cells of {self.name!r} would grow past m_max; raise "
-                    "m_max, make them divide sooner, or use a growth law that is 0 at m_max"
-                )
+            need_room(self.name, s, coarse, fine, scale)
             errors = (
                 (coarse.rate - fine.rate) / scale,
                 (coarse.growth - fine.growth) / scale,
@@ -255,21 +295,16 @@ def spectrum_of(strain: Strain, s_max: float, cell_mass: float | None = None) ->
     return Structured(tabulate_strain(strain, natural_mass(strain, s_max), s_max), strain.name)
 
 
-def spectra_of(culture: Culture, s_max: float) -> dict[str, Spectrum]:
-    pairs = zip(culture.strains, culture._mean_masses, strict=True)
-    return {strain.name: spectrum_of(strain, s_max, mass) for strain, mass in pairs}
-
-
-def scan_levels(spectrum: Spectrum, top: float) -> Array:
+def scan_levels(tables: Sequence[Piecewise], top: float) -> Array:
     """Concentrations from 0 to ``top``, close together wherever a law changes."""
     points = [np.linspace(0, top, 25), top * 2.0 ** np.arange(-6, 0, 0.5)]
-    for table in spectrum.tables:
+    for table in tables:
         levels = table.samples(3)
         levels = levels[levels <= top]
         values = table(levels)
         change = np.cumsum(np.abs(np.diff(values, axis=0)).max(axis=1, initial=0))
         if change.any():
             points.append(levels[1:][np.searchsorted(change, change[-1] * np.arange(1, 24) / 24)])
-    small = SubstrateScales(spectrum.tables).small_substrate
+    small = SubstrateScales(tables).small_substrate
     points.append(np.minimum(small * np.array([1, 10, 100, 1000]), top))
     return np.unique(np.concatenate(points))

@@ -6,7 +6,12 @@ from scipy.linalg import block_diag, eigvals
 from .._checks import Array
 from .._numerics.metabolism import DEATH, EXCHANGES, GROWTH
 from ._balances import Balances
+from ._clan import Balance
+from ._exchange import At
 from ._vessel import Supply
+
+_SLACK = 1e-9  # relative to D: a neutral way, which rounding must not decide
+_FELT = 1e-7  # the least share of the biomass, or of its turnover, that can unsettle the rest
 
 
 def decays(jacobian: Array, dilution: float, has_masses: bool) -> bool:
@@ -14,6 +19,34 @@ def decays(jacobian: Array, dilution: float, has_masses: bool) -> bool:
     slack = 1e-6 * dilution if has_masses else 0.0
     values = eigvals(jacobian)
     return bool((values.real < np.where(values.imag == 0, 0, slack)).all())
+
+
+def is_kin_stable(balance: Balance, at: At, uptakes: Array) -> bool:
+    """On the substrate alone. ``uptakes`` are by strain, for the whole biomass.
+
+    The first row is what its growth adds to S, and the second what its upkeep adds.
+    """
+    exchange, blocks = balance.exchange, balance.exchange.blocks(tuple(balance.modes), at)
+    sizes = {place: abs(balance.share(place)) for place in balance.modes}
+    for (target, source), block in blocks.items():
+        if target != source:
+            gained = float(exchange.mass(target) @ block @ balance.modes[source])
+            sizes[target] += abs(gained) / at.dilution
+    # A rare strain is known to decay on its own, and would only make the matrix large.
+    modes = {place: u for place, u in balance.modes.items() if sizes[place] > _FELT}
+    matrix, by_switches = exchange.joined(blocks, tuple(modes)), exchange.switch_slopes(modes, at)
+    matrix -= balance.rate * np.eye(len(matrix))
+    corner, top, slopes = -at.dilution, [], []
+    for place, u in modes.items():
+        operator, share = exchange.member(place).operator, balance.share(place)
+        mode = exchange.mode(place, u, at)
+        _, growth, own, growth_slope = operator.linearised(at.s, at.dilution, mode)
+        corner += uptakes[0, place] * share * growth_slope
+        top.append(uptakes[0, place] * growth + uptakes[1, place] * operator.mass)
+        slopes.append(share * own + by_switches[place])
+    jacobian = np.block([[corner, *top], [np.concatenate(slopes)[:, None], matrix]])
+    jacobian -= _SLACK * at.dilution * np.eye(len(jacobian))
+    return decays(jacobian, at.dilution, len(matrix) > len(modes))
 
 
 def is_stable(balances: Balances, supply: Supply, unknowns: Array, dilution: float) -> bool:

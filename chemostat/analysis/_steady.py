@@ -20,6 +20,8 @@ def steady_states(culture: Culture) -> list[SteadyState]:
     Strains that break even at the same levels are listed apart, and any mixture of them is steady
     too. Others can coexist only if one has a `Metabolism`. The states are then searched for from
     many starts, and there is an `AccuracyWarning` if those found show that one is missing.
+
+    With switches, a state also holds every strain that its cells become, however rare.
     """
     search = _search(culture, "steady_states")
     dilution = constant_input(culture, "dilution", "steady_states")

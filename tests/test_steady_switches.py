@@ -27,6 +27,15 @@ class AsMetabolism(ch.Metabolism):
 
 
 @dataclass
+class Scavenger(ch.Metabolism):
+    mu_max: float = 0.5
+
+    def rates(self, acetate):
+        mu = self.mu_max * acetate / (0.3 + acetate)
+        return {"growth": mu, "acetate": -mu / 0.4}
+
+
+@dataclass
 class Starving:
     rate: float
     level: float
@@ -35,7 +44,7 @@ class Starving:
         return self.rate / (1 + (s / self.level) ** 2) + 0 * x
 
 
-laws = pytest.mark.parametrize("law", [ch.Monod])
+laws = pytest.mark.parametrize("law", [ch.Monod, AsMetabolism])
 
 
 def vessel(strains, *switches, dilution=D, masses=None, **more):
@@ -114,7 +123,7 @@ def test_persisters_that_do_not_grow(law, asleep, awake):
     np.testing.assert_allclose(ch.critical_dilution(culture), fastest, rtol=1e-7)
 
 
-@pytest.mark.parametrize(("law", "length"), [(ch.Monod, 20)])
+@pytest.mark.parametrize(("law", "length"), [(ch.Monod, 20), (AsMetabolism, 5)])
 @pytest.mark.parametrize("reverts", [False, True])
 def test_every_link_of_a_chain_is_accurate(law, length, reverts):
     names = [f"m{i}" for i in range(length)]
@@ -145,6 +154,22 @@ def test_a_state_on_a_jump_of_the_rate_is_not_passed_off_as_steady():
     switch = ch.Switch("a", "b", rate=lambda s, x: 0.5 * (s < 1) + 0 * x)
     with pytest.warns(ch.AccuracyWarning, match="lies on a jump in the rates, at substrate 1;"):
         assert outline(vessel(named(ch.Monod, a=1, b=0), switch)) == [(None, False)]
+
+
+@pytest.mark.parametrize("back", [[], [ch.Switch("user", "maker", per_division=1e-9)]])
+def test_a_rare_mutant_that_lives_on_a_product_becomes_common(back):
+    made = [ch.Product("acetate", per_growth=0.6)]
+    maker = ch.Strain(ch.Monod(1.0, 2.0), biomass_yield=0.5, products=made, name="maker")
+    switches = [ch.Switch("maker", "user", per_division=1e-9), *back]
+    for speed in (0.5, 0.15):
+        strains = maker, ch.Strain(Scavenger(speed), name="user")
+        state, _ = ch.steady_states(vessel(strains, *switches, solutes=[ch.Solute("acetate")]))
+        makers = 0.5 * (FEED - 0.5)
+        common = 0.4 * (0.6 * makers - 0.2)
+        rare = 1e-9 * D * makers / (D - speed * 2.85 / 3.15)
+        expected = [makers, common if speed > D else rare]
+        np.testing.assert_allclose(biomasses(state), expected, rtol=1e-7)
+        assert state.stable
 
 
 def random_culture(seed, *, metabolic=False):
@@ -217,7 +242,7 @@ def check_against_scipy(seed, metabolic):
             assert np.isclose(root, listed, rtol=1e-5, atol=1e-10).all(axis=1).any()
 
 
-@pytest.mark.parametrize("metabolic", [False])
+@pytest.mark.parametrize("metabolic", [False, True])
 @pytest.mark.parametrize(
     "seed", [*range(4), *(pytest.param(n, marks=pytest.mark.long) for n in range(4, 100))]
 )
@@ -267,8 +292,47 @@ def with_masses(kind, law):
 
 
 @pytest.mark.parametrize("kind", ["mutants", "persisters"])
+def test_both_searches_agree_on_strains_with_masses(kind):
+    one, other = (ch.steady_states(with_masses(kind, law)) for law in (ch.Monod, AsMetabolism))
+    assert [(s.strain, s.stable) for s in one] == [(s.strain, s.stable) for s in other]
+    assert (one[0].strain, one[0].stable) == ("wild + other", True)
+    for name, part in one[0].strains.items():
+        twin = other[0].strains[name]
+        np.testing.assert_allclose([part.biomass, part.count], [twin.biomass, twin.count], 1e-6)
+
+
+@pytest.mark.parametrize("kind", ["mutants", "persisters"])
 def test_the_ide_ends_at_the_stable_state(kind):
     check_against_run(ch.IDE(with_masses(kind, ch.Monod), rtol=1e-6), 600, 1e-5)
+
+
+def random_with_masses(seed):
+    rng = np.random.default_rng([seed, 15])
+    law, n = [ch.Monod, ch.Monod, AsMetabolism][seed % 3], rng.integers(2, 4)
+    strains = []
+    for i in range(n):
+        growth, mass = law(rng.uniform(0.5, 1.2), rng.uniform(0.5, 3)), rng.uniform(2e-4, 6e-4)
+        growth = [growth, ch.Logistic(growth, 3e-3), ch.Gompertz(growth, 3e-3)][rng.integers(3)]
+        strain = graded(str(i), growth, mass, 3e-3, death=[None, 0.03][rng.integers(2)])
+        if rng.random() < 0.3:
+            strain = replace(strain, division=ch.StepDivision(8.0, mass), kernel=ch.BetaKernel(30))
+        if i and rng.random() < 0.25:
+            strain = graded(str(i), ch.ConstantSpecificGrowth(0.0), m_max=3e-3, rate=0.0)
+        strains.append(strain)
+    pairs = [(str(rng.integers(i)), str(i)) for i in range(1, n)]
+    switches = []
+    for pair in pairs + [pair[::-1] for pair in pairs if rng.random() < 0.5]:
+        size = log_uniform(rng, 1e-9 if rng.random() < 0.3 else 1e-3, 0.2)
+        ways = [size, Starving(size, 1.0), ch.PowerDivision(size, 4e-4, 2)]
+        how = [*({"rate": each} for each in ways), {"per_division": size}]
+        switches.append(ch.Switch(*pair, **how[rng.integers(4)]))
+    return vessel(strains, *switches, masses=stats.beta(5, 5, 2e-4, 3e-4))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(30))
+def test_random_cultures_with_masses_end_at_their_stable_state(seed):
+    check_against_run(ch.IDE(random_with_masses(seed), rtol=1e-6), 1e5, 1e-4)
 
 
 @laws

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from .._checks import Array
 from .._numerics.medium import Medium
 from .._numerics.metabolism import DEATH, EXCHANGES, GROWTH
+from ._clan import LEAST_SHARE
+from ._exchange import At
+from ._flows import Flows
 from ._response import Response
 from ._slopes import RatesAt, Slopes
 from ._vessel import Supply
@@ -21,16 +24,19 @@ SINGULAR = 1e-10  # a Jacobian's distance from singular that rounding could acco
 
 
 class Balances:
-    """Each level's balance, and then each strain's net growth rate.
+    """Each level's balance, and then each strain's net growth rate, with its switches.
 
-    Corrections are [row, strain], as a `Response` takes them.
+    Corrections are [row, strain], as a `Response` takes them. After the strains come the links of
+    ``flows``, whose first correction is to their rate.
     """
 
-    def __init__(self, medium: Medium, supply: Supply, members: Sequence[Response]) -> None:
-        self.members, self.levels = members, len(medium.names)
+    def __init__(
+        self, medium: Medium, supply: Supply, members: Sequence[Response], flows: Flows
+    ) -> None:
+        self.members, self.levels, self.flows = members, len(medium.names), flows
         self._medium, self._supply = medium, supply
         self.usual = np.append(medium.usual[:-1], np.full(len(members), medium.usual[-1]))
-        self._small = np.append(self._least[:-1], np.full(len(members), self._least[-1]))
+        self._small = np.append(self._least[:-1], np.where(flows.is_fed, 0, self._least[-1]))
 
     @cached_property
     def _least(self) -> Array:
@@ -42,6 +48,25 @@ class Balances:
         """The biomass is never quite 0, since a law may divide by it."""
         biomass = unknowns[:, self.levels :].sum(axis=1) + 1e-24 * self._least[-1]
         return np.column_stack([unknowns[:, : self.levels], biomass, np.zeros(len(unknowns))])
+
+    def conditions(self, point: Array, dilution: float) -> At:
+        terms = zip(self.flows.group, (m.terms(point[None])[0] for m in self.members), strict=True)
+        factors, deaths = {}, {}
+        for place, own in terms:
+            factors[place], deaths[place] = max(float(own[GROWTH]), 0.0), float(own[DEATH])
+        return At(min(float(point[0]), self._medium.s_max), dilution, factors, deaths)
+
+    def while_rare(self, points: Array, dilutions: Array) -> Array:
+        """[row, to, from]: the linear equations of the biomasses, with no corrections."""
+        nothing, each = np.zeros((len(points), 2)), np.eye(len(self.members))
+        rates = np.array([member.rates(points, dilutions, nothing) for member in self.members])
+        moved = self.flows.signs * self.flows.rates(points[:, 0], rates[..., GROWTH])[:, None]
+        net = (rates[..., GROWTH] - rates[..., DEATH]).T
+        return np.asarray(moved @ each[self.flows.sources] + np.where(each, net[:, None], 0))
+
+    def link_rates(self, point: Array, dilution: float, corrections: Array) -> Array:
+        rates = self._rates_at(np.array([dilution]), corrections[None])(point[None], np.arange(1))
+        return rates[0, rates.shape[1] - len(self.flows.links) :]
 
     @cached_property
     def slopes(self) -> Slopes:
@@ -58,7 +83,13 @@ class Balances:
         ).T
         lowest = np.append(self._small[: self.levels] * 10, 1e-4 * self.usual[self.levels :])
         logarithmic = lowest * (3 * self.usual / lowest) ** shares
-        return np.where(rng.random(shares.shape) < 0.4, shares * self.usual, logarithmic)
+        starts = np.where(rng.random(shares.shape) < 0.4, shares * self.usual, logarithmic)
+        # A strain that is fed may live on its own growth, or be far rarer than its sources.
+        is_rare = rng.random((count, len(self.members))) < rng.choice([0, 0.5, 1], (count, 1))
+        for clan in self.flows.leading:
+            is_rare[np.arange(count), rng.choice(np.flatnonzero(clan), count)] = False
+        starts[:, self.levels :] *= np.where(is_rare, 1e-6, 1)
+        return starts
 
     def solve(
         self, starts: Array, dilutions: Array, corrections: Array | None = None, most: int = 50
@@ -66,9 +97,11 @@ class Balances:
         """By Newton's method: the rows at which it ended, and which of them are solutions."""
         unknowns, solved = starts.copy(), np.zeros(len(starts), dtype=bool)
         if corrections is None:
-            corrections = np.zeros((len(starts), len(self.members), 2))
+            corrections = np.zeros((len(starts), len(self.members) + len(self.flows.links), 2))
         left, n = np.arange(len(starts)), self.levels
         last_alive = np.full_like(starts, np.nan)
+        # A rare switch may leave shares far off at the tolerance, so it gets one more step.
+        was_close = np.full(len(starts), not self.flows.links)
         with np.errstate(all="ignore"):
             for _ in range(most):
                 x = unknowns[left]
@@ -80,8 +113,12 @@ class Balances:
                 weights = np.abs(jacobians) @ np.ones(x.shape[1])
                 known = np.isfinite(weights + errors).all(axis=1)
                 inside = (x < 1e15 * self.usual).all(axis=1)
-                inside &= (x > 1e-15 * self.usual)[:, n:].all(axis=1)
-                done = known & (np.abs(errors) <= _TOLERANCE * (terms + weights)).all(axis=1)
+                shares = x[:, n:] / self.usual[n:]
+                inside &= (shares @ self.flows.leading.T > 1e-15).all(axis=1)
+                inside &= (shares > LEAST_SHARE).all(axis=1)
+                close = known & (np.abs(errors) <= _TOLERANCE * (terms + weights)).all(axis=1)
+                done = close & was_close[left]
+                was_close[left[close]] = True
                 solved[left[done & inside]] = True
                 # Where a strain has stopped growing, no slope leads back. So go back halfway.
                 alive = known & ((terms > 0) | (errors == 0))[:, n:].all(axis=1)
@@ -99,10 +136,14 @@ class Balances:
         return unknowns, solved
 
     def _stepped(self, x: Array, steps: Array) -> Array:
-        """Nothing falls below 0, but a level that is aimed at 0 gets there quickly."""
+        """Nothing falls below 0, but a level or a rare strain that is aimed near 0 falls fast."""
         aim = x + steps
         lower = 0.1 * x
         lower[:, : self.levels] = np.minimum(lower, np.abs(aim))[:, : self.levels]
+        biomass = x[:, self.levels :]
+        is_rare = biomass < 0.1 * biomass @ self.flows.measures.T
+        quick = np.minimum(lower, np.abs(aim) + 1e-15 * x)[:, self.levels :]
+        lower[:, self.levels :][is_rare] = quick[is_rare]
         return np.clip(aim, lower, 10 * x + 0.1 * self.usual)
 
     def are_same(self, one: Array, others: Array, blur: Array | float = 0.0) -> NDArray[np.bool_]:
@@ -138,7 +179,7 @@ class Balances:
         return sum(signs), regularity, np.minimum(blur, 1e-7 * self.usual)
 
     def _rates_at(self, dilutions: Array, corrections: Array) -> RatesAt:
-        """Those of all strains, side by side."""
+        """Those of all strains, side by side, and then those of the links."""
 
         def rates_at(points: Array, rows: NDArray[np.intp]) -> Array:
             flat = points.reshape(-1, points.shape[-1])
@@ -147,6 +188,9 @@ class Balances:
                 member.rates(flat, dilutions[rows], corrections[rows, own])
                 for own, member in enumerate(self.members)
             ]
+            if self.flows.links:
+                rough = self.flows.rates(flat[:, 0], np.array(rates)[..., GROWTH])
+                rates.append(rough + corrections[rows, len(self.members) :, 0])
             return np.hstack(rates).reshape(*points.shape[:-1], -1)
 
         return rates_at
@@ -161,7 +205,11 @@ class Balances:
         errors[:, :n], terms[:, :n] = gain - turnover * unknowns[:, :n], gain
         jacobians = np.zeros((rows, size, size))
         slopes = np.zeros((n + 1, rows, size))  # in each level and in the whole biomass
-        parts = (np.split(each, len(self.members), axis=-1) for each in (all_rates, all_slopes))
+        cut = all_rates.shape[-1] - len(self.flows.links)
+        parts = (
+            np.split(each[..., :cut], len(self.members), axis=-1)
+            for each in (all_rates, all_slopes)
+        )
         for own, (rates, changes) in enumerate(zip(*parts, strict=True), n):
             biomass, made = unknowns[:, own, None], rates[:, EXCHANGES:]
             errors[:, :n] += biomass * made
@@ -170,6 +218,18 @@ class Balances:
             jacobians[:, :n, own] = made
             slopes[read, :, :n] += biomass * changes[..., EXCHANGES:]
             slopes[read, :, own] = changes[..., GROWTH] - changes[..., DEATH]
+        if self.flows.links:
+            biomass, signs, sources = unknowns[:, n:], self.flows.signs, self.flows.sources
+            measure, rates = biomass @ self.flows.measures.T, all_rates[:, cut:]
+            by_biomass = (signs * rates[:, None]) @ np.eye(size - n)[sources]
+            by_biomass[:, range(size - n), range(size - n)] += errors[:, n:]
+            gained = (rates * biomass[:, sources]) @ np.maximum(signs, 0).T
+            errors[:, n:] = (by_biomass @ biomass[..., None])[..., 0] / measure
+            terms[:, n:] = (terms[:, n:] * biomass + np.abs(gained)) / measure
+            slopes[..., n:] *= biomass / measure
+            slopes[read, :, n:] += (all_slopes[..., cut:] * biomass[:, sources]) @ signs.T / measure
+            by_biomass -= errors[:, n:, None] * self.flows.measures
+            jacobians[:, n:, n:] = by_biomass / measure[..., None]
         jacobians[..., :n] = slopes[:n].transpose(1, 2, 0)
         jacobians[..., n:] += slopes[n, ..., None]
         jacobians[:, range(n), range(n)] -= turnover
@@ -180,4 +240,15 @@ def _newton_steps(errors: Array, jacobians: Array, weights: Array) -> Array:
     weights = np.maximum(weights, 1e-13 * np.abs(errors)) + 1e-300
     # The shift keeps a law that is flat here from making a matrix singular.
     matrices = jacobians / weights[..., None] - 1e-15 * np.pi * np.eye(errors.shape[1])
-    return np.linalg.solve(matrices, -(errors / weights)[..., None])[..., 0]
+    return _solutions(matrices, -errors / weights)
+
+
+def _solutions(matrices: Array, rights: Array) -> Array:
+    """By least squares for a matrix in which the rounding of switches has undone the shift."""
+    try:
+        return np.linalg.solve(matrices, rights[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.linalg.lstsq(matrices[0], rights[0], rcond=None)[0][None]
+        halves = (np.array_split(each, 2) for each in (matrices, rights))
+        return np.concatenate([*map(_solutions, *halves)])

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -16,7 +17,12 @@ from ..culture._parts import mean_masses
 from ..errors import AccuracyWarning, SimulationError
 from ._balances import SINGULAR, Balances
 from ._break_even import need_loss
+from ._clan import Clan
+from ._descent import Descent, Group
+from ._flows import Flows
+from ._kin import Kin
 from ._response import Response, need_timeless
+from ._spectrum import rightmost
 from ._stability import is_stable
 from ._states import Row, row_of
 from ._vessel import Supply
@@ -30,8 +36,6 @@ _NEAR = 0.1  # one whose sign an interpolated rate cannot be trusted with
 _SCAN = np.concatenate(
     [4.0 ** np.arange(-10, -3), 2 ** np.arange(-6, 2, 1 / 3), 4.0 ** np.arange(1, 11)]
 )
-
-Group = tuple[int, ...]  # the places of strains that live together
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +62,23 @@ class Community:
     def _prepare(self, medium: Medium) -> None:
         self._medium = medium
         self._members = [Response(medium, *each) for each in enumerate(mean_masses(self._culture))]
-        self._balances = {
-            group: Balances(medium, self._supply, [self._members[place] for place in group])
-            for group in self._groups()
-        }
+        self._kin = Kin(medium.tabulated, mean_masses(self._culture), medium.s_max)
+        self._clan = cache(partial(Clan, self._kin))
+        groups = dict.fromkeys(group for each in self._kin.descents for group in self._groups(each))
+        self._balances = {group: self._balances_of(group) for group in sorted(groups, key=len)}
+        self._everyone = self._balances_of(tuple(range(len(self._members))))
 
-    def _groups(self) -> Iterator[Group]:
-        """No more strains can coexist than there are things that their rates depend on."""
-        reads = [member.reads for member in self._members]
+    def _balances_of(self, group: Group) -> Balances:
+        members = [self._members[place] for place in group]
+        return Balances(self._medium, self._supply, members, Flows(self._kin, group))
+
+    def _groups(self, descent: Descent) -> Iterator[Group]:
+        """No more clans can break even than there are things that their rates depend on.
+
+        All that they lead to live with them.
+        """
+        clans = descent.clans
+        reads = [set().union(*(self._members[place].reads for place in clan)) for clan in clans]
         sizes = range(min(len(reads), len(set().union(*reads))) + 1)
         if (count := sum(math.comb(len(reads), size) for size in sizes[1:])) > MOST_GROUPS:
             raise ValueError(
@@ -73,13 +86,17 @@ class Community:
                 f"coexist, and takes at most {MOST_GROUPS}; give fewer strains"
             )
         for size in sizes:
-            for group in itertools.combinations(range(len(reads)), size):
-                if size <= len(set().union(*(reads[place] for place in group))):
-                    yield group
+            for chosen in itertools.combinations(range(len(reads)), size):
+                if size <= len(set().union(*(reads[each] for each in chosen))):
+                    yield descent.below(place for each in chosen for place in clans[each])
 
     def rows(self, dilutions: Array) -> list[Row]:
-        for strain, member in zip(self._culture.strains, self._members, strict=True):
-            need_loss(strain, member.spectrum, float(dilutions.max(initial=0)))
+        for clan in self._kin.descent.clans:
+            grower = (
+                self._clan(clan) if clan[0] in self._kin.laws else self._members[clan[0]].spectrum
+            )
+            for place in clan:
+                need_loss(self._culture.strains[place], grower, float(dilutions.max(initial=0)))
         rows, found = [], self._search(dilutions)
         self._check(dilutions, found)
         for dilution, roots in zip(dilutions.tolist(), found, strict=True):
@@ -110,9 +127,9 @@ class Community:
         """About the highest D at which cells can start from none, however narrow their range."""
         dilutions = rate * np.geomspace(_SCAN[0], _SCAN[-1], 4000)
         points = self._balances[()].points(self._supply.levels(dilutions[:, None]))
-        nothing = np.zeros((len(points), 2))
-        rates = np.array([member.rates(points, dilutions, nothing) for member in self._members])
-        return dilutions[(rates[..., GROWTH] > rates[..., DEATH]).any(axis=0)][-1:]
+        matrices = np.nan_to_num(self._everyone.while_rare(points, dilutions))
+        net = np.linalg.eigvals(matrices).real if self._kin.links else matrices.diagonal(0, 1, 2)
+        return dilutions[(net > 0).any(axis=1)][-1:]
 
     def _end(self, root: _Root, dilution: float) -> float:
         """The highest D on a state's branch, by trying ever closer ones from the last that held."""
@@ -144,7 +161,7 @@ class Community:
                 if left:
                     count = max(each, in_all // len(left))
                     self._add_roots(group, dilutions[left], [found[i] for i in left], count, exact)
-                    left = [i for i in left if not _adds_up(found[i], group)]
+                    left = [i for i in left if not self._is_whole(found[i], group)]
         highest = max(float(root.unknowns[0]) for roots in found for root in roots)
         if highest > self._medium.s_max * (1 + 1e-9):  # cells make substrate
             self._prepare(self._medium.reaching(2 * highest))
@@ -154,9 +171,13 @@ class Community:
     def _check(self, dilutions: Array, found: list[list[_Root]]) -> None:
         for dilution, roots in zip(dilutions.tolist(), found, strict=True):
             for group in self._balances:
-                if not _adds_up(roots, group):
+                if not self._is_whole(roots, group):
                     self._warn(group, dilution)
                     return
+
+    def _is_whole(self, roots: list[_Root], group: Group) -> bool:
+        """Nothing can be told of a group whose cells switch out of it at some levels."""
+        return self._kin.descent.below(group) != group or _adds_up(roots, group)
 
     def _add_roots(
         self, group: Group, dilutions: Array, found: list[list[_Root]], count: int, exact: bool
@@ -181,17 +202,33 @@ class Community:
                 ):
                     continue
                 root, regularity = self._root(group, unknowns, dilution, exact)
-                if regularity > least:
+                if regularity > least and not self._leaks(root, dilution):
                     roots.append(root)
 
+    def _leaks(self, root: _Root, dilution: float) -> bool:
+        """Whether cells switch to a strain that is not there."""
+        balances = self._balances[root.group]
+        outward = balances.flows.signs.sum(axis=0) < 0
+        if not outward.any():
+            return False
+        rough = self._corrections(balances, root.unknowns, dilution, exact=False)
+        return bool(balances.link_rates(root.point, dilution, rough)[outward].any())
+
     def _edges(self, roots: list[_Root], group: Group) -> Iterator[tuple[Array, float]]:
-        """Each state that lacks one of the group, with a little of that one, and its prospect."""
-        balances = self._balances[group]
+        """Each state that lacks one of the group, with a little of that one, and its prospect.
+
+        What that one leads to may be lacking too.
+        """
+        balances, descent = self._balances[group], self._kin.descent
         for root in roots:
-            if set(root.group) < set(group) and len(root.group) == len(group) - 1:
-                (place,) = set(group) - set(root.group)
-                at = balances.levels + group.index(place)
-                yield np.insert(root.unknowns, at, 1e-4 * balances.usual[at]), root.prospects[place]
+            lacking = set(group) - set(root.group)
+            heads = [place for place in sorted(lacking) if lacking <= set(descent.below([place]))]
+            if set(root.group) < set(group) and heads:
+                start = 1e-4 * balances.usual
+                start[np.append([True] * balances.levels, np.isin(group, root.group))] = (
+                    root.unknowns
+                )
+                yield start, root.prospects[heads[0]]
 
     def _polished(
         self, balances: Balances, unknowns: Array, dilution: float, exact: bool
@@ -208,7 +245,10 @@ class Community:
                 corrections,
                 self._corrections(balances, unknowns, dilution, exact),
             )
-            scales = [[member.spectrum.rate_scale, dilution] for member in balances.members]
+            scales = [[m.spectrum.rate_scale or dilution, dilution] for m in balances.members]
+            point = balances.points(unknowns[None])[0]
+            if balances.flows.links:
+                scales += [[abs(r), 0] for r in balances.link_rates(point, dilution, corrections)]
             if (np.abs(corrections - earlier) <= 1e-9 * np.array(scales)).all():
                 return unknowns
         raise SimulationError(f"a steady state at D = {dilution:g} does not settle on the mesh")
@@ -216,9 +256,21 @@ class Community:
     def _corrections(
         self, balances: Balances, unknowns: Array, dilution: float, exact: bool = True
     ) -> Array:
-        point = balances.points(unknowns[None])[0]
-        found = [each.correction(point, dilution) if exact else (0, 0) for each in balances.members]
-        return np.array(found, dtype=float).reshape(-1, 2)
+        point, flows = balances.points(unknowns[None])[0], balances.flows
+        found = np.zeros((len(flows.group) + len(flows.links), 2))
+        if not exact:
+            return found
+        modes, rates = {}, None
+        if self._kin.has_masses(flows.linked):
+            at = balances.conditions(point, dilution)
+            exchange, shapes = flows.shapes(unknowns[balances.levels :], at)
+            modes = {place: exchange.mode(place, u, at) for place, u in shapes.items()}
+            rates = flows.exact(exchange, shapes, at)
+        for own, (place, member) in enumerate(zip(flows.group, balances.members, strict=True)):
+            found[own] = member.correction(point, dilution, modes.get(place))
+        if rates is not None:
+            found[len(flows.group) :, 0] = rates - balances.link_rates(point, dilution, found)
+        return found
 
     def _root(
         self, group: Group, unknowns: Array, dilution: float, exact: bool
@@ -227,25 +279,45 @@ class Community:
         balances = self._balances[group]
         point = balances.points(unknowns[None])[0]
         self._medium.check(point.tolist())
-        prospects = [
-            0.0 if place in group else _prospect(member, point, dilution, exact)
-            for place, member in enumerate(self._members)
-        ]
+        prospects = self._prospects(group, point, dilution, exact)
         corrections = self._corrections(balances, unknowns, dilution, exact)
         index, regularity, blur = 1, 1.0, np.zeros_like(unknowns)
         if group:
             index, regularity, blur = balances.examine(unknowns, dilution, corrections)
-        return _Root(group, unknowns, point, index, blur, np.array(prospects)), regularity
+        return _Root(group, unknowns, point, index, blur, prospects), regularity
+
+    def _prospects(self, group: Group, point: Array, dilution: float, exact: bool) -> Array:
+        """Those of the strains that are absent. A clan has one for all."""
+        prospects, s = np.zeros(len(self._members)), min(float(point[0]), self._medium.s_max)
+        absent = tuple(place for place in range(len(prospects)) if place not in group)
+        for clan in self._kin.descent_at(s).within(absent):
+            if clan[0] not in self._kin.laws:
+                prospects[clan[0]] = _prospect(self._members[clan[0]], point, dilution, exact)
+                continue
+            if exact:
+                rate = self._clan(clan).rate_near(0.0, self._everyone.conditions(point, dilution))
+            else:
+                (matrix,) = self._everyone.while_rare(point[None], np.array([dilution]))
+                rate = rightmost(matrix[np.ix_(clan, clan)])[0]
+            prospects[list(clan)] = rate / (dilution + abs(rate))
+        return prospects
 
     def _row(self, root: _Root, dilution: float) -> Row:
         balances = self._balances[root.group]
         levels, biomasses = (part.tolist() for part in np.split(root.unknowns, [balances.levels]))
+        at = balances.conditions(root.point, dilution)
+        exchange, shapes = linked = balances.flows.shapes(np.array(biomasses), at)
         living = {
-            member.name: (biomass, member.mode(root.point, dilution))
-            for member, biomass in zip(balances.members, biomasses, strict=True)
+            member.name: (
+                biomass,
+                exchange.mode(place, shapes[place], at)
+                if place in shapes
+                else member.mode(root.point, dilution),
+            )
+            for place, member, biomass in zip(root.group, balances.members, biomasses, strict=True)
         }
         stable = bool((root.prospects <= _NEUTRAL).all()) and (
-            not living or is_stable(balances, self._supply, root.unknowns, dilution)
+            not living or is_stable(balances, self._supply, root.unknowns, dilution, linked)
         )
         return row_of(self._culture, dilution, levels, living, stable)
 
@@ -273,7 +345,7 @@ def _without_start(culture: Culture, supply: Supply) -> Culture:
         for solute, fed in zip(culture.solutes, feeds, strict=True)
     ]
     inocula = [Inoculum(strain, count=0) for strain in culture.strains]
-    return Culture(culture.reactor, inocula, feed, solutes=solutes)
+    return Culture(culture.reactor, inocula, feed, solutes=solutes, switches=culture.switches)
 
 
 def _distinct(balances: Balances, rows: Array) -> Iterator[Array]:

@@ -74,14 +74,15 @@ class Response:
         rates[:, EXCHANGES:] = rates[:, EXCHANGES:] * growth[:, None] + self.upkeep
         return rates
 
-    def correction(self, point: Array, dilution: float) -> Array:
+    def correction(self, point: Array, dilution: float, mode: Mode | None = None) -> Array:
+        """``mode`` is its shape, if switches keep that from the stable one."""
         s, factor = self._arguments(point)
-        if self.is_exact or not self._grows(s, factor):
+        if self.is_exact or not (mode or self._grows(s, factor)):
             return np.zeros(2)
-        mode = self._lumped.resolved(s, dilution, factor).mode(s, dilution)
+        mode = mode or self._lumped.resolved(s, dilution, factor).mode(s, dilution)
         growth, death, withdrawal = np.ravel(self._balanced(np.array([s]), np.array([factor])))
-        loss = mode.growth - mode.rate
-        return np.array([mode.growth / factor - growth, loss - death - dilution * withdrawal])
+        loss, more = mode.growth - mode.rate, mode.growth / factor - growth if factor else 0.0
+        return np.array([more, loss - death - dilution * withdrawal])
 
     def mode(self, point: Array, dilution: float) -> Mode:
         """Its rate leaves out a metabolism's death."""

@@ -7,7 +7,7 @@ from .._checks import Array
 from .._numerics.metabolism import DEATH, EXCHANGES, GROWTH
 from ._balances import Balances
 from ._clan import Balance
-from ._exchange import At
+from ._exchange import At, Exchange, Modes
 from ._vessel import Supply
 
 _SLACK = 1e-9  # relative to D: a neutral way, which rounding must not decide
@@ -49,8 +49,14 @@ def is_kin_stable(balance: Balance, at: At, uptakes: Array) -> bool:
     return decays(jacobian, at.dilution, len(matrix) > len(modes))
 
 
-def is_stable(balances: Balances, supply: Supply, unknowns: Array, dilution: float) -> bool:
-    """On a kink in the rates, it must be so on every side."""
+def is_stable(
+    balances: Balances,
+    supply: Supply,
+    unknowns: Array,
+    dilution: float,
+    linked: tuple[Exchange, Modes],
+) -> bool:
+    """On a kink in the rates, it must be so on every side. ``linked`` are from `Flows.shapes`."""
 
     def terms_at(points: Array, _: object) -> Array:
         flat = points.reshape(-1, points.shape[-1])
@@ -58,12 +64,12 @@ def is_stable(balances: Balances, supply: Supply, unknowns: Array, dilution: flo
         return terms.reshape(*points.shape[:-1], -1)
 
     terms, sides = balances.slopes.sides(terms_at, balances.points(unknowns[None])[0])
-    # A flat side is neutral, and rounding must not decide it.
-    slack = 1e-9 * dilution if len(sides) > 1 else 0.0
+    # A flat side is neutral, and so, nearly, are strains that a rare switch ties.
+    slack = _SLACK * dilution if len(sides) > 1 or balances.flows.links else 0.0
     for side in sides:
         slopes = np.zeros((balances.levels + 1, len(terms)))
         slopes[balances.slopes.read] = side
-        jacobian = _jacobian(balances, supply, unknowns, dilution, terms, slopes)
+        jacobian = _jacobian(balances, supply, unknowns, dilution, terms, slopes, linked)
         size = len(jacobian)
         if not decays(jacobian - slack * np.eye(size), dilution, size > len(unknowns)):
             return False
@@ -77,6 +83,7 @@ def _jacobian(
     dilution: float,
     all_terms: Array,
     all_slopes: Array,
+    linked: tuple[Exchange, Modes],
 ) -> Array:
     """The variables are the levels, and each strain's modes in units of its steady biomass."""
     n, point, s = balances.levels, balances.points(unknowns[None])[0], float(unknowns[0])
@@ -84,10 +91,17 @@ def _jacobian(
     level_slopes = np.column_stack([-np.diag(supply.turnover(dilution)), np.zeros(n)])
     mode_slopes, blocks, exchanges, masses = [], [], [], []
     parts = (np.split(each, len(balances.members)) for each in (all_terms, all_slopes.T))
-    for member, biomass, terms, slopes in zip(balances.members, unknowns[n:], *parts, strict=True):
-        tabulated = member.operator(point, dilution)
+    (exchange, shapes), group = linked, balances.flows.group
+    at = balances.conditions(point, dilution)
+    rows = zip(group, balances.members, unknowns[n:], *parts, strict=True)
+    factor_slopes = {}
+    for place, member, biomass, terms, slopes in rows:
+        is_linked, factor_slopes[place] = place in shapes, slopes[GROWTH]
+        tabulated = (
+            exchange.member(place).operator if is_linked else member.operator(point, dilution)
+        )
         operator = tabulated.scaled(terms[GROWTH])
-        mode = operator.mode(s, dilution)
+        mode = exchange.mode(place, shapes[place], at) if is_linked else operator.mode(s, dilution)
         u = mode.modes / (operator.mass @ mode.modes)
         matrix, _, by_substrate, _ = operator.linearised(s, dilution, mode)
         unit, growth, _, growth_slope = tabulated.linearised(s, dilution, mode)
@@ -101,7 +115,36 @@ def _jacobian(
         made = np.outer(terms[EXCHANGES:], growth) + np.outer(member.upkeep, operator.mass)
         exchanges.append(biomass * made)
         masses.append(biomass * operator.mass)
+    among = block_diag(*blocks)
+    if shapes:
+        held = dict(zip(group, unknowns[n:].tolist(), strict=True))
+        by_strain = dict(zip(group, mode_slopes, strict=True))
+        _add_switches(among, by_strain, linked, held, at, factor_slopes)
     slopes = np.vstack([level_slopes, *mode_slopes])
-    by_modes = np.vstack([np.hstack(exchanges), block_diag(*blocks)])
+    by_modes = np.vstack([np.hstack(exchanges), among])
     by_modes += np.outer(slopes[:, n], np.concatenate(masses))
     return np.hstack([slopes[:, :n], by_modes])
+
+
+def _add_switches(
+    among: Array,
+    mode_slopes: Modes,
+    linked: tuple[Exchange, Modes],
+    biomasses: dict[int, float],
+    at: At,
+    factor_slopes: Modes,
+) -> None:
+    """To the slopes of the modes in each other, and to each strain's slopes in the levels."""
+    (exchange, shapes), ends = linked, np.cumsum([0, *map(len, mode_slopes.values())])
+    spans = {place: slice(*ends[i : i + 2]) for i, place in enumerate(mode_slopes)}
+    # Switches at division follow the growth of a strain without masses.
+    faster = at._replace(factors={place: each + 1 for place, each in at.factors.items()})
+    switches, more = (exchange.switches(tuple(shapes), each) for each in (at, faster))
+    for (target, source), block in switches.items():
+        ratio = biomasses[source] / biomasses[target]
+        among[spans[target], spans[source]] += ratio * block
+        by_factor = ratio * (more[target, source] - block) @ shapes[source]
+        mode_slopes[target] += np.outer(by_factor, factor_slopes[source])
+    whole = {place: biomasses[place] * u for place, u in shapes.items()}
+    for place, slope in exchange.switch_slopes(whole, at).items():
+        mode_slopes[place][:, 0] += slope / biomasses[place]

@@ -438,3 +438,31 @@ def test_a_switch_needs_masses_on_both_sides_and_room_for_them():
         ch.steady_states(vessel([wild, *named(ch.Monod, b=1)], switch, masses=3e-4))
     with pytest.raises(ValueError, match=r"m_max.* 0\.001.* 0\.002"):
         ch.steady_states(vessel([wild, replace(wild, name="b", m_max=1e-3)], switch, masses=3e-4))
+
+
+def test_the_calls_that_cannot_follow_a_switch_name_it():
+    culture = with_masses("mutants", ch.Monod)
+    plain = vessel(named(ch.Monod, wild=0.1, other=0.1), *culture.switches, masses=0.1)
+    runs = ch.BDP(replace(plain, switches=())).ensemble([200], 20, rng=1)
+    for call in (
+        lambda: ch.reduce(culture),
+        lambda: ch.invasion(culture, culture.strains[1]),
+        lambda: ch.washout_probability(culture, 10),
+        lambda: ch.washout_probability(culture, 10, strain="other"),
+        lambda: ch.WashoutLaw.fit(replace(runs, culture=plain)),
+    ):
+        with pytest.raises(ValueError, match="has the Switch from 'wild' to 'other'; "):
+            call()
+
+
+def test_switches_among_the_residents_count():
+    switches = ch.Switch("a", "b", rate=0.1), ch.Switch("b", "a", rate=0.2)
+    residents = vessel(named(ch.Monod, a=1, b=0), *switches, masses=1e-6)
+    newcomer, mu = named(ch.Monod, c=1)[0], D * 1.25
+    assert ch.invasion(residents, newcomer).rate == pytest.approx(mu - D)
+    late = ch.Inoculum(newcomer, 3, 1e-9, time=300)
+    culture = replace(residents, inocula=(*residents.inocula, late))
+    risk = ch.washout_probability(culture, np.inf, strain="c")
+    assert risk == pytest.approx((D / mu) ** 3, abs=1e-4)
+    late = ch.Inoculum(graded("c", ch.Monod(1.0, 2.0)), 3, 3e-4)
+    assert ch.reduce(replace(residents, inocula=(*residents.inocula, late))).switches == switches

@@ -14,7 +14,7 @@ from ._frozen import frozen_at
 from ._spectrum import OnMesh, Structured, spectrum_of
 from ._states import SteadyState
 from ._steady import steady_states
-from ._vessel import Supply, constant_input
+from ._vessel import Supply, constant_input, refuse_switches
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
     ----------
     culture : Culture
         The residents, which are taken at their stable steady state with the least substrate.
-        If the mutant is among its strains, it is left out.
+        If the mutant is among its strains, it is left out, and no `Switch` may touch it.
     mutant : Strain
         While it is rare, its maintenance and its products change nothing. A `Metabolism` is read
         at the residents' levels and biomass.
@@ -72,7 +72,14 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
     instance("mutant", mutant, Strain, "dataclasses.replace(culture.strains[0], name='mutant')")
     dilution = constant_input(culture, "dilution", "invasion")
     feed = float(Supply(culture, "invasion").feeds[0])
-    replace(culture, inocula=(Inoculum(mutant, count=0),))  # it must name only solutes that exist
+    # It must name only solutes that exist.
+    replace(culture, inocula=(Inoculum(mutant, count=0),), switches=())
+    refuse_switches(
+        culture,
+        [mutant.name] if mutant in culture.strains else [],
+        f"invasion follows one cell of {mutant.name!r}, whose line no other joins or leaves",
+        "leave that out with dataclasses.replace(culture, switches=...), or use steady_states",
+    )
     others = tuple(each for each in culture.inocula if each.strain != mutant) or culture.inocula
     stable = [state for state in steady_states(replace(culture, inocula=others)) if state.stable]
     if not stable:

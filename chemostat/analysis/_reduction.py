@@ -21,7 +21,7 @@ from ._break_even import Chemostat
 from ._community import Community
 from ._response import ignores_mass, reads_time
 from ._spectrum import Structured, spectrum_of
-from ._vessel import kind_of, last_value, volume_at
+from ._vessel import kind_of, last_value, refuse_switches, volume_at
 
 
 class _Reduced(NamedTuple):
@@ -46,8 +46,16 @@ def reduce(culture: Culture) -> Culture:
 
     Solutes, maintenance and products are kept. So is a `Metabolism`, in a strain whose growth is
     exponential and whose losses are numbers. Any other with masses is refused.
+
+    Switches between strains without masses are kept, and any other is refused.
     """
     instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
+    refuse_switches(
+        culture,
+        {strain.name for strain in culture.strains if is_structured(strain)},
+        "reduce needs each strain with masses to have a stable distribution of its own",
+        "use the IDE, the IBM or Hybrid, or reduce the culture without it and add it afterward",
+    )
     s_max = highest_substrate(culture)
     reactor = culture.reactor
     dilution, feed = last_value(reactor.dilution, 0.0), last_value(reactor.feed, s_max)
@@ -55,7 +63,8 @@ def reduce(culture: Culture) -> Culture:
     settled = replace(culture, reactor=Reactor(reactor.volume, dilution, feed), solutes=(*solutes,))
     reduced = _with_metabolisms(settled, dilution, s_max)
     if plain := tuple(each for each in culture.inocula if not metabolism_of(each.strain.growth)):
-        reduced |= _on_substrate(replace(settled, inocula=plain), reactor, dilution, s_max)
+        apart = replace(settled, inocula=plain, switches=())  # none touches a strain with masses
+        reduced |= _on_substrate(apart, reactor, dilution, s_max)
 
     def inoculum(old: Inoculum) -> Inoculum:
         if old.strain.name not in reduced:

@@ -1,5 +1,6 @@
 """What an analysis needs to know of a reactor."""
 
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,17 @@ import numpy as np
 from .._checks import Array
 from ..culture import Culture, Inoculum, Pour, Reactor, Strain, Transfer
 from ..culture._reactor import special_parts
+from ..culture._switch import label
 from ..inputs import Feedback, Schedule, _Source
 from ..kinetics import ConstantSpecificGrowth
 from ..models import ODE, Model
+
+
+def refuse_switches(culture: Culture, strains: Container[str], need: str, cure: str) -> None:
+    """Those that lead into these strains, or out of them."""
+    for switch in culture.switches:
+        if switch.source in strains or switch.target in strains:
+            raise ValueError(f"{need}, but the culture has {label(switch)}; {cure}")
 
 
 def kind_of(source: _Source) -> str:

@@ -26,6 +26,7 @@ from ._frozen import refuse_metabolism
 from ._many_times import TOLERANCE, by_interpolation
 from ._outlook import Outlook
 from ._spectrum import OnMesh, Spectrum, Structured, spectrum_of
+from ._vessel import refuse_switches
 
 _FOREVER = 1e8  # in units of the strain's own time
 
@@ -39,7 +40,7 @@ def washout_probability(culture: Culture, times: ArrayLike, *, strain: str | Non
     ----------
     culture : Culture
         Its reactor may have any actions, and any inputs but a `Feedback`. No strain may have a
-        `Metabolism`.
+        `Metabolism`, and no `Switch` may touch a strain that is asked about.
     times : float or array_like
         At ``inf``, the probability that the cells fail to establish. That needs inputs that end
         up constant.
@@ -54,6 +55,12 @@ def washout_probability(culture: Culture, times: ArrayLike, *, strain: str | Non
         raise ValueError(f"times must be at least 0, not {given[~(given >= 0)][0]}")
     wanted, places = np.unique(given, return_inverse=True)
     asked = culture.strains if strain is None else [culture._strain(strain)]
+    refuse_switches(
+        culture,
+        {each.name for each in asked},
+        "washout_probability needs cells that keep their strain",
+        "simulate an ensemble, and use its own washout_probability",
+    )
     lines, environment = _lines_and_environment(culture, asked, wanted[-1])
     probability = np.ones(len(wanted))
     for each in lines:

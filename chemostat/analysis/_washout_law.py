@@ -9,7 +9,7 @@ from scipy.special import exprel, xlog1py
 
 from .._checks import Array, instance, non_negative, positive, store, whole
 from ..results import Ensemble
-from ._vessel import constant_input
+from ._vessel import constant_input, refuse_switches
 
 
 @dataclass(frozen=True)
@@ -83,10 +83,12 @@ class WashoutLaw:
         instance("runs", runs, Ensemble, "model.ensemble(times, 1000)")
         if method not in ("density", "likelihood"):
             raise ValueError(f"method must be 'density' or 'likelihood', not {method!r}")
-        culture, seen = runs.culture, runs.washout_times()
-        if culture is None:
+        if (culture := runs.culture) is None:
             raise ValueError("these runs were loaded without their culture, which gives N0 and D")
         dilution = constant_input(culture, "dilution", "the washout law")
+        need = "the washout law needs cells that keep their strain"
+        refuse_switches(culture, runs.strains, need, "use the whole ensemble's washout_times")
+        seen = runs.washout_times()
         inocula = [each for each in culture.inocula if each.strain.name in runs.strains]
         if any(each.time for each in inocula):
             raise ValueError("the washout law needs every inoculum to be at time 0")

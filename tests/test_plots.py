@@ -136,3 +136,29 @@ def test_results_that_agree_take_turns_with_their_markers():
     substrate = ch.plot(run, run, run, figure=Figure()).axes[2]
     places = [place for line in substrate.lines for place in line.get_markevery()]
     assert len(set(places)) == len(places) > 9
+
+
+def crowd():
+    """One of 99 mutants is fitter than the wild type. The later the others, the rarer."""
+    strains = [
+        ch.Strain(ch.Monod(1.2 if i == 70 else 0.5 if i else 1, 2), name=f"m{i}")
+        for i in range(100)
+    ]
+    inocula = [ch.Inoculum(each, 0 if i else 200, 1e-2) for i, each in enumerate(strains)]
+    switches = [ch.Switch("m0", f"m{i}", per_division=1e-3 * 0.8**i) for i in range(1, 100)]
+    return ch.Culture(ch.Reactor(1, 0.2, 10), inocula, 10, switches=switches)
+
+
+def test_among_many_strains_those_that_stand_out_get_a_colour():
+    times = np.linspace(0, 800, 50)
+    run, runs = ch.ODE(crowd()).simulate(times), ch.BDP(crowd()).ensemble(times[:3], 2, rng=1)
+    figure = ch.plot(run, figure=Figure())
+    entries = {each.get_label(): each.get_color() for each in figure.legends[0].legend_handles}
+    named = ["m0", "m1", "m2", "m3", "m4", "m70"]
+    assert list(entries) == ["ODE", *named, "94 other strains", "substrate"]
+    biomass = figure.axes[1]
+    assert [line.get_color() for line in biomass.lines] == [
+        entries.get(name, entries["94 other strains"]) for name in run.strains
+    ]
+    assert biomass.get_ylim()[0] < run.strains["m99"].biomass[5] < 1e-10
+    assert len(ch.plot(runs, figure=Figure()).axes[1].collections) == 6

@@ -57,6 +57,8 @@ def plot(
     *results : Trajectory, Ensemble or Curves
         An ensemble shows as its runs (the first 1,000) and their mean. The points of a `Sweep`
         get a line each. With several strains, each has a colour and each result a marker.
+        Of more than 12, the six that reach the largest shares of the biomass have a colour, and
+        the others are grey and show no runs.
         One `Fit`, `OperatingDiagram` or `Strain` gets its own kind of figure.
     labels : sequence of str, optional
         One for each result. By default, the models' names.
@@ -151,7 +153,9 @@ def _plot_curves(
                 # Within a decade the minor ticks get labels, too wide to stand side by side.
                 panel.tick_params("x", which="minor", labelrotation=45)
             if limits.get(y) and (scale == "log" or panel.get_yscale() == "linear"):
-                panel.set(ylim=limits[y], yscale="log")
+                # In a crowd, the falls to zero would paint the panel with upright lines.
+                panel.set_yscale("log", nonpositive="mask" if key and key.crowd else "clip")
+                panel.set_ylim(limits[y])
             across = x.removesuffix("s")
             panel.set_xlabel(titled(across.title(), units, across))
             panel.set_ylabel(titled(y.title() if y in _OWN_CURVES else y, units, y))
@@ -228,7 +232,19 @@ def _strain_key(results: Sequence[Result], names: Sequence[str]) -> StrainKey | 
     parts = list(map(_parts, results, names))
     if all(len(each) == 1 for each in parts):
         return None
-    return StrainKey(list(dict.fromkeys(name for each in parts for name in each)), len(results))
+    weights: dict[str, float] = {}
+    for result, own in zip(results, parts, strict=True):
+        whole = _mean_biomass(result)
+        for name, part in own.items():
+            shares = _mean_biomass(part) / np.where(whole > 0, whole, np.inf)
+            # The mean decides among strains that start level and only fall.
+            weight = float(np.nan_to_num(shares.max() + 1e-3 * shares.mean()))
+            weights[name] = max(weights.get(name, 0.0), weight)
+    return StrainKey(weights, len(results))
+
+
+def _mean_biomass(result: Result) -> Any:
+    return np.atleast_2d(result.biomass).mean(axis=0)
 
 
 def _draw(
@@ -254,7 +270,8 @@ def _draw(
                 style["color"] = NEUTRAL
             label = f"{name}, {strain}" if len(parts) > 1 else name
             if isinstance(part, Ensemble):
-                _draw_runs(panel, part, x, y, style["color"], label)
+                if not (key and key.is_in_crowd(strain)):
+                    _draw_runs(panel, part, x, y, style["color"], label)
                 part, label = part.mean(), f"{label} mean"
             style = {"label": literal(label), "linewidth": 1.8, **style}
             panel.plot(getattr(part, x), _values(part, y), **style)

@@ -1,6 +1,6 @@
 """Which look stands for which result and strain, and the legend that says so."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,8 @@ _SUBSTRATE = "#000000"
 NEUTRAL = "#707070"
 _MARKERS = "os^Dvp*"
 _MARKS = 7  # on each line
+_MOST_COLOURS = 12
+CROWD = {"color": "#BBBBBB", "linewidth": 0.6, "zorder": 0.9}  # lines that get no name
 
 
 def pale(colour: Any) -> Any:
@@ -25,20 +27,32 @@ def pale(colour: Any) -> Any:
 class StrainKey:
     """For several strains: a colour is a strain or the substrate, and a marker is a result.
 
-    Results that agree lie on one line, so their markers take turns along it.
+    Results that agree lie on one line, so their markers take turns along it. Among too many
+    strains to tell apart, only those that stand out get a colour, and the rest are a grey crowd.
     """
 
-    def __init__(self, strains: Sequence[str], results: int) -> None:
+    def __init__(self, weights: Mapping[str, float], results: int) -> None:
+        """``weights`` say how much each strain stands out."""
         from matplotlib import colormaps
 
         colours: Any = [colour for colour in COLOURS if colour != _SUBSTRATE]
+        strains = list(weights)
+        if len(strains) > _MOST_COLOURS:
+            chosen = sorted(strains, key=lambda name: -weights[name])[: len(colours)]
+            strains = [name for name in strains if name in chosen]
+        self.crowd = len(weights) - len(strains)
         if len(strains) > len(colours):
             colours = map(tuple, colormaps["turbo"](np.linspace(0.1, 0.95, len(strains))))
         self._colours = dict(zip(strains, colours, strict=False))
         self._results = results
 
+    def is_in_crowd(self, strain: str | None) -> bool:
+        return strain is not None and strain not in self._colours
+
     def style(self, result: int, strain: str | None, times: Any = None) -> dict[str, Any]:
         """No strain means the substrate. With no times, markers are spaced by length."""
+        if self.is_in_crowd(strain):
+            return {**CROWD, "linestyle": DASHES[result % len(DASHES)]}
         style = {"color": _SUBSTRATE if strain is None else self._colours[strain]}
         if self._results == 1:
             return style
@@ -64,7 +78,8 @@ class StrainKey:
             entries.append(entry(mean, color=NEUTRAL, **marked))
             if many:
                 entries.append(entry(many, color=pale(NEUTRAL), linewidth=0.8))
-        colours = [*self._colours.items(), ("substrate", _SUBSTRATE)]
+        crowd = [(f"{self.crowd} other strains", CROWD["color"])] * bool(self.crowd)
+        colours = [*self._colours.items(), *crowd, ("substrate", _SUBSTRATE)]
         return entries + [entry(name, color=colour, linewidth=5) for name, colour in colours]
 
 

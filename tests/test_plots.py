@@ -162,3 +162,12 @@ def test_among_many_strains_those_that_stand_out_get_a_colour():
     ]
     assert biomass.get_ylim()[0] < run.strains["m99"].biomass[5] < 1e-10
     assert len(ch.plot(runs, figure=Figure()).axes[1].collections) == 6
+
+
+def test_a_diagram_of_many_strains_names_the_stable_branch():
+    culture = crowd()
+    culture = replace(culture, inocula=culture.inocula[:20], switches=culture.switches[:19])
+    figure = ch.plot(ch.operating_diagram(culture, [0.1, 0.2]), figure=Figure())
+    labels = [text.get_text() for text in figure.legends[0].texts]
+    assert {"m0 + 19 more, stable", "13 other branches, unstable"} < set(labels)
+    assert len(labels) == 9

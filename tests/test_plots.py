@@ -6,6 +6,7 @@ import zoo
 from matplotlib.figure import Figure
 
 import chemostat as ch
+from chemostat.cli._summary import summary
 
 
 def test_plot_shows_runs_their_mean_and_the_limit():
@@ -171,3 +172,11 @@ def test_a_diagram_of_many_strains_names_the_stable_branch():
     labels = [text.get_text() for text in figure.legends[0].texts]
     assert {"m0 + 19 more, stable", "13 other branches, unstable"} < set(labels)
     assert len(labels) == 9
+
+
+def test_a_summary_of_many_strains_lists_the_largest_and_sums_the_rest():
+    run = ch.ODE(crowd()).simulate([100])
+    rows = [line.split() for line in summary("crowd", [run]).splitlines()[3:]]
+    assert (len(rows), rows[0][0], rows[-1][:3]) == (11, "m0", ["90", "other", "strains"])
+    rest = np.sort([each.biomass[0] for each in run.strains.values()])[:90].sum()
+    assert float(rows[-1][3]) == pytest.approx(rest, rel=1e-5)

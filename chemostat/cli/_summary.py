@@ -12,6 +12,7 @@ from ..results import Ensemble, Sweep, Trajectory
 
 _CURVES = ("substrate", "biomass", "count")
 _MOST_POINTS = 20
+_MOST_STRAINS = 12
 
 
 def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
@@ -30,9 +31,7 @@ def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
             f"{result.label}, {len(result)} runs" if isinstance(result, Ensemble) else result.label
         )
         rows.append([title, *_ends(result)])
-        if len(result.strains) > 1:
-            for strain, part in result.strains.items():
-                rows.append([f"  {strain}", "", _last(part.biomass), _last(part.count)])
+        rows += _strains(result)
         if isinstance(result, Ensemble):
             lost = np.count_nonzero(np.isfinite(result.washout_time))
             notes.append(
@@ -43,6 +42,21 @@ def summary(name: str, results: Sequence[Ensemble | Trajectory | Sweep]) -> str:
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     end = with_unit(results[0].times[-1], units, "time")
     return "\n".join([f"{name} at time {end}", *table, *notes])
+
+
+def _strains(result: Ensemble | Trajectory) -> list[list[str]]:
+    """Of many, the most abundant at the end, and the sum of the rest."""
+    parts: dict[str, Any] = result.strains
+    groups = [(name, [part]) for name, part in parts.items()]
+    if len(groups) > _MOST_STRAINS:
+        groups.sort(key=lambda group: -group[1][0].biomass[..., -1].mean())
+        rest = [part for _, (part,) in groups[_MOST_STRAINS - 2 :]]
+        groups[_MOST_STRAINS - 2 :] = [(f"{len(rest)} other strains", rest)]
+    rows = []
+    for name, own in groups if len(groups) > 1 else ():
+        count = None if result.count is None else sum(part.count for part in own)
+        rows.append([f"  {name}", "", _last(sum(part.biomass for part in own)), _last(count)])
+    return rows
 
 
 def _points(sweep: Sweep) -> list[list[str]]:

@@ -215,3 +215,28 @@ def test_the_command_sets_a_switch_and_bmi_runs_one(file, culture, tmp_path):
     ends = [ch.ODE(c).simulate([10]).substrate[0] for c in (culture, replace(culture, switches=()))]
     assert component.get_value_ptr("substrate")[0] == pytest.approx(ends[0], rel=1e-6)
     assert ends[1] != pytest.approx(ends[0], rel=1e-5)
+
+
+def test_the_switch_in_a_new_file_works_once_it_has_a_target(file, capsys):
+    main(["new"])
+    text = re.sub(
+        r"(?m)^# (?=\[\[switches|source|target|per_division|rate)", "", capsys.readouterr().out
+    )
+    target = '[[strains]]\nname = "mutant"\ncount = 0\ngrowth = {law="Monod", mu_max=1, k_s=1}\n'
+    file.write_text(text + target)
+    (switch,) = read_scenario(file, {}).culture.switches
+    assert switch == ch.Switch("cells", "mutant", per_division=1e-6)
+
+
+def test_the_built_in_mutant_takes_over(tmp_path):
+    assert (
+        main(["run", "ecoli-mutation", "--runs", "2", "--seed", "1", "--out", str(tmp_path)]) == 0
+    )
+    runs = ch.load(tmp_path / "ecoli-mutation.csv", model="hybrid")
+    assert (mutants(runs)[:, -1] > 0.9 * runs.biomass[:, -1]).all()
+    for model in ("ode", "ide"):
+        run = ch.load(tmp_path / "ecoli-mutation.csv", model=model)
+        # Mutants come at p D, and gain 0.15 /h.
+        half = run.times[np.argmax(mutants(run) > run.biomass / 2)]
+        assert half == pytest.approx(np.log(0.15 / 0.3e-12) / 0.15, rel=0.03)
+        assert run.substrate[-1] == pytest.approx(ch.steady_states(run.culture)[0].substrate, 1e-3)

@@ -59,6 +59,12 @@ count = {count}  # or biomass, a concentration
 # One number, a list of measured masses, or any continuous distribution of scipy.stats
 masses = {masses}
 
+# [[switches]]  # repeat this table for each way in which cells change their strain
+# source = "cells"
+# target = "mutant"  # another of the strains, which may have count = 0
+# per_division = 1e-6  # the chance that a division gives one daughter of the target
+# rate = 0.0  # per time, at any age; or a law of the substrate and the mass
+
 [run]
 models = ["ibm", "ide"]  # any of ibm, ide, bdp, ode, sde and hybrid
 until = {until}

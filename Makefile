@@ -43,10 +43,10 @@ sanitize: $(VENV)/.dev
 	CHEMOSTAT_CHECKED=1 $(BIN)/python setup.py -q build -b build/sanitize --build-lib build/sanitize/lib
 	cd build/sanitize/lib && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-		$(abspath $(BIN))/python -m pytest -q -n auto -k "not (test_solutes and long)" \
+		$(abspath $(BIN))/python -m pytest -q -n auto -k "not (long and (solutes or switches or strains))" \
 		$(addprefix $(CURDIR)/tests/test_,$(SANITIZED))
 SANITIZED = battery.py faults.py laboratory.py liquids.py point_masses.py stepping.py scales.py \
-	varying_inputs.py metabolism.py solutes.py
+	varying_inputs.py metabolism.py solutes.py switches.py many_strains.py
 
 clean:
 	rm -rf build dist results *.egg-info chemostat/_core/*.so chemostat/_core/*/*.so $(VENV)

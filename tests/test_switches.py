@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 import reacting
 import switching
+import zoo
 from checks import LIMIT, frequency_distance, mean_distance, standard_errors
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 import chemostat as ch
 
@@ -267,6 +268,26 @@ def test_the_random_models_on_a_random_culture(seed):
         for name, true in truth.strains.items():
             room = 0.2 * true.biomass.max() + 0.02 * truth.biomass.max()
             assert run.strains[name].biomass == pytest.approx(true.biomass, abs=room), kind.__name__
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("masses", "runs"), [(False, 1000), (True, 150)])
+def test_the_time_to_a_takeover_has_the_law_of_a_gamma_variable(masses, runs):
+    wild, fitter = zoo.ecoli(name="wild"), zoo.ecoli(1.2, name="fitter")
+    inocula = [ch.Inoculum(wild, biomass=2.25, masses=zoo.ECOLI_MASSES), ch.Inoculum(fitter, 0)]
+    culture = ch.Culture(ch.Reactor(1.0, 0.3, 5.0), inocula, 5e-5)
+    culture = culture if masses else without_masses(culture)
+    rare, hours = ch.invasion(culture, culture.strains[1]), np.arange(0, 800, 0.5)
+    culture = replace(culture, switches=ch.Switch("wild", "fitter", per_division=5e-14))
+    limit = (ch.IDE if masses else ch.ODE)(culture).simulate(hours)
+    first, times = (
+        hours[np.argmax(each.strains["fitter"].biomass > each.biomass / 2, axis=-1)]
+        for each in (limit, ch.Hybrid(culture).ensemble(hours, runs, rng=1))
+    )
+    chance = rare.probability(2e-13) if masses else rare.probability()
+    theta = 5e-14 * 0.3 * limit.count[200] * chance / rare.rate
+    levels = special.gammaincc(theta, theta * np.exp(-rare.rate * (times - first)))
+    assert stats.kstest(levels, "uniform").pvalue > 1e-4
 
 
 def test_a_hybrid_with_no_threshold_is_the_ide():

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, instance, positive
-from .._parameters import Parameters, rebuilt
 from ..models import Model
-from ..models._model import culture_of_results
+from ..models._trials import Trials
 from ..results import Ensemble, Trajectory
 from ..results._series import key_of, title_of
 from ._fit_result import Fit, Series, summarise
@@ -73,19 +72,16 @@ def fit(
         model.culture._strain(strain)
     series, scatter, notes = _observations(model, data, variables, strain, surviving)
     times = np.unique(np.concatenate([each.x for each in series]))
-    known = Parameters(culture_of_results(model))
-
-    def made(values: dict[str, float]) -> Model:
-        return rebuilt(model, {"culture": known.changed(values, whole_counts=False)})
+    trials = Trials(model)
 
     def predict(values: dict[str, float]) -> Array:
-        run = made(values).simulate(times)
+        run = trials.simulate(values, times)
         return np.concatenate(
             [curve(run, each.name)[times.searchsorted(each.x)] for each in series]
         )
 
     sizes = np.concatenate([np.full(len(each.y), np.abs(each.y).max()) for each in series])
-    problem = Problem(known, parameters, bounds, predict, sizes)
+    problem = Problem(trials.parameters, parameters, bounds, predict, sizes)
     observed = np.concatenate([each.y for each in series])
     emphasis = _emphasis(np.concatenate([each.x for each in series]), window, window_weight)
     if scatter is not None:
@@ -99,7 +95,7 @@ def fit(
     if covariance[1].any() and scatter is None:
         notes += _on_error_bars(series)
     method = " ".join([f"{method}.", *notes]) if notes else method
-    fitted = made(problem.values)
+    fitted = trials.model(problem.values)
     curves = partial(_curves, fitted, [each.name for each in series])
     return summarise(problem, covariance, freedom, fitted, method, "time", series, curves)
 

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,20 +33,22 @@ class Parameters:
         self._root = root
         found = _of_culture(root) if isinstance(root, Culture) else _of_object(root, ())
         self._found = {".".join(key): (key, value) for key, value in found.items()}
+        self._paths = {path: path for path in self._found}  # and endings, once they are found
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._found)
 
     def path(self, name: str) -> str:
         """The full path, for that or for a unique ending of it."""
-        if name in self._found:
-            return name
+        if name in self._paths:
+            return self._paths[name]
         matches = [path for path in self._found if path.endswith(f".{name}")]
         matches = [path for path in matches if not self._gives_way(path)] or matches
         if len(matches) > 1:
             raise ValueError(f"the parameter {name!r} could be {' or '.join(matches)}; say which")
         if not matches:
             raise ValueError(f"there is no parameter {name!r}; {self._hint(name)}")
+        self._paths[name] = matches[0]
         return matches[0]
 
     def _hint(self, name: str) -> str:
@@ -103,16 +106,21 @@ class Parameters:
         return rebuilt(self._root, tree)
 
 
-def constructor_names(kind: type) -> list[str]:
+def constructor_names(kind: type) -> tuple[str, ...]:
+    return _constructor_names(kind)
+
+
+@lru_cache(256)
+def _constructor_names(kind: Any) -> tuple[str, ...]:
     named = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     for owner in kind.__mro__[:-1]:
         if "__init__" in vars(owner):
             _, *given = inspect.signature(vars(owner)["__init__"]).parameters.values()
             if names := [each.name for each in given if each.kind in named]:
-                return names
+                return tuple(names)
             if not given:
                 break
-    return []
+    return ()
 
 
 def settings(law: Any) -> dict[str, Any]:
@@ -305,6 +313,8 @@ def _new_values(part: Any, changes: dict[str, Any], names: Container[str]) -> di
 
 
 def _changed_reactor(reactor: Reactor, changes: dict[str, Any]) -> Reactor:
+    if not changes:
+        return reactor
     actions: list[Any] = list(reactor.actions)
     for number, change in changes.get("actions", {}).items():
         old = actions[int(number)]
@@ -333,7 +343,11 @@ def _changed_inoculum(
     if "count" in changes or "biomass" in changes:
         count, biomass = changes.get("count"), changes.get("biomass")
     fractional = count is not None and not (whole_counts and "count" in changes)
-    new = Inoculum(
+    new = object.__new__(Inoculum)
+    if masses is old.masses and strain.m_max == old.strain.m_max:
+        store(new, _law=old._law)  # to check a distribution takes longer than a run
+    Inoculum.__init__(
+        new,
         strain,
         math.ceil(non_negative("count", count)) if fractional else count,
         masses,

@@ -55,9 +55,13 @@ class Piecewise:
         return self._first_made("_scales", 1 / np.diff(self.edges))
 
     @cached_property
+    def at_edges(self) -> Array:
+        return np.concatenate([self.coefficients[..., 0], self.coefficients[-1:].sum(axis=-1)])
+
+    @cached_property
     def peaks(self) -> Array:
         """About the largest size of each function."""
-        return np.abs(self(self.edges)).max(axis=0)
+        return np.asarray(np.abs(self.at_edges).max(axis=0))
 
     @cached_property
     def guide(self) -> tuple[int, NDArray[np.intc]]:
@@ -90,6 +94,12 @@ class Piecewise:
 
     def with_coefficients(self, coefficients: Array) -> "Piecewise":
         return replace(self, coefficients=np.ascontiguousarray(coefficients))
+
+    def on_the_same_pieces(self, coefficients: Array) -> "Piecewise":
+        """Other functions, with no breaks, which share the arrays by which a piece is found."""
+        other = Piecewise(self.edges, coefficients)
+        vars(other).update(scales=self.scales, guide=self.guide)
+        return other
 
     def scaled(self, factor: float) -> "Piecewise":
         return self.with_coefficients(self.coefficients * factor)

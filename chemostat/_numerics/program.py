@@ -67,6 +67,14 @@ def compile_program(
     )
 
 
+def constant_program(rates: Array, inputs: int) -> Program:
+    """It has no instructions."""
+    registers = np.zeros(inputs + (1 + inputs) * rates.size)
+    registers[inputs : inputs + rates.size] = rates.ravel()
+    code, guards = np.empty((0, 5), np.intc), np.empty((0, 2), np.intc)
+    return Program(code, 0, guards, registers, (), frozenset())
+
+
 class _Writer:
     def __init__(self, graph: Graph, reserved: int) -> None:
         self._graph, self.registers = graph, [0.0] * reserved

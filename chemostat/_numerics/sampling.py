@@ -1,6 +1,8 @@
 """Calling a user's law on many points, whether or not it takes arrays."""
 
 import contextlib
+import itertools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -27,8 +29,8 @@ class Sampler:
         return f"{self.label} at {where}"
 
     def __call__(self, *arguments: Any) -> Array:
-        broadcast = np.broadcast_arrays(*arguments)
-        columns = [np.ravel(each).astype(float) for each in broadcast]
+        broadcast = np.broadcast_arrays(*arguments) if arguments[1:] else [np.asarray(*arguments)]
+        columns = [each.ravel().astype(float, copy=False) for each in broadcast]
         # The branch that np.where throws away may overflow; the values are checked below.
         with np.errstate(all="ignore"):
             values = None if self._takes_arrays is False else self._all_at_once(columns)
@@ -48,9 +50,13 @@ class Sampler:
         values = values.astype(float)
         if self._takes_arrays is None:
             # A law meant for scalars can take arrays and mix their entries, as x.any() does.
-            ranked = np.argsort(values)[np.linspace(0, len(values) - 1, 9).astype(int)]
-            single = [self._one(*(column[i] for column in columns)) for i in ranked]
-            if not np.allclose(single, values[ranked], rtol=1e-9, atol=0, equal_nan=True):
+            some = np.arange(0, len(values), len(values) // 200 | 1)
+            spread = some[values[some].argsort()[np.arange(1, 8) * len(some) // 8]]
+            ranked = [values.argmin(), *spread, values.argmax()]
+            points = zip(*(column[ranked].tolist() for column in columns), strict=True)
+            if not all(
+                map(_is_close, itertools.starmap(self._one, points), values[ranked].tolist())
+            ):
                 return None
         return values
 
@@ -84,9 +90,9 @@ class Sampler:
         return True
 
     def _checked(self, values: Array, columns: list[Array]) -> Array:
-        good = np.isfinite(values) & (values >= 0)
-        if good.all():
+        if values.min(initial=0) >= 0 and values.max(initial=0) < math.inf:
             return values
+        good = np.isfinite(values) & (values >= 0)
         positive = values[good & (values > 0)]
         rounding = 1e-13 * np.quantile(positive, 0.75) if positive.size else 0.0
         bad = np.flatnonzero(~(np.isfinite(values) & (values >= -rounding)))
@@ -97,6 +103,10 @@ class Sampler:
                 "it must be finite and not negative over the whole range of the culture"
             )
         return np.maximum(values, 0)
+
+
+def _is_close(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-9) or (math.isnan(one) and math.isnan(other))
 
 
 def declared(law: object, attribute: str) -> Array:

@@ -14,7 +14,7 @@ class SubstrateScales:
         """``speeds`` drive the integrator. ``others`` only need S to be accurate."""
         self.small_substrate = _small_substrate([*speeds, *others])
         self.fences = _fences(speeds, self.small_substrate)
-        self.jumps = np.unique(np.concatenate([table.jumps for table in speeds]))
+        self.jumps = _union([table.jumps for table in speeds])
 
 
 class Scales(SubstrateScales):
@@ -32,7 +32,7 @@ def _small_substrate(tables: Sequence[Piecewise]) -> float:
     """A concentration below which no rate differs much from its value at 0."""
     smallest = np.inf
     for table in tables:
-        values = table(table.edges)
+        values = table.at_edges
         change = np.abs(values - values[0]).max(axis=1)
         first = np.argmax(change >= 0.1 * change.max()) if change.any() else -1
         smallest = min(smallest, 1e-3 * table.edges[first])
@@ -44,10 +44,20 @@ def _fences(tables: Sequence[Piecewise], small: float) -> Array:
 
     An error estimate can miss a kink near the end of a step, so they crowd around kinks.
     """
-    breaks = np.concatenate([table.breaks for table in tables])[:, None]
-    offsets = 4.0 ** -np.arange(4, 18)
-    around = [(breaks * (1 + sign * offsets)).ravel() for sign in (-1, 1)]
-    points = np.unique(np.concatenate([*(table.edges[:-1] for table in tables), *around]))
-    points = points[points > 1e-6 * small]
-    points = points[np.diff(points, prepend=0) > 1e-11 * points]
-    return np.concatenate([[0.0], points, [np.inf]])
+    points = [table.edges for table in tables]
+    if (breaks := _union([table.breaks for table in tables])[:, None]).size:
+        offsets = 4.0 ** -np.arange(4, 18)
+        points += [np.sort((breaks * (1 + sign * offsets)).ravel()) for sign in (-1, 1)]
+    every = _union(points)
+    every = every[
+        every.searchsorted(1e-6 * small, "right") : every.searchsorted(tables[0].edges[-1])
+    ]
+    every = np.concatenate([[0.0], every, [np.inf]])
+    apart = every[1:-1] - every[:-2] > 1e-11 * every[1:-1]
+    return every if apart.all() else every[np.concatenate([[True], apart, [True]])]
+
+
+def _union(arrays: Sequence[Array]) -> Array:
+    """Of sorted ones. Strains often share theirs."""
+    distinct = [*{id(each): each for each in arrays if each.size}.values()]
+    return np.unique(np.concatenate(distinct)) if len(distinct) > 1 else [*distinct, arrays[0]][0]

@@ -16,7 +16,7 @@ from ..kinetics._sizer import Hazard
 from .bounds import DivisionEnvelope, Ending
 from .exits import NO_EXITS, Exits, Route
 from .kernel import AtMass, ShareByMass, depends_on_mass, tabulate_share, tabulate_share_by_mass
-from .piecewise import Piecewise, stacked
+from .piecewise import Piecewise, constant, stacked
 from .sampling import Sampler, declared
 from .shelf import Shelf
 from .surface import MOST_TERMS, SCAN, Domain, Surface, tabulate_surface
@@ -240,24 +240,29 @@ def tabulate_unstructured(
             f"a model without masses needs a SpecificGrowthRate such as Monod for {strain.name!r}, "
             f"not {type(growth).__name__}; chemostat.reduce(culture) makes one"
         )
-    levels = scan_points(s_max * 1e-12, s_max, 64)
-    masses = (cell_mass or (strain.m_max or 2.0) / 2) * np.array([[0.99], [0.6], [0.3]])
+    levels = partial(scan_points, s_max * 1e-12, s_max, 64)
+    usual, top = cell_mass or (strain.m_max or 2.0) / 2, 0.99 * (strain.m_max or np.inf)
+    masses = np.array(
+        [*(usual * k for k in (0.99, 0.6, 0.3)), *(min(usual * k, top) for k in (1.5, 2.5))]
+    )
     mu = Sampler(growth, growth.mu, "s")
     if type(growth).__call__ is not SpecificGrowthRate.__call__ and not np.allclose(
-        Sampler(growth, growth, "s", "x")(levels, masses) / masses, mu(levels), atol=0
+        Sampler(growth, growth, "s", "x")(levels(), masses[:3, None]) / masses[:3, None],
+        mu(levels()),
+        atol=0,
     ):
         raise KineticsError(
             f"{mu.label} overrides __call__ so that it is not mu(s) * x, which a model "
             "without masses would ignore; override mu instead, or use the IDE or the IBM"
         )
-    masses = np.append(masses, np.minimum(masses[0] * [1.5, 2.5], (strain.m_max or np.inf) * 0.99))
 
     def tabulate_loss(name: str, loss: float | Callable[..., Any]) -> Piecewise:
-        law = _as_law(loss)
-        sample = Sampler(law, law, "s", "x")
-        _refuse_mass_dependence(name, sample(levels, masses[:, None]))
-        make = partial(_tabulate_rate, law, lambda s: sample(s, masses[0]), sample.label, s_max)
-        return shelf.get(make, tabulate_unstructured, loss, s_max)
+        if not callable(loss):
+            return constant(loss, s_max)
+        sample = Sampler(loss, loss, "s", "x")
+        _refuse_mass_dependence(name, sample(levels(), masses[:, None]))
+        make = partial(_tabulate_rate, loss, sample.label, s_max)
+        return shelf.rate(loss, lambda s: sample(s, masses[0]), s_max, make)
 
     death = None if strain.death is None else tabulate_loss("death", strain.death)
     switch = f"the rate of a Switch from {strain.name!r}"
@@ -268,9 +273,7 @@ def tabulate_unstructured(
         _refuse_mass_dependence("withdrawal", factors)
         withdrawal = float(factors[0])
     return UnstructuredLaws(
-        shelf.get(
-            partial(_tabulate_rate, growth, mu, mu.label, s_max), _tabulate_rate, growth, s_max
-        ),
+        shelf.rate(growth, mu, s_max, partial(_tabulate_rate, growth, mu.label, s_max)),
         death,
         withdrawal,
         cell_mass,
@@ -288,7 +291,7 @@ def _refuse_mass_dependence(name: str, values: Array) -> None:
 
 
 def _tabulate_rate(
-    law: object, rate: Callable[[Array], Array], label: str, s_max: float
+    law: object, label: str, s_max: float, rate: Callable[[Array], Array]
 ) -> Piecewise:
     scale = rate(scan_points(s_max * 1e-12, s_max, 64)).max()
     edges = initial_edges(s_max, _substrate_breakpoints(law))

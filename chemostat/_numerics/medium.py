@@ -5,7 +5,6 @@ biomass, then the time. Tables cannot follow so many variables. So a strain with
 tabulated at a constant μ, its pace, and a program gives the factor on that.
 """
 
-import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,11 +17,13 @@ from ..culture._sampling import highest_levels, typical_rate, with_frozen_strain
 from ..kinetics._growth import metabolism_of
 from .graph import Graph
 from .metabolism import DEATH, EXCHANGES, GROWTH, Rates, check_shape, growing_at
-from .program import Program, compile_program
+from .program import Program, compile_program, constant_program
+from .shelf import Shelf, TrialShelf
 
 _PROBES = 160
 _SCANNED = 30  # e-folds, in which the pace of a metabolism that reads the time is looked for
 _AT_REST = 1e-2  # the pace of cells that never grow, as a share of their fastest rate
+_LIKE = 100  # the factor on what is put in, within which a survey still holds
 _ROUNDING = 1e-14  # in a rate that is a difference, relative to its usual size
 
 
@@ -45,23 +46,16 @@ class Medium:
         For each level, one below which no metabolism differs much from what it is at 0.
     made : ndarray
         About the most that the cells can make of each.
+    shelf : Shelf
+        For the tables of its plan.
     """
 
     def __init__(self, culture: Culture, s_max: float | None = None) -> None:
         # Later, wider tables must meet the laws as they are now, and results must record them.
-        self.culture = culture = with_frozen_strains(culture)
-        self.names = ("substrate", *(each.name for each in culture.solutes))
-        self._given = np.array(highest_levels(culture))
-        self._given[0] = self.s_max = s_max or float(self._given[0]) or 1.0
-        self._graph = Graph()
-        self.metabolisms = {
-            place: Rates(metabolism, self.names[1:], self._graph)
-            for place, strain in enumerate(culture.strains)
-            if (metabolism := metabolism_of(strain.growth))
-        }
+        self._take(with_frozen_strains(culture), s_max)
+        self.shelf = Shelf()
         self.paces: dict[int, float] = {}
         self._most: dict[int, Array] = {}  # the largest size of each rate that has been seen
-        self.reacts = bool(culture.solutes or self.metabolisms or self.upkeep.any())
         self.usual = np.append(np.where(self._given > 0, self._given, self.s_max), self.s_max)
         self.made = np.zeros(len(self.names))
         self._times, self._first_turn = np.zeros(1), math.inf
@@ -71,11 +65,46 @@ class Medium:
         for place in self.metabolisms:
             self._scan_levels(place)
 
+    def _take(self, culture: Culture, s_max: float | None) -> None:
+        self.culture, self._graph = culture, Graph()
+        self.names = ("substrate", *(each.name for each in culture.solutes))
+        self._given = np.array(highest_levels(culture))
+        self._given[0] = self.s_max = s_max or float(self._given[0]) or 1.0
+        self.metabolisms = {
+            place: Rates(metabolism, self.names[1:], self._graph)
+            for place, strain in enumerate(culture.strains)
+            if (metabolism := metabolism_of(strain.growth))
+        }
+        maintains = any(each.maintenance for each in culture.strains)
+        self.reacts = bool(culture.solutes or self.metabolisms or maintains)
+
+    def _without(self, *stale: str) -> "Medium":
+        other = object.__new__(Medium)
+        vars(other).update(item for item in vars(self).items() if item[0] not in stale)
+        return other
+
+    def varied(self, culture: Culture) -> "Medium":
+        """That of a culture which differs only in numbers, and whose laws will not change.
+
+        It keeps this one's scales, which leave the solvers a wide margin.
+        """
+        other = self._without("tabulated", "program", "rate", "yields", "upkeep", "saturation")
+        other._take(culture, None)
+        given = zip(self._given.tolist(), other._given.tolist(), strict=True)
+        if other.reacts != self.reacts or (
+            self.reacts and any(max(pair) > _LIKE * min(pair) for pair in given)
+        ):
+            other = Medium(culture)
+        else:
+            for place, rates in other.metabolisms.items():
+                rates.trace_as(self.metabolisms[place], other._first_point(self._inoculated))
+        other.shelf = TrialShelf(self.shelf)
+        return other
+
     def reaching(self, s_max: float, point: Sequence[float] | None = None) -> "Medium":
         """One that also holds up to this substrate, and for the growth at this point."""
-        wider = copy.copy(self)
-        for name in ("tabulated", "program", "rate"):
-            vars(wider).pop(name, None)
+        wider = self._without("tabulated", "program", "rate")
+        wider.shelf = Shelf()
         wider.s_max = max(s_max, self.s_max)
         if point is not None:
             rates = {place: each(point)[GROWTH] for place, each in self.metabolisms.items()}
@@ -90,6 +119,8 @@ class Medium:
     @cached_property
     def tabulated(self) -> Culture:
         """The culture whose laws go into tables."""
+        if not self.paces:
+            return self.culture
         strains = enumerate(self.culture.strains)
         return with_strains(
             self.culture,
@@ -123,13 +154,17 @@ class Medium:
     @cached_property
     def program(self) -> Program:
         """For each strain: the factor on its growth, its death, and its uptakes for each growth."""
-        rows: list[Rates | Array] = [np.append([1, 0], -row) for row in self.yields]
-        factors = np.ones((len(rows), EXCHANGES + len(self.names)))
+        constants = np.zeros((len(self.yields), EXCHANGES + len(self.names)))
+        constants[:, GROWTH], constants[:, EXCHANGES:] = 1, -self.yields
+        if not self.metabolisms:
+            return constant_program(constants, len(self.names) + 2)
+        rows: list[Rates | Array] = [*constants]
+        factors = np.ones_like(constants)
         for place, pace in self.paces.items():
             rows[place] = self.metabolisms[place]
             factors[place, GROWTH], factors[place, EXCHANGES:] = 1 / pace, -1 / pace
         sizes = [*np.minimum(self.small, self.usual[:-1]), 1e-9 * self.usual[-1]]
-        time = 1 / (self.rate or 1.0) if self.metabolisms else 0.0
+        time = 1 / (self.rate or 1.0)
         return compile_program(self._graph.copy(), rows, factors, [*sizes, time])
 
     @cached_property

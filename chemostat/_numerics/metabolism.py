@@ -46,6 +46,11 @@ class Rates:
             self._why_slow = str(error)
         self._check_names(law.returned)  # also those of a branch that is not taken at first
 
+    def trace_as(self, earlier: "Rates", point: Sequence[float]) -> None:
+        """For a metabolism that differs only in numbers from one whose tracing was checked."""
+        if earlier.nodes is not None:
+            self.start_tracing(point)
+
     def finish_tracing(self, points: Array) -> None:
         """Keep the graph only if it agrees with the Python on these rows."""
         if self.nodes is not None:

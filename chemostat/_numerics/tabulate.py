@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -99,12 +99,17 @@ def from_zero(table: Piecewise, scale: ArrayLike) -> Piecewise:
     A function that is dying away as a power goes to exactly 0. Any other keeps its value.
     """
     first, later = table(table.edges[0] * np.array([1, 256]))
-    vanishes = (np.abs(first) < 0.9 * np.abs(later)) | (np.abs(first) < 1e-13 * np.asarray(scale))
+    vanishes = dies_away(first, later, np.asarray(scale))
     bottom = np.zeros((1, table.rank, ORDER))
     bottom[0, :, 0] = np.where(vanishes, 0, first)
     bottom[0, :, 1] = np.where(vanishes, first, 0)
     coefficients = np.concatenate([bottom, table.coefficients])
     return Piecewise(np.append(0.0, table.edges), coefficients, table.breaks, table.jumps)
+
+
+def dies_away(first: Any, later: Any, scale: Any) -> Any:
+    """From a function's values at its first edge, and eight octaves up."""
+    return (abs(first) < 0.9 * abs(later)) | (abs(first) < 1e-13 * scale)
 
 
 def _refine(

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any, Generic, Self
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from .._numerics.laws import (
 )
 from .._numerics.medium import Medium
 from .._numerics.pieces import Conditions, PieceStore
-from .._numerics.shelf import Shelf
 from .._solvers.failures import TablesOutgrownError
 from .._solvers.readings import Readings
 from .._solvers.solver import Plan, Snapshots, Solver, Tables, never_cancelled
@@ -67,7 +66,9 @@ class BuiltInModel(Model, Generic[Plan]):
                 f"the {type(self).__name__} is deterministic, so substrate must be a number, not a "
                 "distribution; give its mean, or use the BDP or the IBM"
             )
-        medium = Medium(culture)
+        self._tabulate(Medium(culture))
+
+    def _tabulate(self, medium: Medium) -> None:
         plan = self._plan(medium)
         self._tabulation = Tabulation(self._plan, medium, plan, new_store(medium.tabulated))
         self._own_paces = self._paces(plan)
@@ -80,6 +81,13 @@ class BuiltInModel(Model, Generic[Plan]):
             self.culture, rng, self._tabulation, solver, self._own_paces, type(self).__name__
         )
 
+    def _varied(self, culture: Culture) -> Self:
+        """For a culture that differs only in numbers. It skips all that this model has found."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), culture=culture)
+        twin._tabulate(self._tabulation.medium.varied(culture))
+        return twin
+
     def _paces(self, plan: Plan) -> tuple[Pace, ...]:
         return ()
 
@@ -90,7 +98,7 @@ class BuiltInModel(Model, Generic[Plan]):
     def _solver(self, plan: Plan, levels: Array, rng: np.random.Generator) -> Solver[Plan]: ...
 
     def _unstructured_laws(self, medium: Medium) -> list[UnstructuredLaws]:
-        culture, shelf = medium.tabulated, Shelf()
+        culture, shelf = medium.tabulated, medium.shelf
         parts = zip(culture.strains, mean_masses(culture), exits_of(culture), strict=True)
         laws = [
             tabulate_unstructured(each, mass, medium.s_max, out, shelf) for each, mass, out in parts
@@ -100,7 +108,7 @@ class BuiltInModel(Model, Generic[Plan]):
         return laws
 
     def _structured_laws(self, medium: Medium) -> list[StructuredLaws]:
-        culture, shelf = medium.tabulated, Shelf()
+        culture, shelf = medium.tabulated, medium.shelf
         masses = needed_masses(culture, type(self).__name__)
         parts = zip(culture.strains, masses, exits_of(culture), strict=True)
         laws = [tabulate_strain(each, mass, medium.s_max, out, shelf) for each, mass, out in parts]

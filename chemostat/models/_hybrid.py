@@ -7,7 +7,6 @@ from .._numerics.exits import check_room_for_masses, exits_of
 from .._numerics.laws import StructuredLaws, tabulate_strain, tabulate_unstructured
 from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_birth_death, plan_population
-from .._numerics.shelf import Shelf
 from .._solvers.galerkin import GalerkinSetup
 from .._solvers.hybrid import HybridPlan, HybridSolver
 from ..culture import Culture
@@ -45,7 +44,7 @@ class Hybrid(BuiltInModel[HybridPlan]):
         super().__init__(culture)
 
     def _plan(self, medium: Medium) -> HybridPlan:
-        culture, shelf = medium.tabulated, Shelf()
+        culture, shelf = medium.tabulated, medium.shelf
         masses = needed_masses(culture, type(self).__name__)
         laws = [
             (tabulate_strain if is_structured(strain) else tabulate_unstructured)(

@@ -7,7 +7,6 @@ import numpy as np
 from .._checks import Array, whole
 from .._numerics.medium import Medium
 from .._numerics.plans import VesselPlan, plan_population
-from .._numerics.shelf import Shelf
 from .._solvers.event_log import EventLog
 from .._solvers.individuals import IndividualSolver
 from ..culture import Culture
@@ -40,8 +39,7 @@ class IBM(BuiltInModel[VesselPlan]):
 
     def _plan(self, medium: Medium) -> VesselPlan:
         laws, volume = self._structured_laws(medium), medium.culture.reactor.volume
-        shelf = Shelf()
-        return VesselPlan(medium, [plan_population(each, volume, shelf) for each in laws])
+        return VesselPlan(medium, [plan_population(each, volume, medium.shelf) for each in laws])
 
     def _solver(
         self, plan: VesselPlan, levels: Array, rng: np.random.Generator

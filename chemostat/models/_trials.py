@@ -2,10 +2,16 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from .._checks import Array
 from .._parameters import Parameters, rebuilt
 from ..results import Trajectory
-from ._model import Model, culture_of_results
+from ._ide import IDE
+from ._model import Model, culture_of_results, run_once
+from ._ode import ODE
+
+_SEED = np.random.SeedSequence(0)  # which a deterministic model never uses
 
 
 class Trials:
@@ -21,4 +27,10 @@ class Trials:
         return made
 
     def simulate(self, values: Mapping[str, float], times: Array) -> Trajectory:
-        return self.model(values).simulate(times)
+        """The times must increase."""
+        model = self._model
+        # A subclass may derive anything from its culture, so it is made again.
+        if not (type(model) is ODE or type(model) is IDE):
+            return self.model(values).simulate(times)
+        culture = self.parameters.changed(values, whole_counts=False)
+        return run_once(model._varied(culture), times, _SEED, None)

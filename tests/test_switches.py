@@ -179,6 +179,17 @@ def test_a_neutral_mutant_rises_as_novick_and_szilard_found(kind):
         assert rise == pytest.approx(chance * factor, rel=1e-5)
 
 
+def test_exact_halves_mutate_as_the_count_of_divisions_says():
+    """Nothing smooths these masses. Mutants that do not divide are a share of all new cells."""
+    chance, halving = 0.01, {"kernel": ch.HalvingKernel()}
+    wild, mutant = zoo.ecoli(name="wild", **halving), zoo.ecoli(name="mutant", **halving)
+    still = replace(mutant, growth=ch.ConstantSpecificGrowth(0), division=ch.ConstantDivision(0))
+    inocula = [ch.Inoculum(wild, 10**9, zoo.ECOLI_MASSES), ch.Inoculum(still, 0)]
+    switch = ch.Switch("wild", "mutant", per_division=chance)
+    run = ch.IDE(ch.Culture(ch.Reactor(1, 0, 0), inocula, 5, switches=switch)).simulate([1, 3])
+    assert run.strains["mutant"].count == pytest.approx(chance * (run.count - 1e9), rel=1e-5)
+
+
 def tangled(cells):
     """A linear culture, so that every model's mean is its deterministic limit."""
     switches = [

@@ -67,7 +67,8 @@ class InitialMasses:
     def seeding(self, edges: Array, laws: StructuredLaws, count: float) -> Seeding:
         """Point masses are cohorts, and so is any law of a lineal strain with smooth rates.
 
-        Nothing would ever smooth the latter, so a mesh's errors would build up.
+        Nothing would ever smooth the latter, so a mesh's errors would build up. But what a ladder
+        sends to another strain's mesh is rougher still.
         """
         no_modes, rungs = np.zeros((len(edges) - 1, MODES)), rungs_per_octave(edges)
         smooth = not any(each.by_mass.breaks.size for each in laws.surfaces)
@@ -77,7 +78,7 @@ class InitialMasses:
             ladder = self._ladder(rungs)
             if len(masses) <= max(len(ladder), 0 if smooth else _MOST_POINTS):
                 return Seeding(no_modes, masses, count * shares, np.full(len(masses), -1))
-        elif laws.is_lineal and smooth:
+        elif laws.is_lineal and smooth and not laws.routes:
             ladder = self._ladder(rungs)
             masses, weights = gauss(np.union1d(ladder, self._cumulative.edges))
             shares = (weights * self._cumulative.derivative()(masses)[..., 0]).ravel()

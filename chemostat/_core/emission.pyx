@@ -165,7 +165,8 @@ cdef class Emission:
         """In cells, by all routes. It leaves the state in `fine.now`."""
         cdef const Route* route
         cdef const Biomass* source
-        cdef double total = 0, flux, logarithm, unused = 0
+        cdef double total = 0, flux, logarithm, taking = 0, unused = 0
+        cdef const Route* known = NULL
         cdef int i
         self.fine.windows.glance(time, self.fine.now)
         self.fine.whole.method.assess(time, self.fine.now[0], self.fine.now, FRESH)
@@ -174,10 +175,12 @@ cdef class Emission:
             route, flux = self.routes.all + i, 0
             source = self.fine.biomasses + route.source
             if self.sends(route) and source.role == STAND_IN:
-                flux = route.share * takers(
-                    <Density>self.fine.dense[route.source], route, &at, self.modes, INFINITY,
-                    &unused,
-                )
+                if known == NULL or known.source != route.source or known.law != route.law:
+                    known, taking = route, takers(
+                        <Density>self.fine.dense[route.source], route, &at, self.modes, INFINITY,
+                        &unused,
+                    )
+                flux = route.share * taking
             elif self.sends(route):
                 logarithm = self.fine.now[self.fine.substances + route.source]
                 flux = flow_of(route, source, &at, logarithm, VALUE)

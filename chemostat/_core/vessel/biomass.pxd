@@ -221,6 +221,7 @@ cdef class Biomasses(Population):
     cdef const double* usual_cells  # for each unit of biomass, by strain
     cdef Inflow* inflows
     cdef double* matrix   # [to, from], if there are routes
+    cdef int* columns     # of its entries, and then where each row's start
     cdef double* bare     # scratch
 
     cdef void cushion(

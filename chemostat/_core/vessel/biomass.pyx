@@ -135,14 +135,27 @@ cdef void decompose(double* matrix, int size) noexcept nogil:
                     matrix[i * size + j] -= ratio * matrix[k * size + j]
 
 
-cdef void substitute(const double* matrix, int size, double* b) noexcept nogil:
-    cdef int i, j
+cdef void list_entries(const double* matrix, int size, int* columns) noexcept nogil:
+    """Those that are not 0, row by row: few, where strains are many. The diagonal's is there."""
+    cdef int i, j, listed = 0
     for i in range(size):
-        for j in range(i):
-            b[i] -= matrix[i * size + j] * b[j]
+        for j in range(size):
+            columns[listed] = j
+            listed += matrix[i * size + j] != 0 or i == j
+        columns[size * size + i + 1] = listed
+
+
+cdef void substitute(const double* matrix, const int* columns, int size, double* b) noexcept nogil:
+    cdef const int* starts = columns + size * size
+    cdef int i, k
+    for i in range(size):
+        k = starts[i]
+        while columns[k] < i:
+            b[i], k = b[i] - matrix[i * size + columns[k]] * b[columns[k]], k + 1
     for i in range(size - 1, -1, -1):
-        for j in range(i + 1, size):
-            b[i] -= matrix[i * size + j] * b[j]
+        k = starts[i + 1] - 1
+        while columns[k] > i:
+            b[i], k = b[i] - matrix[i * size + columns[k]] * b[columns[k]], k - 1
         b[i] *= matrix[i * size + i]
 
 
@@ -158,6 +171,7 @@ cdef class Biomasses(Population):
             self.usual_cells = doubles(network.cells_per_biomass)
             self.inflows = <Inflow*>memory.scratch(self.routes.count * sizeof(Inflow))
             self.matrix = <double*>memory.scratch(strains * (strains + 2) * sizeof(double))
+            self.columns = <int*>memory.scratch((strains * (strains + 1) + 1) * sizeof(int))
             self.bare = self.matrix + strains * strains
 
     cdef void cushion(
@@ -290,6 +304,7 @@ cdef class Biomasses(Population):
             route = self.routes.all + i
             self.matrix[route.target * size + route.source] -= self.inflows[i].by_source
         decompose(self.matrix, size)
+        list_entries(self.matrix, size, self.columns)
         return True
 
     cdef double solve(self, double* b, Load* loads) noexcept nogil:
@@ -297,7 +312,7 @@ cdef class Biomasses(Population):
         cdef double change, uptake = 0
         cdef int i
         if self.routes.count:
-            substitute(self.matrix, self.size, b + self.first)
+            substitute(self.matrix, self.columns, self.size, b + self.first)
         for i in range(self.size):
             own = self.slopes + i
             b[self.first + i] = change = b[self.first + i] * own.inverse

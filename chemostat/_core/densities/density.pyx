@@ -7,7 +7,7 @@ from libc.string cimport memset
 from ..status cimport FINE, OVERFLOWED, Outcome
 from ..vessel.system cimport BY_SUBSTRATE, BY_TIME, DEMANDS, DYING, SPEED, VALUE, Direction, Load
 from .cohorts cimport Cohort
-from .galerkin cimport DEATH, DIVISION, GROWTH, LAWS, MODES
+from .galerkin cimport DIVISION, GROWTH, LAWS, MODES
 
 cdef double TINY = 1e-280, HUGE = 1e280
 cdef double SUBNORMAL = 1e-290  # smaller numbers are slow on many processors
@@ -188,8 +188,8 @@ cdef class Density(Population):
         cdef double had = self.mass(state), rate = self.cohorts.rate
         cdef int i
         self.block.factors_at(s, False, &factors)
-        memset(factors.of[<int>DIVISION], 0, sizeof(factors.of[0]))
-        memset(factors.of[<int>DEATH], 0, sizeof(factors.of[0]))
+        for i in range(<int>DIVISION, <int>LAWS):
+            memset(factors.of[i], 0, self.block.tables[i].rank * sizeof(double))
         cdef double gain = self.apply(&factors, state, work)
         if not fabs(mass - had) * rate < LONGEST_CATCH_UP * gain:  # they hardly grow
             self.scale(state, mass / had)

@@ -12,6 +12,7 @@ from scipy import integrate, optimize, stats
 import chemostat as ch
 from chemostat._numerics.laws import tabulate_strain
 from chemostat._numerics.plans import plan_population
+from chemostat.io._scenario import read_scenario
 
 UNIT = 5e-13
 LAWS = {
@@ -23,6 +24,9 @@ LAWS = {
     "beta": stats.beta(2, 3, 0.8 * UNIT, 0.45 * UNIT),
     "triangle": stats.triang(0.3, 0.8 * UNIT, 0.4 * UNIT),
     "truncated": stats.truncnorm(-1.5, 2, UNIT, 0.1 * UNIT),
+    "measured": stats.rv_histogram(
+        ([1, 0, 3, 4, 2], UNIT * np.linspace(0.8, 1.2, 6)), density=True
+    ),
     "weibull": stats.weibull_min(3, 0.8 * UNIT, 0.2 * UNIT),
 }
 if hasattr(stats, "Normal"):
@@ -106,11 +110,35 @@ def test_a_metabolism_is_refused_only_where_cells_divide():
         (stats.norm([1, 2], 0.1), "one continuous distribution"),
         (stats.beta, "valid parameters"),
         (stats.norm(1, 1), "0.159 of the distribution is below 0"),
+        (stats.gamma(0.5, 1, 0.1), "infinite at 1; use"),
+        (stats.dweibull(0.9, 2, 0.1), "infinite at 2; use"),
     ],
 )
 def test_other_masses_are_refused(masses, message):
     with pytest.raises((TypeError, ValueError), match=message):
         ch.SizerDivision(masses)
+
+
+def test_a_scenario_file_names_the_law(tmp_path):
+    path = tmp_path / "sizer.toml"
+    path.write_text("""
+        substrate = 5.0
+        reactor = { volume = 6e-9, dilution = 0.0, feed = 5.0 }
+        run = { until = 0.5 }
+        [[strains]]
+        m_max = 1.2e-12
+        biomass_yield = 0.45
+        growth = { law = "Monod", mu_max = 0.9, k_s = 2.0 }
+        kernel = { law = "BetaKernel", p = 40 }
+        inocula = [{ count = 20000, masses = 3e-13 }]
+        [strains.division]
+        law = "SizerDivision"
+        masses = { distribution = "lognorm", s = 0.04, scale = 5e-13 }
+    """)
+    cultures = read_scenario(path, {}).culture, culture(LAWS["lognormal"])
+    read, written = (ch.IDE(each, 1e-3).simulate([1]).count for each in cultures)
+    assert read == pytest.approx(written, rel=1e-9)
+    assert read > 30_000
 
 
 def test_a_saved_result_keeps_the_law(tmp_path):

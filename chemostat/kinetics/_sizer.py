@@ -26,7 +26,8 @@ class SizerDivision(DivisionRate):
     Parameters
     ----------
     masses : SciPy distribution
-        Continuous, such as ``scipy.stats.norm(6e-4, 6e-5)`` or ``scipy.stats.Normal(...)``.
+        Continuous, such as ``scipy.stats.norm(6e-4, 6e-5)``, with a finite density at its least
+        mass. A saved result keeps the frozen distributions of ``scipy.stats``, like that one.
         The hazard f / (1 − F) is held constant from where 1 − F is 1e-30. If there is a largest
         mass it is held from just before that, and cells pass it by under 1e-8 on average.
     """
@@ -74,6 +75,13 @@ class Hazard:
                 "truncate it, or check its parameters"
             )
         with np.errstate(all="ignore"):
+            for place in (each for each in (least, median) if each > 0):
+                near, nearer = self._exact(place * np.array([1 + 1e-10, 1 + 1e-13]))
+                if nearer > 1.01 * near:  # the IBM would propose divisions there without end
+                    raise ValueError(
+                        f"the density of masses is infinite at {place:.9g}; use one that is finite "
+                        "there, as a gamma, Weibull or beta law is with shapes of at least 1"
+                    )
             if np.isfinite(top):
                 x = top - (top - median) * 2.0 ** np.arange(0, -40, -0.125)
                 rest = np.exp(self._log_survival(x)) / self._exact(x) < _OVERSHOOT * median

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import zoo
-from checks import LIMIT, curve_error, frequency_distance, mean_distance
+from checks import LIMIT, curve_error, frequency_distance, mean_distance, standard_errors
 from scipy import optimize, stats
 
 import chemostat as ch
@@ -181,6 +181,35 @@ def test_a_second_argument_with_a_default_is_no_mass():
     assert curve_error(own, plain) < 1e-8
 
 
+def test_a_mass_with_a_default_is_not_ignored():
+    class Optional(ch.DivisionKernel):
+        def pdf(self, alpha, mother_mass=1.0):
+            return zoo.Widening().pdf(alpha, mother_mass)
+
+    own, plain = (
+        ch.IDE(zoo.culture(kernel=each)).simulate([5]) for each in (Optional(), zoo.Widening())
+    )
+    assert curve_error(own, plain) < 1e-12
+
+
+@pytest.mark.parametrize("moves", [0, 0.02])
+def test_it_is_not_called_below_a_threshold_of_division(moves):
+    class Rooted(ch.DivisionKernel):
+        def pdf(self, alpha, x):
+            return (alpha * (1 - alpha)) ** (3 + 9 * math.sqrt(x - 1.1))
+
+    class Threshold(ch.DivisionRate):
+        def __call__(self, s, x):
+            return 20.0 * (x > 1.1 + moves * (s - 4) ** 2)
+
+    rooted = zoo.culture(kernel=Rooted(), division=Threshold())
+    events = ch.IBM(rooted).simulate([8], rng=1, events=True).events
+    events = events[events["kind"] == "division"]
+    shape = 4 + 9 * np.sqrt(events["mass"] - 1.1)
+    squares = (events["first_mass"] / events["mass"] - 0.5) ** 2
+    assert standard_errors(squares * (8 * shape + 4), 1) < LIMIT
+
+
 def test_declared_features_are_found():
     class Narrow(ch.DivisionKernel):
         breakpoints, mass_breakpoints = (0.2, 0.20001), (1.2, 1.20001)
@@ -206,6 +235,7 @@ def test_declared_features_are_found():
     [
         (lambda a, x: a * (x < 1.3), r"Mine.pdf is 0 at every alpha that was tried for x = 1\.3"),
         (lambda a, x: a - x / 4, r"Mine at alpha = .*, x = .* returned -"),
+        (lambda a, *, x=1: a * x, "Mine.pdf takes x only by keyword"),
         (lambda a, x: x / a, r"Mine at alpha = .* too steep"),
         (lambda a, x: 2 + np.sin(1e9 * a * x), "cannot tabulate Mine at alpha"),
     ],

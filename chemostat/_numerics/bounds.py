@@ -170,3 +170,17 @@ class DivisionEnvelope:
         values = np.maximum(sum(parts), 0)
         least, most = (range_maxima(masses, sign * values, low, high).T for sign in (-1, 1))
         return -least, most
+
+
+def lightest_mass(law: Surface, level: float) -> float:
+    """At which a rate is above this level for some substrate. It lies just past any jump."""
+    edges = 2.0 ** np.linspace(-40, 0, 641)
+    for _ in range(3):
+        if law.patches:
+            most = law.patches.highest(edges[:-1], edges[1:])
+        else:
+            _, most = DivisionEnvelope(Ending((law,))).extremes(edges[:-1], edges[1:])
+        above = np.flatnonzero(most.max(axis=0) > level)
+        first = above[0] if above.size else len(edges) - 3
+        edges = np.linspace(edges[first], edges[first + 1], 513)
+    return float(edges[-1] * (1 + 1e-7))

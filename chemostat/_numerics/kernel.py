@@ -1,6 +1,7 @@
 """The division kernel, as the law of the smaller daughter's share of the mass."""
 
 import inspect
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from .sampling import Sampler, declared
 from .tabulate import initial_edges, scan_points, tabulate
 
 _OCTAVES = 48  # below this, 1 - alpha is too close to 1 for a double
+_MASS_NAME = re.compile("^x$|mass|mother")
 
 
 def is_halving(kernel: DivisionKernel) -> bool:
@@ -24,13 +26,20 @@ def is_halving(kernel: DivisionKernel) -> bool:
 
 
 def depends_on_mass(kernel: DivisionKernel) -> bool:
-    """A second argument with a default is a setting, unless it is called x."""
+    """A second argument with a default is a setting, unless it is named as a mass is."""
     try:
         _, second, *_ = inspect.signature(kernel.pdf).parameters.values()
     except (TypeError, ValueError):
         return False
-    positional = second.kind in (second.POSITIONAL_ONLY, second.POSITIONAL_OR_KEYWORD)
-    return positional and (second.default is second.empty or second.name == "x")
+    if second.kind in (second.VAR_POSITIONAL, second.VAR_KEYWORD):
+        return False
+    is_mass = second.default is second.empty or bool(_MASS_NAME.search(second.name))
+    if is_mass and second.kind == second.KEYWORD_ONLY:
+        raise KineticsError(
+            f"{type(kernel).__name__}.pdf takes {second.name} only by keyword; for the mother's "
+            "mass, write pdf(self, alpha, x)"
+        )
+    return is_mass
 
 
 class AtMass(DivisionKernel):
@@ -121,8 +130,8 @@ def tabulate_share_by_mass(kernel: DivisionKernel, lightest: float, m_max: float
         if not (total := _integral(table)) > 1e-280:
             raise KineticsError(
                 f"{pdf.label}.pdf is 0 at every alpha that was tried for x = {mass * m_max:.9g}, "
-                "where cells can divide; if it has a narrow peak, list its place in a "
-                "`breakpoints` attribute"
+                "where the division rate is not 0; give it a shape at that mass too, or list a "
+                "narrow peak's place in a `breakpoints` attribute"
             )
         if LEAST * table.coefficients[0, 0, 0] > 1e-6 * total:
             raise KineticsError(

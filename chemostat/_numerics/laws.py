@@ -13,7 +13,7 @@ from ..errors import KineticsError
 from ..kinetics import DivisionKernel, DivisionRate, GrowthRate, SizerDivision, SpecificGrowthRate
 from ..kinetics._growth import metabolism_of
 from ..kinetics._sizer import Hazard
-from .bounds import DivisionEnvelope, Ending
+from .bounds import Ending, lightest_mass
 from .exits import NO_EXITS, Exits, Route
 from .kernel import AtMass, ShareByMass, depends_on_mass, tabulate_share, tabulate_share_by_mass
 from .piecewise import Piecewise, constant, stacked
@@ -23,6 +23,7 @@ from .surface import MOST_TERMS, SCAN, Domain, Surface, tabulate_surface
 from .tabulate import from_zero, initial_edges, scan_points, tabulate
 
 _EXAMPLES = {"division": "StepDivision(5.0, 5e-4)", "kernel": "BetaKernel(7.0)", "m_max": "1e-3"}
+_NO_DIVISION = 1e-9  # of the rate of growth: where λ is less, a kernel need have no meaning
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,8 @@ def tabulate_strain(
     edges = np.concatenate([_mass_breakpoints(law) for law in every]) / m_max
     share: Piecewise | ShareByMass | None
     if depends_on_mass(kernel):
-        lightest = shelf.get(partial(_lightest_mother, dividing, rate), dividing, near=rate)
+        level = _NO_DIVISION * rate
+        lightest = shelf.get(partial(lightest_mass, dividing, level), dividing, near=level)
         share = shelf.made(tabulate_share_by_mass, kernel, lightest, m_max)
         edges = np.concatenate([edges, share.breaks, declared(kernel, "mass_breakpoints") / m_max])
     else:
@@ -174,14 +176,6 @@ def _tabulate_withdrawal(law: float | Callable[..., Any], m_max: float) -> Piece
         lambda x: sample(x * m_max), edges, 1.0, lambda x: sample.place(x * m_max), scan=SCAN
     )
     return from_zero(table, 1.0)
-
-
-def _lightest_mother(division: Surface, rate: float) -> float:
-    """Below it λ is 0, as far as its table can tell, so a kernel need have no meaning there."""
-    edges = 2.0 ** np.linspace(-40, 0, 40 * 128 + 1)
-    rates = DivisionEnvelope(Ending((division,))).extremes(edges[:-1], edges[1:])[1].max(axis=0)
-    dividing = np.flatnonzero(rates > 1e-9 * rate)
-    return float(edges[dividing[0] if dividing.size else -2])
 
 
 def division_of(strain: Strain) -> DivisionRate | None:

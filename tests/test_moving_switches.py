@@ -2,14 +2,15 @@
 
 import math
 import pickle
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import zoo
 from checks import LIMIT, curve_error, frequency_distance, mean_distance, standard_errors
 from numpy.testing import assert_allclose
-from scipy import optimize, special
+from scipy import optimize
+from zoo import BROKEN, SMOOTH, Moving
 
 import chemostat as ch
 from chemostat._numerics.bounds import DivisionBounds
@@ -17,32 +18,6 @@ from chemostat._numerics.exits import Exits
 from chemostat._numerics.laws import tabulate_strain
 
 M_MAX, FEED = 1.2e-12, 5.0
-SMOOTH = {
-    "hill": lambda z, width: special.expit(np.log(z) / (2.5 * width)),
-    "logistic": lambda z, width: special.expit((z - 1) / width),
-}
-BROKEN = {
-    "jump": lambda z, width: 1.0 * (z > 1),
-    "kink": lambda z, width: 3 * np.maximum(z - 1, 0),
-    "two jumps": lambda z, width: 0.5 * (z > 1) + 0.5 * (z > 1 + 10 * width),
-}
-
-
-@dataclass
-class Moving(ch.DivisionRate):
-    shape: str
-    rate: float = 8.0
-    least: float = 2.5e-13
-    fold: float = 2.0
-    width: float = 0.02
-    k_s: float = 2.0
-    fed: bool = False  # whether the rate too follows the substrate
-
-    def __call__(self, s, x):
-        saturation = s / (self.k_s + s)
-        z = x / (self.least * (1 + (self.fold - 1) * saturation))
-        value = self.rate * (SMOOTH | BROKEN)[self.shape](z, self.width)
-        return value * saturation if self.fed else value
 
 
 def random_law(shape, seed):
@@ -90,6 +65,15 @@ def test_products_are_true_to_the_law(shape, seed):
     table = tabulate_strain(zoo.ecoli(k_s=law.k_s, division=law), 3e-13, FEED).division
     s, x = points(law, seed)
     assert_allclose(table.grid(s, x), law(s[:, None], x * M_MAX), rtol=1e-7, atol=1e-7)
+
+
+@cases(["logistic"], 12)
+def test_a_rare_switch_is_true_far_into_its_tail(shape, seed):
+    law = replace(random_law(shape, seed), rate=10.0**-seed)
+    (table,) = tabulate_strain(zoo.ecoli(k_s=law.k_s), 3e-13, FEED, Exits((law,))).switching
+    s, x = points(law, seed)
+    for each in (table, table.patches):
+        assert_allclose(each.grid(s, x), law(s[:, None], x * M_MAX), 2e-7, 2e-12 * law.rate)
 
 
 @cases(SMOOTH, 4)

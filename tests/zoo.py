@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import chemostat as ch
 
@@ -183,6 +183,34 @@ def unstructured(growth=SLOW, *, count=2000, dilution=0.2, feed=10.0, substrate=
 def for_model(model, **options):
     """A culture that this class of model can run."""
     return unstructured(**options) if model in (ch.ODE, ch.BDP, ch.SDE) else culture(**options)
+
+
+SMOOTH = {
+    "hill": lambda z, width: special.expit(np.log(z) / (2.5 * width)),
+    "logistic": lambda z, width: special.expit((z - 1) / width),
+}
+BROKEN = {
+    "jump": lambda z, width: 1.0 * (z > 1),
+    "kink": lambda z, width: 3 * np.maximum(z - 1, 0),
+    "two jumps": lambda z, width: 0.5 * (z > 1) + 0.5 * (z > 1 + 10 * width),
+}
+
+
+@dataclass
+class Moving(ch.DivisionRate):
+    shape: str
+    rate: float = 8.0
+    least: float = 2.5e-13
+    fold: float = 2.0
+    width: float = 0.02
+    k_s: float = 2.0
+    fed: bool = False  # whether the rate too follows the substrate
+
+    def __call__(self, s, x):
+        saturation = s / (self.k_s + s)
+        z = x / (self.least * (1 + (self.fold - 1) * saturation))
+        value = self.rate * (SMOOTH | BROKEN)[self.shape](z, self.width)
+        return value * saturation if self.fed else value
 
 
 ECOLI_MASSES = stats.beta(3, 4, 1.5e-13, 3.3e-13)

@@ -137,7 +137,8 @@ def tabulate_surface(law: Sampler, domain: Domain, scale: float) -> Surface:
     except _TooManyTermsError:
         s, x = scan_points(0, domain.s_max, 32), scan_points(0, 1, 128)
         values = law(s[:, None], x * domain.m_max)
-        return _Intricate(law, domain, scale or _typical(values, x))
+        # The typical value of a sharp switch may lie in its tail, below the rounding of a sum.
+        return _Intricate(law, domain, scale or max(_typical(values, x), 1e-5 * values.max()))
 
 
 def _typical(values: Array, x: Array) -> float:

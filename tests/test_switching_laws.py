@@ -69,9 +69,9 @@ def random_case(seed, *, least_k_s=1e-5, least_width=0.02):
 def test_the_ide_and_the_ibm_meet_a_spectral_solution(seed, is_mild):
     mild = {"least_k_s": 0.1, "least_width": 0.05} if is_mild else {}
     culture, times, mass = random_case(seed, **mild)
-    truth = spectral.solve(culture, times, mass / 40, 161 if is_mild else 401)
+    truth = spectral.solve(culture, times, mass / 40, 121 if is_mild else 401)
     limit = ch.IDE(culture, 1e-4).simulate(times)
-    runs = ch.IBM(culture).ensemble(times, 40, rng=1, workers=1)
+    runs = ch.IBM(culture).ensemble(times, 24 if is_mild else 60, rng=1, workers=1)
     for name, curves in truth.items():
         assert curve_error(limit.strains[name], curves) < 1e-4
         for curve in ("biomass", "count"):

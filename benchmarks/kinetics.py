@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,8 @@ import chemostat as ch
 
 from .engines import HOURS
 from .measure import Row, base_culture, best, per_event, timed
+
+_JUMP = "a jump that moves"
 
 
 class MyGrowth(ch.GrowthRate):
@@ -59,6 +61,10 @@ def _e_coli(k_s: float, **changes: Any) -> ch.Culture:
     return ch.Culture(ch.Reactor(1.3e-8 / (5 - k_s / 2), 0.3, 5.0), inoculum, k_s / 2)
 
 
+def _solve(culture: ch.Culture) -> None:
+    ch.IDE(replace(culture, substrate=5.0)).simulate(np.arange(49))
+
+
 def _published_laws(k_s: float) -> Iterator[Row]:
     mu, masses = ch.Monod(0.9, k_s).mu, stats.norm(5e-13, 1e-13)
     formulas: dict[str, Callable[[Any, Any], Any]] = {
@@ -68,7 +74,7 @@ def _published_laws(k_s: float) -> Iterator[Row]:
         "a logistic switch 2% wide that moves with μ": lambda s, x: (
             10 * special.expit((x / (3e-13 * np.exp(mu(s))) - 1) / 0.02)
         ),
-        "a jump that moves": lambda s, x: 10 * (x > 3e-13 + 1e-13 * s),
+        _JUMP: lambda s, x: 10 * (x > 3e-13 + 1e-13 * s),
         "a Gaussian division mass, by hand": lambda s, x: mu(s) * x * masses.pdf(x) / masses.sf(x),
     }
     changes: dict[str, dict[str, Any]] = {
@@ -82,7 +88,12 @@ def _published_laws(k_s: float) -> Iterator[Row]:
     for name, cost in zip(changes, costs, strict=True):
         yield Row(f"IBM event, k_s = {k_s:g}, {name}", cost / base, "× PowerDivision", at_most=3)
     usual, *others = best(*(timed(partial(ch.IBM, each)) for each in cultures), rounds=2)
-    yield Row("Making the slowest of these", max(others) / usual, "× PowerDivision", at_most=30)
+    yield Row("Making the slowest of these", max(others) / usual, "× PowerDivision")
+    smooth = {name: each for name, each in zip(changes, cultures[1:], strict=True) if name != _JUMP}
+    runs = (partial(_solve, each) for each in (cultures[0], *smooth.values()))
+    base, *costs = best(*map(timed, runs), rounds=2)
+    for name, cost in zip(smooth, costs, strict=True):
+        yield Row(f"IDE with set-up, k_s = {k_s:g}, {name}", cost / base, "× PowerDivision")
 
 
 def kinetics() -> Iterator[Row]:

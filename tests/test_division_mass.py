@@ -84,6 +84,18 @@ def test_it_is_the_hazard_as_written_by_hand():
     assert curve_error(built_in, by_hand) < 1e-6
 
 
+@pytest.mark.parametrize("spread", [0.1, 0.2], ids=["infinite", "noisy"])
+def test_a_hazard_that_is_lost_to_rounding_gets_the_cure(spread):
+    masses = stats.norm(UNIT, spread * UNIT)
+
+    class ByHand(ch.DivisionRate):
+        def __call__(self, s, x):
+            return s * x * masses.pdf(x) / (1 - masses.cdf(x))
+
+    with pytest.raises(ch.KineticsError, match=r"ByHand at .* 1 - cdf, write sf"):
+        ch.IBM(culture(masses, division=ByHand()))
+
+
 def test_the_lattice_reaches_as_far_as_a_wide_distribution():
     masses = stats.norm(UNIT, 0.2 * UNIT)
     for m_max, chance in [(2.4 * UNIT, 1e-7), (2 * UNIT, 1e-5)]:

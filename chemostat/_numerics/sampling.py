@@ -98,9 +98,10 @@ class Sampler:
         bad = np.flatnonzero(~(np.isfinite(values) & (values >= -rounding)))
         if bad.size:
             i = bad[len(bad) // 2]
+            hint = ". If it divides by 1 - cdf, write sf" if values[i] == np.inf else ""
             raise KineticsError(
                 f"{self.place(*(column[i] for column in columns))} returned {values[i]:g}; "
-                "it must be finite and not negative over the whole range of the culture"
+                f"it must be finite and not negative over the whole range of the culture{hint}"
             )
         return np.maximum(values, 0)
 

@@ -100,7 +100,10 @@ class _Intricate(Surface):
                 "substrate. Only the IBM follows one, and not in growth. Use that, or a smooth "
                 "switch: for x > c, write 1 / (1 + (c / x) ** 50)"
             )
-        return _as_products(self._law, self._domain, self._scale, MOST_TERMS)
+        try:
+            return _as_products(self._law, self._domain, self._scale, MOST_TERMS)
+        except _TooManyTermsError as error:
+            raise KineticsError(*error.args) from None
 
     @property
     def by_substrate(self) -> Piecewise:

@@ -14,13 +14,15 @@ Array: TypeAlias = NDArray[np.floating[Any]]
 
 
 def is_number(value: object) -> bool:
+    if type(value) is float:  # which spares a slow check against an abstract class
+        return True
     if isinstance(value, np.ndarray):
         return value.ndim == 0 and value.dtype.kind in "iuf"
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _number(name: str, value: Any) -> float:
-    if type(value) is not float and not is_number(value):
+    if not is_number(value):
         raise TypeError(f"{name} must be a number, not {reprlib.repr(value)}")
     try:
         return float(value)

@@ -3,7 +3,6 @@
 from . import paper
 from ._version import __version__
 from .analysis import (
-    Fit,
     Invasion,
     KineticsReport,
     OperatingDiagram,
@@ -12,8 +11,6 @@ from .analysis import (
     WashoutLaw,
     check_kinetics,
     critical_dilution,
-    fit,
-    fit_growth_rate,
     invasion,
     operating_diagram,
     reduce,
@@ -41,6 +38,7 @@ from .errors import (
     SimulationError,
     SpeedWarning,
 )
+from .fitting import Fit, fit, fit_growth_rate
 from .inputs import Feedback, Schedule
 from .io import load, read_table
 from .kinetics import (

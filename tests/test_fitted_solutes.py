@@ -8,7 +8,7 @@ import zoo
 from matplotlib.figure import Figure
 
 import chemostat as ch
-from chemostat.analysis._observations import from_table
+from chemostat.fitting._observations import from_table
 
 TIMES = np.linspace(0, 12, 13)
 UNITS = ch.Units("h", "g/l")

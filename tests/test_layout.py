@@ -9,7 +9,7 @@ import chemostat
 ROOT = Path(chemostat.__file__).parent
 ORDER = [
     *("kinetics", "inputs", "culture", "_numerics", "_core", "results", "_solvers", "_runs"),
-    *("models", "analysis", "io", "plotting", "paper", "_scenarios", "cli", "bmi"),
+    *("models", "analysis", "fitting", "io", "plotting", "paper", "_scenarios", "cli", "bmi"),
 ]
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..analysis import fit
+from ..fitting import fit
 from ..io._measurements.reading import Reading
 from ._reading import add_reading, reading_options
 from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, scenario_of

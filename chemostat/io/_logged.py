@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, instance, nearest, non_negative, positive
-from ..analysis._headers import is_unit, plain_name, unit_in
-from ..analysis._observations import _check_not_renamed, _numbers
-from ..analysis._units import time_factor
 from ..culture._units import Units, seconds_in
+from ..fitting._headers import is_unit, plain_name, unit_in
+from ..fitting._observations import _check_not_renamed, _numbers
+from ..fitting._units import time_factor
 
 
 def logged(

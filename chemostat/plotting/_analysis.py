@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis import Fit, OperatingDiagram
+from ..analysis import OperatingDiagram
+from ..fitting import Fit
 from ..models import Model
 from ._key import CROWD
 from ._style import COLOURS, literal, new_figure

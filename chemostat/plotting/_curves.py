@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .._checks import instance, nearest
-from ..analysis import Fit, OperatingDiagram
+from ..analysis import OperatingDiagram
 from ..culture import Strain
+from ..fitting import Fit
 from ..results import Curves, Ensemble, Sweep, Trajectory
 from ..results._series import GROUPS, VESSEL, compact, is_built_in, quantity_of, series_of, title_of
 from ._analysis import plot_fit, plot_operating_diagram

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._extras import require
-from ...analysis._headers import plain_name
+from ...fitting._headers import plain_name
 from .body import Body
 from .cells import Kind, Typed
 from .column import Column

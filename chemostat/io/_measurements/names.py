@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from ..._checks import nearest
-from ...analysis import _headers
-from ...analysis._headers import VARIABLES, plain_name, unit_in
 from ...culture._units import seconds_in
+from ...fitting import _headers
+from ...fitting._headers import VARIABLES, plain_name, unit_in
 from .cells import Kind, kind_of, shown
 from .rows import Cell, Row
 

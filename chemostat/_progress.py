@@ -2,8 +2,10 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
+
+Report = Callable[[int, int], object]
 
 
 class _PlainBar:
@@ -23,14 +25,25 @@ class _PlainBar:
         print(file=sys.stderr)
 
 
+def reporter(
+    progress: bool | Report | None, label: str, unit: str
+) -> AbstractContextManager[Report]:
+    """From what a user gives as ``progress``."""
+    if callable(progress):
+        return nullcontext(progress)
+    if progress not in (None, False, True):
+        raise TypeError(f"progress must be True or a callable of (done, total), not {progress!r}")
+    return progress_bar(label, unit) if progress else nullcontext(lambda done, total: None)
+
+
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(label: str, unit: str = "run") -> Iterator[Callable[[int, int], None]]:
     """It appears with the first finished run, so that an error at the start stands alone."""
     bars: list[Any] = []
 
     def report(done: int, total: int) -> None:
         if not bars:
-            bars.append(_bar_class()(total=total, desc=label, unit="run"))
+            bars.append(_bar_class()(total=total, desc=label, unit=unit))
         bars[0].update(done - bars[0].n)
 
     try:

@@ -13,7 +13,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from .._checks import Array, instance, whole
 from .._limits import MOST_THREADS
-from .._progress import progress_bar
+from .._progress import Report, reporter
 from ..culture import Culture
 from ..errors import SimulationError
 from ..results import Ensemble, Trajectory
@@ -32,7 +32,6 @@ from .parcel import Parcel
 from .relay import Notice, Process, held_for, this_process
 
 Job = Callable[[int, threading.Event | None], Trajectory]
-Report = Callable[[int, int], object]
 
 _PATIENCE = 0.1  # seconds between two looks at the workers, so that Ctrl-C is seen
 _BATCHES, _LARGEST_BATCH = 64, 500
@@ -164,14 +163,8 @@ class Spread:
                 )
             steps = _on_executor(job, collector, self.executor)
         else:
-            workers = _cores() if self.workers is None else whole("workers", self.workers, least=1)
-            if min(workers, runs) > MOST_THREADS:
-                raise ValueError(
-                    f"workers = {workers} is past the limit of {MOST_THREADS}; one for each core "
-                    "is enough"
-                )
-            steps = _on_threads(job, collector, min(workers, runs))
-        with _reporter(self.progress) as report, closing(steps):
+            steps = _on_threads(job, collector, threads_for(self.workers, runs))
+        with reporter(self.progress, "runs", "run") as report, closing(steps):
             reported = 0
             for _ in itertools.chain(steps, [None]):
                 if collector.done > reported:
@@ -180,18 +173,20 @@ class Spread:
         return collector.results
 
 
+def threads_for(workers: int | None, jobs: float) -> int:
+    """By default, one for each core."""
+    workers = _cores() if workers is None else whole("workers", workers, least=1)
+    if min(workers, jobs) > MOST_THREADS:
+        raise ValueError(
+            f"workers = {workers} is past the limit of {MOST_THREADS}; one for each core is enough"
+        )
+    return int(min(workers, jobs))
+
+
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def _reporter(progress: bool | Report | None) -> AbstractContextManager[Report]:
-    if callable(progress):
-        return nullcontext(progress)
-    if progress not in (None, False, True):
-        raise TypeError(f"progress must be True or a callable of (done, runs), not {progress!r}")
-    return progress_bar("runs") if progress else nullcontext(lambda done, runs: None)
 
 
 def _on_threads(job: Job, collector: _Collector, workers: int) -> Generator[None, None, None]:

@@ -38,7 +38,17 @@ from .errors import (
     SimulationError,
     SpeedWarning,
 )
-from .fitting import Fit, fit, fit_growth_rate
+from .fitting import (
+    Band,
+    Comparison,
+    Fit,
+    FittedSeries,
+    Profile,
+    Signal,
+    compare_fits,
+    fit,
+    fit_growth_rate,
+)
 from .inputs import Feedback, Schedule
 from .io import load, read_table
 from .kinetics import (
@@ -90,8 +100,10 @@ __all__ = [
     "ODE",
     "SDE",
     "AccuracyWarning",
+    "Band",
     "BetaKernel",
     "Bottleneck",
+    "Comparison",
     "ConstantDivision",
     "ConstantSpecificGrowth",
     "Contois",
@@ -106,6 +118,7 @@ __all__ = [
     "Ensemble",
     "Feedback",
     "Fit",
+    "FittedSeries",
     "Gompertz",
     "GrowthRate",
     "Haldane",
@@ -133,8 +146,10 @@ __all__ = [
     "Probability",
     "Product",
     "ProductInhibition",
+    "Profile",
     "Reactor",
     "Schedule",
+    "Signal",
     "Simulation",
     "SimulationError",
     "SizerDivision",
@@ -157,6 +172,7 @@ __all__ = [
     "WashoutTimes",
     "__version__",
     "check_kinetics",
+    "compare_fits",
     "critical_dilution",
     "fit",
     "fit_growth_rate",

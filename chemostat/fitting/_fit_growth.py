@@ -1,6 +1,7 @@
 """Fitting a growth law to rates measured at steady state."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -11,9 +12,14 @@ from .._checks import Array, instance, unmasked, vector
 from .._numerics.sampling import Sampler
 from .._parameters import Parameters
 from ..kinetics import Metabolism, SpecificGrowthRate
-from ._fit_result import Fit, Series, summarise
-from ._least_squares import Bounds, Problem
+from ._fit_result import Band, Fit, summarise
+from ._least_squares import Descent, first_point
+from ._observations import Series
+from ._problem import Part, Problem
+from ._solution import Solution
+from ._space import Bounds, Free, Space, guesses_in
 
+_ACCURACY = 1e-12  # of the law's inverse
 _RESIDUALS = {"rate": "the rate", "substrate": "the substrate", "log_substrate": "log substrate"}
 _STAGES = {
     "rate": [],
@@ -40,8 +46,9 @@ def fit_growth_rate(
     substrate, rate : array_like
         Pairs with a NaN or a masked value are left out.
     residual : {"rate", "substrate", "log_substrate"}
-        What is taken to be in error. The choice changes the answer: in a chemostat the rate is
-        set, and the substrate is measured. The last two invert the rising part of the law.
+        What is taken to be in error, and so what the result's residuals are of. The choice
+        changes the answer: in a chemostat the rate is set, and the substrate is measured. The
+        last two invert the rising part of the law.
     parameters, bounds : optional
         As in `fit`. By default, all the law's parameters are free.
     """
@@ -64,33 +71,66 @@ def fit_growth_rate(
     if residual == "log_substrate" and not (s * mu > 0).all():
         raise ValueError("residual='log_substrate' needs every substrate and rate above 0")
     known = Parameters(growth)
-    free = list(known) if parameters is None else parameters
-
-    def predict(values: dict[str, float], kind: str) -> Array:
-        law = known.changed(values)
-        if kind == "rate":
-            return _rates(law, s)["rate"]
-        logs = _log_inverse(law, mu, s.max())
-        return logs if kind == "log_substrate" else np.exp(logs)
-
-    problem = Problem(known, free, bounds, partial(predict, kind="rate"), np.abs(mu).max())
-    problem.solve(mu, np.ones(len(s)))
-    observed = mu
+    guesses = guesses_in(list(known) if parameters is None else parameters)
     # Each fit starts the next, whose misfit is huge where a rate is out of the law's reach.
-    for kind in _STAGES[residual]:
-        observed = s if kind == "substrate" else np.log(np.maximum(s, s[s > 0].min()))
-        problem = Problem(
-            known, problem.values, bounds, partial(predict, kind=kind), np.abs(observed).max()
-        )
-        problem.solve(observed, np.ones(len(s)))
-    freedom = len(s) - len(problem.names)
-    variance = ((problem.predicted - observed) ** 2).sum() / max(freedom, 1)
-    matrix, on_ridge = problem.covariance()
-    law = known.changed(problem.values)
+    for kind in ["rate", *_STAGES[residual]]:
+        observed = {"rate": mu, "substrate": s}.get(kind, np.maximum(s, s[s > 0].min()))
+        series = Series("rate", s, observed, None, log=kind == "log_substrate")
+        part = Part([series], partial(_predicted, known, kind, s, mu), [*guesses])
+        problem = Problem(_space(known, guesses, bounds or {}), [part], _ACCURACY)
+        start = first_point(problem, part.predict(problem.given(0, problem.space.first)))
+        point = Descent(problem, problem.space.box()).run(start)
+        guesses = {**(values := problem.given(0, point.values))}
+    solution, law = Solution(problem, point), known.changed(values)
     name = type(growth).__name__
     method = f"Fit of {name} to {len(s)} rates, with residuals in {_RESIDUALS[residual]}"
-    shown = "substrate", [Series("rate", s, mu, None)], partial(_rates, law)
-    return summarise(problem, (variance * matrix, on_ridge), freedom, law, method, *shown)
+    (series_found,) = solution.series([None])
+    return summarise(
+        solution.estimate(),
+        law,
+        " ".join([f"{method}.", *notes]) if (notes := solution.notes()) else method,
+        "substrate",
+        [Series("rate", s, mu, None)],
+        partial(_rates, law),
+        series=(replace(series_found, observed=mu, fitted=_rates(law, s)["rate"]),),
+        _evidence=solution.evidence(),
+        _likelihood=solution,
+        _bands=partial(_bands, solution, known),
+    )
+
+
+def _space(known: Parameters, guesses: Mapping[str, float | None], bounds: Bounds) -> Space:
+    if not guesses:
+        raise ValueError("parameters is empty; name at least one, such as 'mu_max'")
+    paths, limits = (
+        known.paths(guesses),
+        dict(zip(known.paths(bounds), bounds.values(), strict=True)),
+    )
+    if extra := limits.keys() - paths:
+        raise ValueError(f"bounds has {', '.join(extra)}, which is not among the parameters")
+    free = [
+        Free.within(
+            name, known.value(path) if guess is None else guess, limits.get(path, (None,) * 2)
+        )
+        for (name, guess), path in zip(guesses.items(), paths, strict=True)
+    ]
+    return Space(free, len(free), 1)
+
+
+def _predicted(
+    known: Parameters, kind: str, s: Array, mu: Array | None, values: dict[str, float]
+) -> Array:
+    law = known.changed(values)
+    if kind == "rate" or mu is None:
+        return _rates(law, s)["rate"]
+    return np.exp(np.minimum(_log_inverse(law, mu, s.max()), 300))
+
+
+def _bands(
+    solution: Solution, known: Parameters, s: Array, _: None, level: float
+) -> dict[str, Band]:
+    rates = partial(_predicted, known, "rate", s, None)
+    return {"rate": solution.band(0, rates, s, level, np.zeros(len(s), bool))}
 
 
 def _rates(law: SpecificGrowthRate, s: Array) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from ..culture._units import seconds_in
-from ..results._series import key_of
+from ..results._series import key_of, title_of
 
 VARIABLES = ("substrate", "biomass", "count")
 
@@ -22,7 +22,7 @@ _ERROR = r"[ _.-]+(?i:error|err|sd|std|se|sem|stderr|sigma)"
 
 
 class Meaning(NamedTuple):
-    name: str  # time, a variable, the same after a strain's name and a dot, or a solute's key
+    name: str  # time, a variable, a strain's own, a solute's key, a signal or a model's curve
     is_error: bool
 
 
@@ -46,14 +46,24 @@ def meanings(
     strains: Sequence[str],
     units: Collection[str | None],
     solutes: Sequence[str] = (),
+    signals: Collection[str] = (),
+    curves: Collection[str] = (),
 ) -> list[Meaning | None]:
-    """None for a column that a fit has no use for. ``units`` are labels known to be units."""
+    """None for a column that a fit has no use for. ``units`` are labels known to be units.
+
+    ``signals`` name columns whatever else those may seem to be, and ``curves`` are a model's own.
+    """
     # `save` and `to_pandas` put this word first where the plain name means something else.
-    spelt = {f"solute {name}" if f"solute {name}" in headers else name: name for name in solutes}
+    spelt = {
+        f"solute {name}" if f"solute {name}" in headers else name: key_of("solutes", name)
+        for name in solutes
+    }
+    read, named = {name: name for name in signals}, {name: name for name in curves} | spelt
     found = [
-        Meaning(key_of("solutes", spelt[header]), False)
-        if header in spelt
-        else _meaning(header, headers, strains, units) or _of_solute(header, spelt)
+        _named(header, read)
+        or (Meaning(spelt[header], False) if header in spelt else None)
+        or _meaning(header, headers, strains, units)
+        or _named(header, named)
         for header in headers
     ]
     for header in (header for header, each in zip(headers, found, strict=True) if each is None):
@@ -98,8 +108,10 @@ def _of_strain(header: str, strains: Sequence[str]) -> Meaning | None:
     return None
 
 
-def _of_solute(header: str, spelt: Mapping[str, str]) -> Meaning | None:
-    """Case counts only if it tells solutes apart, and a name may itself end like a unit."""
+def _named(header: str, spelt: Mapping[str, str]) -> Meaning | None:
+    """Case counts only if it tells names apart, and a name may itself end like a unit."""
+    if not spelt:
+        return None
     single = _REPEAT.sub("", header.strip())
     for reading in (header.strip(), single, _STATED.sub("", single).rstrip()):
         for ending, flags in itertools.product(("", _ERROR), (0, re.IGNORECASE)):
@@ -110,9 +122,9 @@ def _of_solute(header: str, spelt: Mapping[str, str]) -> Meaning | None:
             ]
             if len(names) > 1:
                 raise ValueError(
-                    f"column {header!r} could be {' or '.join(map(repr, names))}; give it the "
-                    "solute's exact name with columns= (--column)"
+                    f"column {header!r} could be {' or '.join(repr(title_of(n)) for n in names)}; "
+                    "give it the exact name with columns= (--column)"
                 )
             if names:
-                return Meaning(key_of("solutes", names[0]), bool(ending))
+                return Meaning(names[0], bool(ending))
     return None

@@ -1,36 +1,93 @@
 """From a table, a run or an ensemble to the series that a fit compares."""
 
+import math
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import Array, unmasked
 from ..culture import Culture
 from ..culture._units import seconds_in
-from ..results._series import solute_in, title_of
-from ._fit_result import Series
-from ._headers import meanings, unit_in
+from ..results import Ensemble, Trajectory
+from ..results._series import key_of, solute_in, title_of
+from ._headers import VARIABLES, meanings, unit_in
 from ._units import concentration_notes, time_factor
 
 _ROUNDING = 1e-12
 
 
+class Series(NamedTuple):
+    """The data of one column."""
+
+    name: str
+    x: Array
+    y: Array
+    error: Array | None
+    variable: str = ""  # the curve that it measures
+    log: bool = False  # whether its noise is normal in the logarithm
+
+
 def curve(result: Any, name: str) -> Array:
-    """``name`` is a variable, the same after a strain's name and a dot, or a solute's key."""
+    """``name`` is a variable, a strain's own, a solute's key, or a model's own curve."""
     if solute := solute_in(name):
         if solute not in result.solutes:
             raise ValueError(f"data has no values of {solute}")
         return np.asarray(result.solutes[solute])
     strain, _, variable = name.rpartition(".")
+    if variable not in VARIABLES:
+        if name not in result.curves:
+            raise ValueError(f"data has no values of {name}")
+        return np.asarray(result.curves[name])
     values = getattr(result.strains[strain] if strain else result, variable)
     if values is None:
         raise ValueError("count cannot be fitted without masses; give them, or leave out count")
     return np.asarray(values, dtype=float)
 
 
-def from_table(table: Any, culture: Culture) -> tuple[list[Series], list[str]]:
+def from_run(
+    data: Ensemble | Trajectory,
+    culture: Culture,
+    wanted: Sequence[str] | None,
+    strain: str | None,
+    surviving: bool,
+) -> tuple[list[Series], Array | None, list[str]]:
+    """The series, each run's part in the error of an ensemble's mean, and notes on units."""
+    unit, deviations = culture.units.time, None
+    factor, notes = time_factor(data.units.time if unit else None, unit)
+    data = data.strains.get(strain or "", data)
+    solutes = [key_of("solutes", s.name) for s in culture.solutes if s.name in data.solutes]
+    names = [*VARIABLES[:2], *solutes] if wanted is None else wanted
+    if isinstance(data, Ensemble) and names:
+        series, deviations = _of_ensemble(data, names, surviving)
+    else:
+        series = [Series(name, data.times, curve(data, name), None) for name in names]
+    return [each._replace(x=factor * each.x) for each in series], deviations, notes
+
+
+def _of_ensemble(
+    runs: Ensemble, names: Sequence[str], surviving: bool
+) -> tuple[list[Series], Array]:
+    used = np.isinf(runs.washout_time) | (not surviving)
+    count = int(used.sum())
+    if count < 2:
+        raise ValueError(f"a variance needs at least 2 runs, but there are {count} to use")
+    series, deviations = [], []
+    for name in names:
+        values = curve(runs, name)[used]
+        mean, spread = values.mean(axis=0), values.std(axis=0, ddof=1)
+        # Where all runs agree, as at the start or after washout, a weight would be infinite.
+        varied = spread > 1e-7 * np.abs(mean) + 1e-12 * np.abs(mean).max()
+        if varied.any():
+            series.append(Series(name, runs.times[varied], mean[varied], spread[varied]))
+        deviations.append((values - mean)[:, varied])
+    return series, np.hstack(deviations) / math.sqrt(count * (count - 1))
+
+
+def from_table(
+    table: Any, culture: Culture, signals: Collection[str] = (), curves: Collection[str] = ()
+) -> tuple[list[Series], list[str]]:
     """The series, in the culture's unit of time, and what must be said about their units."""
     if not isinstance(table, Mapping) and not hasattr(table, "columns"):
         raise TypeError(
@@ -42,7 +99,8 @@ def from_table(table: Any, culture: Culture) -> tuple[list[Series], list[str]]:
     known = getattr(table, "attrs", {}).get("units", {})
     strains, solutes = ([each.name for each in n] for n in (culture.strains, culture.solutes))
     units = culture.units
-    found = meanings([str(header) for header in table], strains, [units.concentration], solutes)
+    headers = [str(header) for header in table]
+    found = meanings(headers, strains, [units.concentration], solutes, signals, curves)
     for (header, column), meaning in zip(table.items(), found, strict=True):
         if meaning:
             kept = errors if meaning.is_error else values
@@ -50,17 +108,19 @@ def from_table(table: Any, culture: Culture) -> tuple[list[Series], list[str]]:
             if unit := known.get(header) or unit_in(_without_owner(str(header), meaning.name)):
                 stated.setdefault(meaning.name, {})[header] = unit
     if len(values.get("time", ())) != 1 or len(values) < 2:
-        wanted = ", ".join([*solutes, "substrate, biomass and count"])
+        wanted = ", ".join([*signals, *curves, *solutes, "substrate, biomass and count"])
         raise ValueError(
             f"data needs one column time, and any of {wanted}, but it has "
             f"{', '.join(map(repr, table.keys()))}; map them with columns= (--column NAME=HEADER)"
+            ", or say what one reads with observe="
         )
     unit = next(iter(stated.pop("time", {}).values()), None)
     if unit is None and units.time:
         _check_not_renamed({h: u for h, u in known.items() if h not in table}, units.time)
     factor, notes = time_factor(unit, units.time)
     for name, each in stated.items():
-        notes += concentration_notes(title_of(name), each, units.concentration)
+        in_culture = None if name in signals or name in curves else units.concentration
+        notes += concentration_notes(title_of(name), each, in_culture)
     times = factor * values.pop("time")[0]
     series = [_series(name, times, columns, errors.get(name)) for name, columns in values.items()]
     return [each for each in series if len(each.x)], notes

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, instance, nearest
-from .._parameters import Parameters
 from ..models import Model
 from ..models._built_in import BuiltInModel
 from ..models._trials import Trials
@@ -50,11 +49,14 @@ class Experiment:
         if strain is not None:
             model.culture._strain(strain)
         self._model, self._strain = model, strain
-        self._prepare()
-        self.parameters: Parameters = self._idle[0].parameters
-        rtol = getattr(model, "rtol", None) if isinstance(model, BuiltInModel) else None
+        self._trials = Trials(model)
+        self.parameters = self._trials.parameters
+        # So a change in a signal alone needs no simulation.
+        self._remembered = lru_cache(32)(self._variables)
+        self.is_built_in = isinstance(model, BuiltInModel)
+        rtol = getattr(model, "rtol", None) if self.is_built_in else None
         self.accuracy: float = rtol or _UNKNOWN_ACCURACY
-        own = [] if isinstance(model, BuiltInModel) else [*self._simulate({}, np.zeros(1)).curves]
+        own = [] if self.is_built_in else [*self._trials.simulate({}, np.zeros(1)).curves]
         self.keys = self._keys(own)
         known = self.keys | {name: name for name in observe}
         wanted = None if variables is None else [known[n] for n in variables if n in known]
@@ -87,17 +89,11 @@ class Experiment:
             for name in ("scale", "blank")
         }
 
-    def _prepare(self) -> None:
-        self._idle = [Trials(self._model)]  # more are made only for threads
-        # So a change in a signal alone needs no simulation.
-        self._remembered = lru_cache(32)(self._variables)
-
     def __getstate__(self) -> dict[str, Any]:
-        return {n: value for n, value in vars(self).items() if n not in ("_idle", "_remembered")}
+        return {name: value for name, value in vars(self).items() if name != "_remembered"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._prepare()
+        vars(self).update(state, _remembered=lru_cache(32)(self._variables))
 
     def _keys(self, own: list[str]) -> dict[str, str]:
         """For all that can be measured, its name in a series."""
@@ -149,21 +145,10 @@ class Experiment:
         return {path: value for path, value in values.items() if path not in self._of_signals}
 
     def model(self, values: Mapping[str, float]) -> Model:
-        trials = self._idle[0] if self._idle else Trials(self._model)
-        return trials.model(self._of_model(values))
-
-    def _simulate(self, values: Mapping[str, float], times: Array) -> Trajectory:
-        try:
-            trials = self._idle.pop()
-        except IndexError:
-            trials = Trials(self._model)
-        try:
-            return trials.simulate(values, times)
-        finally:
-            self._idle.append(trials)
+        return self._trials.model(self._of_model(values))
 
     def _variables(self, values: tuple[tuple[str, float], ...]) -> list[Array]:
-        run = self._simulate(dict(values), self.times)
+        run = self._trials.simulate(dict(values), self.times)
         return [curve(run, s.variable)[at] for s, at in zip(self.series, self._places, strict=True)]
 
     def _read(self, variables: list[Array], values: Mapping[str, float]) -> Array:
@@ -183,5 +168,5 @@ class Experiment:
 
     def curves(self, times: Array, values: Mapping[str, float]) -> Array:
         """The same at other times."""
-        run = self._simulate(self._of_model(values), times)
+        run = self._trials.simulate(self._of_model(values), times)
         return self._read([curve(run, each.variable) for each in self.series], values)

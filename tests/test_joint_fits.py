@@ -68,7 +68,7 @@ def test_an_arrow_is_its_dense_matrix(shared, own):
     vector, free = rng.normal(size=size), np.arange(size) % 3 != 1
     assert arrow.times(vector) == pytest.approx(dense @ vector)
     damped = (dense + 0.3 * np.eye(size))[free][:, free]
-    found = arrow.solved(vector, 0.3, free)
+    found = arrow.only(free).solved(vector * free, 0.3)
     assert found[free] == pytest.approx(np.linalg.solve(damped, vector[free]))
     assert not found[~free].any()
     inverse, expected = arrow.inverse(np.zeros(4)), np.linalg.inv(dense)

@@ -4,7 +4,7 @@ A vector holds the shared parameters, and then each experiment's own. The matrix
 blocks on the diagonal, and a border. Eliminating the blocks costs in proportion to their number.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,10 +30,12 @@ class Arrow:
         return np.append(shared, parts[:, self._shared :]) if self._own.size else shared
 
     def diagonal(self) -> Array:
+        if not self._own.size:
+            return self._corner.diagonal()
         return self.gathered(self.blocks.diagonal(axis1=1, axis2=2))
 
-    def _split(self, vector: Array | Mask) -> tuple[Array, Array]:
-        return vector[: self._shared], vector[self._shared :].reshape(*self._own.shape[:2], 1)  # type: ignore[return-value]
+    def _split(self, vector: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        return vector[: self._shared], vector[self._shared :].reshape(*self._own.shape[:2], 1)
 
     def times(self, vector: Array) -> Array:
         if not self._own.size:
@@ -42,15 +44,20 @@ class Arrow:
         top = self._corner @ shared + (self._border * own).sum(axis=(0, 1))
         return np.append(top, self._border @ shared + (self._own @ own)[..., 0])
 
-    def solved(self, right: Array, damping: float, free: Mask) -> Array:
-        """With ``damping`` added to the diagonal, and 0 for all that is not free."""
-        (top, rest), (loose, own_loose) = self._split(right * free), self._split(free)
-        corner = self._corner * loose * loose[:, None]
+    def only(self, kept: Mask) -> "Arrow":
+        """With 0 in all other rows and columns."""
+        shared, own = self._split(kept)
+        parts = np.hstack([np.tile(shared, (len(own), 1)), own[..., 0]])
+        return Arrow(self.blocks * parts[:, None] * parts[..., None], self._shared)
+
+    def solved(self, right: Array, damping: float) -> Array:
+        """With ``damping`` added to the diagonal."""
+        corner = self._corner.copy()
         corner.flat[:: self._shared + 1] += damping
         if not self._own.size:
-            return np.linalg.solve(corner, top)
-        own = self._own * own_loose * own_loose.swapaxes(1, 2) + damping * np.eye(rest.shape[1])
-        border = self._border * own_loose * loose
+            return np.linalg.solve(corner, right)
+        (top, rest), border = self._split(right), self._border
+        own = self._own + damping * np.eye(rest.shape[1])
         eliminated = np.linalg.solve(own, np.concatenate([border, rest], axis=2))
         taken = (border.swapaxes(1, 2) @ eliminated).sum(axis=0)
         shared = np.linalg.solve(corner - taken[:, :-1], top - taken[:, -1])
@@ -74,11 +81,15 @@ class Inverse(NamedTuple):
     own_ridges: Array
     follows: Array  # how each experiment's own parameters move with the shared ones
 
+    @property
+    def ridges(self) -> int:
+        return int(self.shared_ridges.any(axis=0).sum() + self.own_ridges.any(axis=1).sum())
+
     def blocks(self) -> Array:
         """Its part for each experiment."""
         experiments, own, shared = self.follows.shape
         if not own:
-            return np.broadcast_to(self.shared, (experiments, shared, shared))
+            return self.shared[None].repeat(experiments, axis=0)
         same = np.broadcast_to(np.eye(shared), (experiments, shared, shared))
         moves = np.concatenate([same, self.follows], axis=1)
         blocks = moves @ self.shared @ moves.swapaxes(1, 2)

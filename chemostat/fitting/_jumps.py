@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from ._arrow import Mask
-from ._least_squares import Descent, Point, Watch, point_at
+from ._least_squares import Descent, Point, Watch, point_at, unwatched
 from ._noise import Scatter
 from ._problem import Problem
 from ._space import Box
@@ -26,7 +26,7 @@ def across_jumps(
     point: Point,
     box: Box,
     reference: Scatter | None = None,
-    watch: Watch | None = None,
+    watch: Watch = unwatched,
 ) -> Point:
     """The optimum. With ``reference``, as in a `Descent`, the point is taken to be close."""
     space = problem.space
@@ -112,7 +112,7 @@ def _walked(
         if len(column) > 1:
             held[space.index[~moved]] = held[: space.shared] = True
         piece = space.smooth_around(values, box._replace(held=held))
-        point = Descent(problem, piece, scatter, None, _ROUGH).run(start)
+        point = Descent(problem, piece, scatter, tolerance=_ROUGH).run(start)
         rises = _rises(problem, point, best, column, scatter)
         best = _merged(problem, point, best, moved & (rises < -_GAIN))
         misses = np.where(moved, np.where(rises > _HOPELESS, misses + 1, 0), 2)

@@ -6,18 +6,21 @@ SciPy's solvers keep their weights fixed, and cannot use the arrow of a joint fi
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
-from ._arrow import Arrow, Mask
+from ._arrow import Mask
 from ._noise import Scatter
 from ._problem import Linear, Problem
 from ._space import Box
+from ._trust_region import Quadratic
 
 TOLERANCE = 1e-5  # a gain in χ², so that the last step is of 0.003 standard errors
 _SHORTEST = 1e-6  # a step in place, which ends a fit to exact data
-_LONGEST = 3.0  # a value that is far too large may take for ever to simulate
+_FIRST, _LONGEST = 0.6, 3.0  # a value that is far too large may take for ever to simulate
+_LINEAR = 3e-4  # a step that is so short, and of 0.03 standard errors, needs no trial
 _NEAR = 0.1  # the scatters are estimated once a step would gain less than this share of χ²
 
 
@@ -38,6 +41,10 @@ class Point:
 Watch = Callable[[Point, float], None]  # is told of each step, and of its gain in tolerances
 
 
+def unwatched(point: Point, gain: float) -> None:
+    pass
+
+
 def first_point(problem: Problem, predicted: Array) -> Point:
     space, noise = problem.space, problem.noise
     return Point(space.first, space.unit, predicted, noise.residuals(predicted), noise.first())
@@ -49,55 +56,76 @@ def point_at(problem: Problem, values: Array, like: Point) -> Point | None:
     return Point(values, like.unit, predicted, problem.noise.residuals(predicted), like.scatter)
 
 
+class _Outlook(NamedTuple):
+    """What the slopes at a point promise."""
+
+    point: Point
+    quadratic: Quadratic
+    misfit: float
+    place: Array
+    ends: tuple[Array, Array]
+
+    def after(self, move: Array) -> Array:
+        values = self.point.unit * np.sinh(self.place + move)
+        inside = np.minimum(np.maximum(values, self.ends[0]), self.ends[1])
+        return np.where(move == 0, self.point.values, inside)
+
+
 class Descent:
-    """With ``reference``, it minimises the deviance for that scatter, and gives no slopes."""
+    """With ``reference``, it minimises the deviance for that scatter, and gives no errors."""
 
     def __init__(
         self,
         problem: Problem,
         box: Box,
         reference: Scatter | None = None,
-        watch: Watch | None = None,
+        watch: Watch = unwatched,
         tolerance: float = TOLERANCE,
     ) -> None:
         self._problem, self._box, self._reference, self._watch = problem, box, reference, watch
-        self._tolerance = tolerance * len(problem.parts)
-        self._radius, self._central, self._near = 1.0, False, reference is not None
+        self._free = ~box.held
+        self._tolerance = tolerance * len(problem.parts) / len(problem.emphasis)  # of the misfit
+        self._radius, self._central = _FIRST, False
+        self._near = reference is not None or not problem.noise.has_ratios
 
     def run(self, point: Point) -> Point:
         problem = self._problem
-        if self._box.held.all():
+        if not self._free.any():
             return replace(point, converged=True)
         for _ in range(60 + 40 * problem.space.index.shape[1]):
             point, linear = self._linearised(point)
-            point = self._advanced(self._reweighted(point, linear), linear)
-            if point.converged or point.blocked:
-                if self._near and (self._central or self._slopes_suffice(point, linear)):
-                    break
-                self._central, self._near = self._near or self._central, True
+            outlook = self._reweighted(point, linear)
+            point = self._advanced(outlook, linear)
+            if not (point.converged or point.blocked):
+                point = self._coasted(outlook, point, linear)
+            elif self._near and (self._central or self._slopes_suffice(point, linear)):
+                break
+            else:
+                self._central, self._near = self._near, True
                 self._radius = max(self._radius, 0.1)
-        if self._reference is None:
-            for _ in range(2):
-                leverages = problem.leverages(linear, point.scatter)
-                point = replace(point, scatter=problem.noise.estimated(point.residuals, leverages))
+        for _ in range(1 + problem.noise.has_ratios if self._reference is None else 0):
+            leverages = problem.leverages(linear, point.scatter)
+            point = replace(point, scatter=problem.noise.estimated(point.residuals, leverages))
         return replace(point, linear=linear)
 
     def _linearised(self, point: Point) -> tuple[Point, Linear]:
         problem, box = self._problem, self._box
+        linear = problem.linear(point.values, point.unit, point.predicted, box, self._central)
         for _ in range(8):
-            linear = problem.linear(point.values, point.unit, point.predicted, box, self._central)
             if (np.abs(point.values) >= point.unit).all():
                 break
             unit = problem.space.finer(point.values, point.unit, self._sensitivity(point, linear))
             if unit is None:
                 break
             point = replace(point, unit=unit)
+            linear = problem.linear(point.values, unit, point.predicted, box, self._central)
         return point, linear
 
     def _sensitivity(self, point: Point, linear: Linear) -> Array:
         """The relative change in the predictions, for a step of 1 in each place."""
-        matrix, _, signals = self._problem.normal(linear, point.scatter.size**-2)
-        sizes = matrix.gathered(np.broadcast_to(signals[:, None], matrix.blocks.shape[:2]))
+        matrix = self._problem.normal(linear, point.scatter.size**-2)[0]
+        signals = self._problem.signals(linear, point.scatter)
+        sizes = matrix.gathered(signals[:, None].repeat(matrix.blocks.shape[1], axis=1))
         return np.sqrt(matrix.diagonal() / (sizes + 1e-300))
 
     def _slopes_suffice(self, point: Point, linear: Linear) -> bool:
@@ -105,87 +133,94 @@ class Descent:
         problem, step = self._problem, self._problem.step(central=False)
         if self._reference is not None:  # a deviance is of second order in their error
             return True
-        used = ~self._box.held
-        faint = self._sensitivity(point, linear)[used] * step < 100 * problem.accuracy
+        faint = self._sensitivity(point, linear)[self._free] * step < 100 * problem.accuracy
+        if step > 1e-4 or faint.any():
+            return False
         matrix = problem.normal(linear, point.scatter.size**-2)[0]
         inverse = problem.inverse(linear, point.scatter)
         variances = inverse.blocks().diagonal(axis1=1, axis2=2)
         inflation = (variances * matrix.diagonal()[problem.space.index]).max()
-        ridges = inverse.shared_ridges.any() or inverse.own_ridges.any()
-        return not (faint.any() or ridges or step * math.sqrt(inflation) > 1e-3 or step > 1e-4)
+        return inverse.ridges == problem.space.absent.sum() and step * math.sqrt(inflation) < 1e-3
 
-    def _room(self, point: Point) -> tuple[Array, Array, Array]:
-        """The place, and how far it may go down and up."""
-        ends = self._problem.space.off_zero(self._box, point.unit)
+    def _outlook(self, point: Point, linear: Linear) -> _Outlook:
+        problem = self._problem
+        ends = problem.space.off_zero(self._box, point.unit)
         place, low, high = np.arcsinh(np.array([point.values, *ends]) / point.unit)
-        free = ~self._box.held
-        return place, np.minimum(low - place, 0) * free, np.maximum(high - place, 0) * free
+        down, up = np.minimum(low - place, 0) * self._free, np.maximum(high - place, 0) * self._free
+        quadratic = Quadratic(*problem.normal(linear, point.scatter.size**-2), down, up)
+        return _Outlook(point, quadratic, self._misfit(point), place, ends)
 
-    def _reweighted(self, point: Point, linear: Linear) -> Point:
+    def _misfit(self, point: Point | None) -> float:
+        if point is None:
+            return math.inf
+        return float(self._problem.misfits(point.residuals, point.scatter).sum())
+
+    def _reweighted(self, point: Point, linear: Linear) -> _Outlook:
         """Far from the optimum, a misfit tells nothing of the scatter, so the first one stays."""
-        problem, noise, scatter = self._problem, self._problem.noise, point.scatter
+        problem, noise = self._problem, self._problem.noise
         if self._reference is not None:
-            scatter = noise.rescaled(point.residuals, self._reference)
-        if len(scatter.size) == 1 and not self._near:  # one scatter does not move the optimum
-            self._near = True
-        _, down, up = self._room(point)
-        for _ in range(2 if len(scatter.size) > 1 else 0):
-            matrix, pull, _ = problem.normal(linear, scatter.size**-2)
-            move, gain = _step(matrix, pull, down, up, self._radius)
-            misfit = problem.misfits(point.residuals, scatter).sum()
-            close = gain < _NEAR * misfit and np.abs(move).max() < 0.9 * self._radius
+            point = replace(point, scatter=noise.rescaled(point.residuals, self._reference))
+        outlook = self._outlook(point, linear)
+        for _ in range(2 * noise.has_ratios):
+            move, gain, length = outlook.quadratic.step(self._radius)
+            close = gain < _NEAR * outlook.misfit and length < 0.9 * self._radius
             if not (close or self._near):
                 break
             self._near = True
             # What the step should leave, so that the weights do not lag behind the parameters.
             left = point.residuals - close * problem.change(linear, move)
             if self._reference is None:
-                scatter = noise.estimated(left, problem.leverages(linear, scatter))
+                scatter = noise.estimated(left, problem.leverages(linear, point.scatter))
             else:
                 scatter = noise.rescaled(left, self._reference)
-        return replace(point, scatter=scatter)
+            change = scatter.size / point.scatter.size
+            point = replace(point, scatter=scatter)
+            outlook = self._outlook(point, linear)
+            if change.max() < 1.01 * change.min():
+                break
+        return outlook
 
-    def _advanced(self, point: Point, linear: Linear) -> Point:
+    def _advanced(self, outlook: _Outlook, linear: Linear) -> Point:
         """After one step, which is shortened until it gains."""
-        problem, scatter = self._problem, point.scatter
-        matrix, pull, _ = problem.normal(linear, scatter.size**-2)
-        place, down, up = room = self._room(point)
-        ends = problem.space.off_zero(self._box, point.unit)
-        misfit = problem.misfits(point.residuals, scatter).sum()
-        tolerance = self._tolerance * misfit / len(point.residuals) + 1e-300
+        point, quadratic = outlook.point, outlook.quadratic
+        tolerance = self._tolerance * outlook.misfit + 1e-300
         refused = failed = False
         while True:
-            move, gain = _step(matrix, pull, down, up, self._radius)
-            length = float(np.abs(move).max())
+            move, gain, length = quadratic.step(self._radius)
+            values, inside = outlook.after(move), length < 0.9 * self._radius
+            if inside and not failed and length < _LINEAR and 0 <= gain < 100 * tolerance:
+                return self._told(self._extrapolated(point, values, linear, move), 0)
             # A slight slope may go on for long, so a step that was cut short must gain less still.
-            cut = length > 0.9 * self._radius and not refused
-            last = 0 <= gain < tolerance * (1e-2 if cut else 1) or length < _SHORTEST
-            values = np.clip(point.unit * np.sinh(place + move), *ends)
-            values = np.where(move == 0, point.values, values)
-            found = point_at(problem, values, point) if gain > 0 else None
+            last = 0 <= gain < tolerance * (1 if inside or refused else 1e-2) or length < _SHORTEST
+            found = point_at(self._problem, values, point) if gain > 0 else None
             if found is None and gain > 0:
                 failed = True
                 # Only the parameters at fault are held back, so that the others still move.
                 if not last and (guilty := self._at_fault(point.values, values)).any():
-                    short = np.where(np.abs(move) > _SHORTEST, move / 4, 0)
-                    down = np.where(guilty & (move < 0), short, down)
-                    up = np.where(guilty & (move > 0), short, up)
+                    quadratic = quadratic.short_of(move, guilty, _SHORTEST)
                     continue
-            won = misfit - problem.misfits(found.residuals, scatter).sum() if found else -math.inf
+            won = outlook.misfit - self._misfit(found)
             if won < 0.25 * gain or gain <= 0:
                 self._radius = max(length / 4, _SHORTEST / 2)
             elif won > 0.75 * gain:
-                self._radius = min(max(self._radius, 2 * length), _LONGEST)
-            if found and won > 0:
-                point = found
-            elif not last:
-                refused = True
-                continue
-            blocked = last and failed and _step(matrix, pull, *room[1:], 0.1)[1] > 1e3 * tolerance
-            point = replace(point, converged=last and not blocked, blocked=blocked)
-            if self._watch:
-                self._watch(point, gain / tolerance)
-            return point
+                self._radius = min(max(self._radius, 1.5 * length), _LONGEST)
+            if won > 0 or last:
+                point = found if found and won > 0 else point
+                blocked = last and failed and outlook.quadratic.step(0.1).gain > 1e3 * tolerance
+                point = replace(point, converged=last and not blocked, blocked=blocked)
+                return self._told(point, gain / tolerance)
+            refused = True
+
+    def _told(self, point: Point, gain: float) -> Point:
+        self._watch(point, gain)
+        return point
+
+    def _extrapolated(self, point: Point, values: Array, linear: Linear, move: Array) -> Point:
+        fall = self._problem.change(linear, move)
+        predicted = self._problem.noise.predictions(point.predicted, fall)
+        return Point(
+            values, point.unit, predicted, point.residuals - fall, point.scatter, None, True
+        )
 
     def _at_fault(self, good: Array, bad: Array) -> Mask:
         """The parameters whose change alone makes a model fail."""
@@ -197,33 +232,14 @@ class Descent:
                 guilty[column] = self._problem.predicted(values) is None
         return guilty & (good != bad)
 
-
-def _step(matrix: Arrow, pull: Array, down: Array, up: Array, radius: float) -> tuple[Array, float]:
-    """The best move within the bounds and the radius, and what it should gain."""
-    free = ~(((down > -1e-12) & (pull <= 0)) | ((up < 1e-12) & (pull >= 0)))
-    move = _damped(matrix, pull, free, radius)
-    for _ in range(4):
-        outside = (move < down) | (move > up)
-        if not outside.any():
-            break
-        free &= ~outside
-        fixed = np.clip(move, down, up) * ~free
-        move = fixed + _damped(matrix, pull - matrix.times(fixed), free, radius)
-    else:
-        move = np.clip(move, down, up)
-    return move, float(move @ (2 * pull - matrix.times(move)))
-
-
-def _damped(matrix: Arrow, pull: Array, free: Mask, radius: float) -> Array:
-    """Levenberg's step, with the damping found by Newton's method as Moré does."""
-    damping = 1e-14 * float(matrix.diagonal().max()) + 1e-200
-    for _ in range(20):
-        move = matrix.solved(pull, damping, free)
-        excess = float(np.abs(move).max()) / radius
-        if excess < 1.1:
-            return move
-        along = move / (excess * radius)
-        damping += (excess - 1) * float(
-            along @ along / (along @ matrix.solved(along, damping, free))
-        )
-    return move / excess
+    def _coasted(self, before: _Outlook, point: Point, linear: Linear) -> Point:
+        """A second step on the same slopes, corrected by the first. It costs only one trial."""
+        move = np.arcsinh(point.values / point.unit) - before.place
+        linear = self._problem.updated(linear, move, before.point.residuals, point.residuals)
+        outlook = self._outlook(point, linear)
+        move, gain, _ = outlook.quadratic.step(self._radius)
+        tolerance = self._tolerance * outlook.misfit + 1e-300
+        found = point_at(self._problem, outlook.after(move), point) if gain > tolerance else None
+        if found and self._misfit(found) < outlook.misfit:
+            return self._told(found, gain / tolerance)
+        return point

@@ -36,6 +36,8 @@ class Noise:
         self.edges = np.cumsum([0, *lengths])
         self._member = self.column.repeat(lengths)
         self._unknown = np.array([unknown for _, unknown, _ in self._columns])
+        # Whether the optimum depends on scatters that must be estimated.
+        self.has_ratios = len(self._columns) > 1 and bool(self._unknown.any())
         self._counts = np.bincount(self._member).astype(float)
         self._logs = np.flatnonzero(np.repeat([each.log for each in series], lengths))
         self.observed = np.concatenate([each.y for each in series])
@@ -53,6 +55,12 @@ class Noise:
             shares = predicted[self._logs] / self.observed[self._logs]
             residuals[self._logs] = -np.log(np.maximum(shares, _LEAST_SHARE))
         return residuals / self.bars
+
+    def predictions(self, predicted: Array, fall: Array) -> Array:
+        """Those at which the residuals are lower by so much."""
+        rise = fall * self.bars
+        rise[self._logs] = predicted[self._logs] * np.expm1(rise[self._logs])
+        return predicted + rise
 
     def gains(self, predicted: Array) -> Array:
         """How fast each residual falls as its prediction rises."""

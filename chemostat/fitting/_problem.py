@@ -157,25 +157,39 @@ class Problem:
         self, values: Array, unit: Array, predicted: Array, box: Box, central: bool
     ) -> Linear:
         curves = {i: (part.predict, predicted[self.rows[i]]) for i, part in enumerate(self.parts)}
-        smooth = self.space.smooth_around(values, self.space.box(np.inf)._replace(held=box.held))
+        smooth = self.space.smooth_around(values, Box(self.space.low, self.space.high, box.held))
         gains = self.noise.gains(predicted) * self.emphasis
         slopes = np.vstack(self.differences(curves, values, unit, smooth, central)) * gains[:, None]
-        beside = np.column_stack([slopes, self.noise.residuals(predicted) * self.emphasis])
-        products = np.array([slopes[rows].T @ beside[rows] for rows in self._series_rows])
         signals = np.add.reduceat((predicted * gains) ** 2, self.noise.edges[:-1])
+        return self._linear(slopes, self.noise.residuals(predicted), signals)
+
+    def _linear(self, slopes: Array, residuals: Array, signals: Array) -> Linear:
+        beside = np.concatenate([slopes, (residuals * self.emphasis)[:, None]], axis=1)
+        products = np.array([slopes[rows].T @ beside[rows] for rows in self._series_rows])
         return Linear(slopes, products, signals)
 
-    def normal(self, linear: Linear, weights: Array) -> tuple[Arrow, Array, Array]:
-        """The matrix, the right side, and each experiment's signal, for each column's weight²."""
+    def updated(self, linear: Linear, move: Array, before: Array, after: Array) -> Linear:
+        """After a move, from the residuals at both its ends, as if they were quadratic along it."""
+        moves = move[self._index_of_rows]
+        missed = (before - after) * self.emphasis - (linear.slopes * moves).sum(axis=1)
+        shares = missed / ((moves * moves).sum(axis=1) + 1e-24)
+        return self._linear(linear.slopes + 2 * shares[:, None] * moves, after, linear.signals)
+
+    def normal(self, linear: Linear, weights: Array) -> tuple[Arrow, Array]:
+        """The matrix and the right side, given the square of each column's weight."""
         weights = weights[self.noise.column]
         sums = np.add.reduceat(linear.products * weights[:, None, None], self._first_series)
         matrix = Arrow(sums[..., :-1], self.space.shared)
-        signals = np.add.reduceat(linear.signals * weights, self._first_series)
-        return matrix, matrix.gathered(sums[..., -1]), signals
+        return matrix, matrix.gathered(sums[..., -1])
+
+    def signals(self, linear: Linear, scatter: Scatter) -> Array:
+        """The squared size of each experiment's weighted predictions."""
+        weighted = linear.signals / scatter.size[self.noise.column] ** 2
+        return np.add.reduceat(weighted, self._first_series)
 
     def inverse(self, linear: Linear, scatter: Scatter) -> Inverse:
-        matrix, _, signals = self.normal(linear, scatter.size**-2)
-        return matrix.inverse(1e-16 * signals)
+        matrix, _ = self.normal(linear, scatter.size**-2)
+        return matrix.inverse(1e-16 * self.signals(linear, scatter))
 
     def leverages(self, linear: Linear, scatter: Scatter) -> Array:
         """Each series' part in fixing the parameters."""

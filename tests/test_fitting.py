@@ -240,3 +240,17 @@ def test_rates_at_no_measurable_substrate_do_not_give_the_half_saturation():
     assert table.shape == (15, 15) and all(each.kind == "f" for each in table.dtypes)
     fit = ch.fit_growth_rate(ch.Monod(1.0, 1.0), table["glucose_g_l"], table["D_per_h"])
     assert "k_s" in fit.undetermined
+
+
+def test_the_fitted_model_does_not_follow_later_changes_to_a_law():
+    class Mutable(ch.SpecificGrowthRate):
+        def __init__(self, mu_max, k_s):
+            self.mu_max, self.k_s = mu_max, k_s
+
+        def mu(self, s):
+            return self.mu_max * s / (self.k_s + s)
+
+    fit = ch.fit(classic(law := Mutable(0.3, 4.0)), measured(), ["mu_max"])
+    law.k_s = 1.0
+    assert fit.model is fit.model
+    assert fit.model.simulate(TIMES).biomass == pytest.approx(measured()["biomass"], rel=1e-5)

@@ -17,7 +17,7 @@ from .._seeds import as_seed
 from ..models import Model
 from ..results._series import title_of
 from ._experiment import Experiment
-from ._fit_result import Band, Fit, summarise
+from ._fit_result import Band, Deferred, Fit, summarise
 from ._naming import laid_out
 from ._observations import Series
 from ._problem import Problem
@@ -298,11 +298,12 @@ def _result(
     if interrupted:
         notes.append("It was interrupted, so these are only the best values so far.")
     given = {key: problem.given(part, point.values) for part, key in enumerate(experiments)}
-    models = {key: made.model(given[key]) for key, made in experiments.items()}
+    models = partial(_models, experiments, given)
     is_likelihood &= not interrupted
     found = summarise(
         estimate,
-        models.get(None, models),
+        # Only a built-in model is safe from later changes to its laws.
+        Deferred(models) if all(made.is_built_in for made in experiments.values()) else models(),
         " ".join([f"{method}.", *notes]) if notes else method,
         "time",
         [s._replace(name=_shown(key, s)) for key, made in experiments.items() for s in made.series],
@@ -324,6 +325,11 @@ def _on_error_bars(series: list[Series]) -> list[str]:
         for each in series
         if each.error is not None and each.error.min() < 1e-5 * np.median(each.error)
     ]
+
+
+def _models(experiments: _Experiments, given: dict[Any, dict[str, float]]) -> Any:
+    models = {key: made.model(given[key]) for key, made in experiments.items()}
+    return models.get(None, models)
 
 
 def _shown(key: Any, series: Series) -> str:

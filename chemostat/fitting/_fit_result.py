@@ -81,6 +81,26 @@ class Band(NamedTuple):
     high: Array
 
 
+class Deferred(NamedTuple):
+    """A fitted model that is made when it is first used, since its tables cost several trials."""
+
+    make: Callable[[], Any]
+
+
+class _Model:
+    """The field of a `Fit`, which may be given a `Deferred`."""
+
+    def __get__(self, fit: "Fit | None", owner: type) -> Any:
+        if fit is None:
+            raise AttributeError("model")  # which tells the dataclass that it has no default
+        if isinstance(kept := vars(fit)["model"], Deferred):
+            vars(fit)["model"] = kept.make()
+        return vars(fit)["model"]
+
+    def __set__(self, fit: "Fit", model: Any) -> None:
+        vars(fit)["model"] = model
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """Fitted parameters and how well they are known. It prints as a table.
@@ -111,7 +131,10 @@ class Fit:
     values: dict[str, float]
     stderr: dict[str, float]
     correlation: Array
-    model: Any
+    if TYPE_CHECKING:
+        model: Any
+    else:
+        model: Any = _Model()
     at_bound: tuple[str, ...]
     undetermined: tuple[str, ...]
     converged: bool
@@ -199,7 +222,7 @@ class Fit:
             The confidence.
         """
         _check_share("level", level)
-        keys = [*self.model] if isinstance(self.model, dict) else [None]
+        keys = self._keys()
         if experiment not in keys:
             cure = "leave it out" if keys == [None] else f"choose from {', '.join(map(repr, keys))}"
             raise ValueError(f"this fit has no experiment {experiment!r}; {cure}")
@@ -231,9 +254,12 @@ class Fit:
             lines.append("The search did not converge: try other first guesses, or bounds.")
         return "\n".join(lines)
 
+    def _keys(self) -> list[Any]:
+        return [*dict.fromkeys(each.experiment for each in self.series)] or [None]
+
     def _correlations(self) -> list[str]:
         names, pairs = list(self.values), np.array(np.triu_indices(len(self.values), 1))
-        more = pairs.shape[1] - _CORRELATIONS if isinstance(self.model, dict) else 0
+        more = pairs.shape[1] - _CORRELATIONS if self._keys() != [None] else 0
         if more > 0:
             pairs = pairs[:, np.argsort(-np.abs(self.correlation[*pairs]))[:_CORRELATIONS]]
         return [

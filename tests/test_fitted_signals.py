@@ -140,3 +140,9 @@ def test_bad_input(changes, message):
     given = {"model": ode(), "data": optical(), "parameters": ["mu_max"], "observe": OD}
     with pytest.raises(ValueError, match=message):
         ch.fit(**given | changes)
+
+
+def test_a_first_guess_below_zero_is_drawn_up_to_its_logarithm():
+    observe, data = {"OD600": ch.Signal("biomass", 2.5, blank=-1)}, optical(biomass=0)
+    fit = ch.fit(ode(), data, ["OD600.blank"], observe=observe, noise="log")
+    assert fit.values["OD600.blank"] == pytest.approx(0.04)

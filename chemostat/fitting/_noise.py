@@ -14,7 +14,10 @@ from ._comparison import Evidence
 from ._observations import Series
 
 _FEW = 2.5  # spare values; a column with fewer could be fitted exactly
-_LEAST_SHARE = 1e-8  # of a measurement: a lower prediction has the logarithm of this one
+# Below this share of its measurement, a prediction's logarithm goes on as a straight line that
+# points at the measurement. So a search can leave a region where the model is at 0, or below.
+_LEAST_SHARE = 1e-8
+_STEEPNESS = -math.log(_LEAST_SHARE)
 
 
 class Scatter(NamedTuple):
@@ -53,7 +56,8 @@ class Noise:
         residuals = self.observed - predicted
         if self._logs.size:
             shares = predicted[self._logs] / self.observed[self._logs]
-            residuals[self._logs] = -np.log(np.maximum(shares, _LEAST_SHARE))
+            kept = np.maximum(shares, _LEAST_SHARE)
+            residuals[self._logs] = _STEEPNESS * (kept - shares) - np.log(kept)
         return residuals / self.bars
 
     def predictions(self, predicted: Array, fall: Array) -> Array:
@@ -66,8 +70,8 @@ class Noise:
         """How fast each residual falls as its prediction rises."""
         gains = 1 / self.bars
         if self._logs.size:
-            levels = predicted[self._logs]
-            gains[self._logs] /= np.where(self.vanished(predicted)[self._logs], np.inf, levels)
+            levels = np.where(self.vanished(predicted), self.observed / _STEEPNESS, predicted)
+            gains[self._logs] /= levels[self._logs]
         return gains
 
     def vanished(self, predicted: Array) -> Mask:

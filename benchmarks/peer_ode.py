@@ -23,8 +23,9 @@ class Classic(NamedTuple):
     def antimony(self) -> str:
         mu_max, k_s, biomass_yield, feed, (s, biomass) = self
         return (
-            f"made := {mu_max} * S / ({k_s} + S) * X; S = {s}; X = {biomass}; D = 0\n"
-            f"S' = D * ({feed} - S) - made / {biomass_yield}; X' = made - D * X"
+            f"mu_max = {mu_max}; k_s = {k_s}; Y = {biomass_yield}; S = {s}; X = {biomass}; D = 0\n"
+            "made := mu_max * S / (k_s + S) * X\n"
+            f"S' = D * ({feed} - S) - made / Y; X' = made - D * X"
         )
 
     def solve(self, times: np.ndarray, dilutions: np.ndarray) -> np.ndarray:
@@ -51,9 +52,13 @@ class RoadRunner:
         self._runner.timeCourseSelections = [*variables]
         self._runner.integrator.maximum_num_steps = 10**6
 
-    def simulate(self, times: np.ndarray, dilutions: np.ndarray) -> np.ndarray:
+    def simulate(
+        self, times: np.ndarray, dilutions: np.ndarray, changes: dict[str, float] | None = None
+    ) -> np.ndarray:
         """For even times and one dilution rate."""
         self._runner.reset()
+        for name, value in (changes or {}).items():
+            self._runner.model[name] = value
         self._runner["D"] = dilutions[0]
         return self._runner.simulate(times[0], times[-1], len(times))[1:]
 

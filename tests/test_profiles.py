@@ -57,6 +57,13 @@ def test_a_ridge_that_runs_off_is_open_at_infinity_or_at_the_bound():
     assert bounded.interval == pytest.approx((found.interval[0], 1e5), rel=1e-2)
 
 
+def test_growth_that_death_offsets_has_no_upper_end():
+    model = formula(lambda time, growth, death: np.exp((growth - death) * time), 0.6, 0.1)
+    fit = ch.fit(model, measured(model, 1, "log", TIMES[1:], biomass=0.01), NAMES, noise="log")
+    found = fit.profile("mu_max")
+    assert fit.converged and found.interval == pytest.approx((0.5, np.inf), rel=1e-2)
+
+
 def test_an_exact_ridge_is_open_both_ways():
     model = formula(lambda time, a, b: a * b * time)
     data = measured(model, 1, times=TIMES[1:], biomass=0.1)

@@ -4,6 +4,7 @@ SciPy's solvers keep their weights fixed, and cannot use the arrow of a joint fi
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -21,6 +22,7 @@ TOLERANCE = 1e-5  # a gain in χ², so that the last step is of 0.003 standard e
 _SHORTEST = 1e-6  # a step in place, which ends a fit to exact data
 _FIRST, _LONGEST = 0.6, 3.0  # a value that is far too large may take for ever to simulate
 _LINEAR = 3e-4  # a step that is so short, and of 0.03 standard errors, needs no trial
+_CRAWL = 10  # steps, which end a search along a curved ridge if together they gain next to nothing
 _NEAR = 0.1  # the scatters are estimated once a step would gain less than this share of χ²
 
 
@@ -92,17 +94,24 @@ class Descent:
         problem = self._problem
         if not self._free.any():
             return replace(point, converged=True)
+        falls: deque[float] = deque(maxlen=_CRAWL)
         for _ in range(60 + 40 * problem.space.index.shape[1]):
             point, linear = self._linearised(point)
             outlook = self._reweighted(point, linear)
             point = self._advanced(outlook, linear)
             if not (point.converged or point.blocked):
                 point = self._coasted(outlook, point, linear)
-            elif self._near and (self._central or self._slopes_suffice(point, linear)):
+                falls.append(1 - self._misfit(point) / outlook.misfit)
+                if len(falls) < _CRAWL or sum(falls) > 100 * self._tolerance:
+                    continue
+                point = replace(point, converged=True)
+            if self._near and (self._central or self._slopes_suffice(point, linear)):
                 break
-            else:
-                self._central, self._near = self._near, True
-                self._radius = max(self._radius, 0.1)
+            self._central, self._near = self._near, True
+            self._radius = max(self._radius, 0.1)
+            falls.clear()
+        else:
+            point = replace(point, converged=False)
         for _ in range(1 + problem.noise.has_ratios if self._reference is None else 0):
             leverages = problem.leverages(linear, point.scatter)
             point = replace(point, scatter=problem.noise.estimated(point.residuals, leverages))

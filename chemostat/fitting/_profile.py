@@ -173,6 +173,7 @@ class _Side:
         self.end, self.is_open, self.note = (low if direction < 0 else high), True, ""
         # A value that cannot change its sign comes to 0 by factors, as its partners may have to.
         self._by_factors = self.end == 0
+        self._curved = True  # most ridges are power laws
 
     def _at(self, point: Optimum) -> float:
         return point.values[self._name]
@@ -209,7 +210,7 @@ class _Side:
         )
 
     def _leads_nowhere(self) -> bool:
-        """Whether it is as good as at 0 or infinity, or far out and levelling off."""
+        """Whether it is as good as at 0 or infinity, or far out and level."""
         sizes = abs(self._at(self._best)), self._typical
         here = abs(self._at(self.inside[-1]))
         if not (self._by_factors or math.isinf(self.end)):
@@ -221,7 +222,18 @@ class _Side:
             return False
         earlier, latest = np.abs(np.diff([point.deviance for point in self.inside[-3:]]))
         left = self._goal**2 - self._root(self.inside[-1]) ** 2
-        return bool(earlier > 1e-4 and latest < min(earlier / 2, left / 10, 1e-2))
+        levels_off = earlier > 1e-4 and latest < earlier / 2
+        return bool(latest < min(left / 10, 1e-2) and (levels_off or self._is_offset()))
+
+    def _is_offset(self) -> bool:
+        """Whether another parameter makes up for this one, which may else have no effect yet."""
+        before, now = (point.values for point in self.inside[-2:])
+        pace = abs(math.log(abs(now[self._name] / before[self._name])))
+        return any(
+            abs(value - before[name]) > -math.expm1(-pace / 2) * max(abs(value), abs(before[name]))
+            for name, value in now.items()
+            if name != self._name
+        )
 
     def _ends_before(self, outer: Optimum) -> bool:
         """Find the end. It is not one if ``outer`` was only a poor optimum, reached from afar."""
@@ -251,16 +263,22 @@ class _Side:
         return True
 
     def _solved(self, value: float) -> Optimum:
-        """From where the neighbours point, and if that does not go well, from the nearest one."""
-        plain = self.inside[-1].values | {self._name: value}
-        found = self._likelihood.minimised(ahead := self._ahead(value), self._name)
-        if ahead != plain and not (found.converged and self._root(found) < 2 * self._goal):
-            found = min(found, self._likelihood.minimised(plain, self._name), key=_deviance)
+        """From where the neighbours point, by a power law or a line, or else from the nearest."""
+        starts = [self._ahead(value, power_law) for power_law in (self._curved, not self._curved)]
+        starts.append(self.inside[-1].values | {self._name: value})
+        found = self._likelihood.minimised(starts[0], self._name)
+        for number in (1, 2):
+            if found.converged and self._root(found) < 1.5 * self._goal:
+                break
+            if starts[number] not in starts[:number]:
+                other = self._likelihood.minimised(starts[number], self._name)
+                self._curved ^= number == 1 and other.deviance < found.deviance - _BETTER
+                found = min(found, other, key=_deviance)
         if found.deviance < self._best.deviance - _BETTER:
             raise _BetterOptimumError(found)
         return found
 
-    def _ahead(self, value: float) -> dict[str, float]:
+    def _ahead(self, value: float, power_law: bool) -> dict[str, float]:
         last, here = self.inside[-1], self._at(self.inside[-1])
         # Neighbours that are much closer together than the step would magnify their errors.
         apart = [p for p in self.inside[:-1] if abs(here - self._at(p)) > abs(value - here) / 20]
@@ -269,7 +287,7 @@ class _Side:
             guess = now + self._leaning[name] * (value - here) * (last is self._best)
             if apart:
                 there, then = self._at(apart[-1]), apart[-1].values[name]
-                if min(here * there, here * value, now * then) > 0:  # most ridges are power laws
+                if power_law and min(here * there, here * value, now * then) > 0:
                     power = math.log(value / here) / math.log(here / there)
                     guess = now * math.exp(min(max(power * math.log(now / then), -10), 10))
                 else:

@@ -23,6 +23,7 @@ _SHORTEST = 1e-6  # a step in place, which ends a fit to exact data
 _FIRST, _LONGEST = 0.6, 3.0  # a value that is far too large may take for ever to simulate
 _LINEAR = 3e-4  # a step that is so short, and of 0.03 standard errors, needs no trial
 _CRAWL = 10  # steps, which end a search along a curved ridge if together they gain next to nothing
+_STEEP = 10.0  # a relative change in the predictions, for a step of 1 in place
 _NEAR = 0.1  # the scatters are estimated once a step would gain less than this share of χ²
 
 
@@ -88,6 +89,7 @@ class Descent:
         self._free = ~box.held
         self._tolerance = tolerance * len(problem.parts) / len(problem.emphasis)  # of the misfit
         self._radius, self._central = _FIRST, False
+        self._fineness: Array = np.ones(len(box.held))
         self._near = reference is not None or not problem.noise.has_ratios
 
     def run(self, point: Point) -> Point:
@@ -118,19 +120,24 @@ class Descent:
         return replace(point, linear=linear)
 
     def _linearised(self, point: Point) -> tuple[Point, Linear]:
-        problem, box = self._problem, self._box
-        linear = problem.linear(point.values, point.unit, point.predicted, box, self._central)
+        """Again with shorter differences, if they turn out to change the predictions much."""
+        problem, unit = self._problem, point.unit
         for _ in range(8):
-            if (np.abs(point.values) >= point.unit).all():
+            given = point.values, unit, point.predicted, self._box, self._central, self._fineness
+            point, linear = replace(point, unit=unit), problem.linear(*given)
+            self._sensitivity = self._sensed(point, linear)
+            if self._sensitivity.max() < _STEEP:
+                self._fineness = np.ones(len(unit))
                 break
-            unit = problem.space.finer(point.values, point.unit, self._sensitivity(point, linear))
-            if unit is None:
-                break
-            point = replace(point, unit=unit)
-            linear = problem.linear(point.values, unit, point.predicted, box, self._central)
+            change = self._sensitivity * self._fineness * problem.step(self._central)
+            unit = problem.space.finer(point.values, unit, self._sensitivity / _STEEP)
+            if unit is point.unit:
+                self._fineness = _STEEP / np.maximum(self._sensitivity, _STEEP)
+                if change.max() < 0.03:
+                    break
         return point, linear
 
-    def _sensitivity(self, point: Point, linear: Linear) -> Array:
+    def _sensed(self, point: Point, linear: Linear) -> Array:
         """The relative change in the predictions, for a step of 1 in each place."""
         matrix = self._problem.normal(linear, point.scatter.size**-2)[0]
         signals = self._problem.signals(linear, point.scatter)
@@ -142,7 +149,7 @@ class Descent:
         problem, step = self._problem, self._problem.step(central=False)
         if self._reference is not None:  # a deviance is of second order in their error
             return True
-        faint = self._sensitivity(point, linear)[self._free] * step < 100 * problem.accuracy
+        faint = self._sensitivity[self._free] * step < 100 * problem.accuracy
         if step > 1e-4 or faint.any():
             return False
         matrix = problem.normal(linear, point.scatter.size**-2)[0]
@@ -208,6 +215,8 @@ class Descent:
                 if not last and (guilty := self._at_fault(point.values, values)).any():
                     quadratic = quadratic.short_of(move, guilty, _SHORTEST)
                     continue
+            if found and not last and outlook.misfit - self._misfit(found) < 0.75 * gain:
+                found = self._bent(outlook, linear, move, found)
             won = outlook.misfit - self._misfit(found)
             if won < 0.25 * gain or gain <= 0:
                 self._radius = max(length / 4, _SHORTEST / 2)
@@ -219,6 +228,18 @@ class Descent:
                 point = replace(point, converged=last and not blocked, blocked=blocked)
                 return self._told(point, gain / tolerance)
             refused = True
+
+    def _bent(self, outlook: _Outlook, linear: Linear, move: Array, found: Point) -> Point:
+        """The same step, corrected for the curve that it met. A narrow valley needs that."""
+        problem, length = self._problem, np.abs(move).max()
+        if length < 0.9 * self._radius:
+            return found
+        curved = problem.paired(linear, found.residuals + problem.change(linear, move))
+        other = self._outlook(outlook.point, curved).quadratic.step(self._radius).move
+        if np.abs(other - move).max() > 0.3 * length:
+            return found
+        again = point_at(problem, outlook.after(other), outlook.point)
+        return again if again and self._misfit(again) < self._misfit(found) else found
 
     def _told(self, point: Point, gain: float) -> Point:
         self._watch(point, gain)

@@ -31,6 +31,7 @@ class Linear(NamedTuple):
     slopes: Array  # a row for each value
     products: Array  # for each series: the slopes' with themselves, and then with the residuals
     signals: Array  # for each series: the squared size of its predictions, as residuals
+    fineness: Array  # for each parameter: the factor by which its differences were shortened
 
 
 class Problem:
@@ -106,11 +107,12 @@ class Problem:
         unit: Array,
         box: Box,
         central: bool,
+        fineness: Array,
     ) -> list[Array]:
         """The slopes of some experiments' curves, each given with its result at ``values``."""
         scale = np.hypot(values, unit)
         low, high = self.space.off_zero(box, unit)
-        reach = self.step(central) * scale
+        reach = self.step(central) * fineness * scale
         up, down = np.minimum(reach, high - values), np.minimum(reach, values - low)
         near, far = (
             values + np.where(up >= down, up, -down),
@@ -154,26 +156,35 @@ class Problem:
         return list(slopes.values())
 
     def linear(
-        self, values: Array, unit: Array, predicted: Array, box: Box, central: bool
+        self, values: Array, unit: Array, predicted: Array, box: Box, central: bool, fineness: Array
     ) -> Linear:
         curves = {i: (part.predict, predicted[self.rows[i]]) for i, part in enumerate(self.parts)}
         smooth = self.space.smooth_around(values, Box(self.space.low, self.space.high, box.held))
         gains = self.noise.gains(predicted) * self.emphasis
-        slopes = np.vstack(self.differences(curves, values, unit, smooth, central)) * gains[:, None]
+        slopes = (
+            np.vstack(self.differences(curves, values, unit, smooth, central, fineness))
+            * gains[:, None]
+        )
         signals = np.add.reduceat((predicted * gains) ** 2, self.noise.edges[:-1])
-        return self._linear(slopes, self.noise.residuals(predicted), signals)
+        return self.paired(
+            Linear(slopes, slopes, signals, fineness), self.noise.residuals(predicted)
+        )
 
-    def _linear(self, slopes: Array, residuals: Array, signals: Array) -> Linear:
+    def paired(self, linear: Linear, residuals: Array) -> Linear:
+        """The same slopes, with their products for these residuals."""
+        slopes = linear.slopes
         beside = np.concatenate([slopes, (residuals * self.emphasis)[:, None]], axis=1)
         products = np.array([slopes[rows].T @ beside[rows] for rows in self._series_rows])
-        return Linear(slopes, products, signals)
+        return linear._replace(products=products)
 
     def updated(self, linear: Linear, move: Array, before: Array, after: Array) -> Linear:
         """After a move, from the residuals at both its ends, as if they were quadratic along it."""
         moves = move[self._index_of_rows]
         missed = (before - after) * self.emphasis - (linear.slopes * moves).sum(axis=1)
         shares = missed / ((moves * moves).sum(axis=1) + 1e-24)
-        return self._linear(linear.slopes + 2 * shares[:, None] * moves, after, linear.signals)
+        return self.paired(
+            linear._replace(slopes=linear.slopes + 2 * shares[:, None] * moves), after
+        )
 
     def normal(self, linear: Linear, weights: Array) -> tuple[Arrow, Array]:
         """The matrix and the right side, given the square of each column's weight."""

@@ -110,7 +110,8 @@ class Solution:
         middle = curves(problem.given(part, point.values))
         box = space.smooth_around(point.values, space.box(np.inf), x)
         asked = {part: (curves, middle)}
-        (slopes,) = problem.differences(asked, point.values, point.unit, box, central=True)
+        fineness = np.ones(len(point.values)) if point.linear is None else point.linear.fineness
+        (slopes,) = problem.differences(asked, point.values, point.unit, box, True, fineness)
         own = space.index[part]
         variance = ((slopes @ self._covariance[own][:, own]) * slopes).sum(axis=1)
         drift = np.abs(slopes @ self._ridges[own]).max(axis=1, initial=0)

@@ -111,10 +111,10 @@ class Space:
         gap = _NEAREST * unit * ~self._linear
         return box.low + gap * (box.low == 0), box.high - gap * (box.high == 0)
 
-    def finer(self, values: Array, unit: Array, sensitivity: Array) -> Array | None:
-        """Smaller units, if a value has come so close to 0 that its unit is too coarse."""
-        coarse = (sensitivity > 10) & (np.abs(values) < unit) & ~self._linear
-        return unit / np.where(coarse, 10 * sensitivity, 1) if coarse.any() else None
+    def finer(self, values: Array, unit: Array, excess: Array) -> Array:
+        """Smaller units, where a value close to 0 is too sensitive by a factor ``excess``."""
+        coarse = (excess > 1) & (np.abs(values) < unit) & ~self._linear
+        return unit / np.where(coarse, 100 * excess, 1) if coarse.any() else unit
 
     def smooth_around(self, values: Array, box: Box, times: Array | None = None) -> Box:
         """The part of the box that can be reached with no jump, in the data or at these times."""

@@ -84,6 +84,12 @@ def test_a_ridge_through_shared_and_own_parameters_is_found():
     assert set(fit.undetermined) == fit.values.keys() - {"mu_max"}
 
 
+def test_the_values_of_one_fit_can_start_another():
+    first, steps = joint(data := tables(**BARS)), []
+    again = joint(data, first.values, progress=lambda *done: steps.append(done))
+    assert again.values == pytest.approx(first.values, rel=1e-4) and len(steps) <= 3
+
+
 def test_bounds_for_all_and_for_one():
     fit = joint(tables(), bounds={"cells.biomass": (0.1, 1), "high:cells.biomass": (0, 0.5)})
     assert fit.at_bound == ("low:cells.biomass", "high:cells.biomass")

@@ -87,6 +87,7 @@ def fit(
         The factor on their squared residuals.
     each : sequence of str, or mapping
         Further parameters of a joint fit, with a value for each experiment, named ``key:name``.
+        A mapping as ``parameters`` may give first guesses by those names too.
     observe : mapping, optional
         A `Signal` for each column that is not itself a variable, by the column's name.
     noise : {"normal", "log"}, or a mapping by column

@@ -16,6 +16,8 @@ def laid_out(
 ) -> tuple[Space, list[Part], list[str]]:
     """The free parameters, each experiment's part in the fit, and what must be said of them."""
     shared, own = guesses_in(parameters), guesses_in(each)
+    # So the values of one fit can be the first guesses of the next.
+    single = {n: shared.pop(n) for k in experiments for o in own if (n := f"{k}:{o}") in shared}
     if not shared and not own:
         raise ValueError("parameters is empty; name at least one, such as 'mu_max'")
     if both := shared.keys() & own.keys():
@@ -42,7 +44,10 @@ def laid_out(
     for key, made in experiments.items():
         for slot, (name, guess) in enumerate(own.items(), len(shared)):
             ends, path = limits.get((key, slot), limits.get((None, slot))), paths[key][slot]
-            free.append(_free(f"{key}:{name}", guess, ends, [(made, path)]) if path else ABSENT)
+            full = f"{key}:{name}"
+            free.append(
+                _free(full, single.get(full, guess), ends, [(made, path)]) if path else ABSENT
+            )
     parts = [Part(made.series, made.predict, paths[key]) for key, made in experiments.items()]
     return Space(free, len(shared), len(parts)), parts, notes
 

@@ -90,6 +90,13 @@ def test_the_values_of_one_fit_can_start_another():
     assert again.values == pytest.approx(first.values, rel=1e-4) and len(steps) <= 3
 
 
+def test_experiments_that_differ_in_scatter_are_pointed_out():
+    data = tables(**BARS)
+    assert "between experiments" not in joint(data).method + joint(tables()).method
+    data["low"] = measured(ode(biomass=0.05), 0, substrate=0.1, biomass=0.5)
+    assert "The scatter of biomass runs from 0.0" in joint(data).method
+
+
 def test_bounds_for_all_and_for_one():
     fit = joint(tables(), bounds={"cells.biomass": (0.1, 1), "high:cells.biomass": (0, 0.5)})
     assert fit.at_bound == ("low:cells.biomass", "high:cells.biomass")

@@ -145,6 +145,28 @@ class Noise:
         data, noise = tuple(row[0] for row in described), tuple(row[1:] for row in described)
         return Evidence(float(logarithm), parameters + len(self.pools(scatter)), data, noise)
 
+    def uneven(self, residuals: Array, own: int) -> list[str]:
+        """Notes on columns whose experiments plainly differ in scatter, by Bartlett's test.
+
+        ``own`` is the number of parameters that each experiment has for itself.
+        """
+        from scipy.special import chdtrc
+
+        notes, spare = [], np.diff(self.edges) - own
+        squares = np.add.reduceat(residuals**2, self.edges[:-1])
+        for i, (name, unknown, _) in enumerate(self._columns):
+            used = (self.column == i) & (spare > _FEW)
+            if unknown and used.sum() > 1:
+                counts, variances = spare[used], squares[used] / spare[used] + 1e4 * self._least[i]
+                statistic = counts @ np.log(np.average(variances, weights=counts) / variances)
+                if chdtrc(used.sum() - 1, statistic / (1 + np.mean(1 / counts) / 2)) < 1e-4:
+                    notes.append(
+                        f"The scatter of {title_of(name)} runs from {variances.min() ** 0.5:.2g} to "
+                        f"{variances.max() ** 0.5:.2g} between experiments, but the intervals take "
+                        "it to be one; check the residuals, and the choice of noise or error bars."
+                    )
+        return notes
+
     def described(self, residuals: Array, scatter: Scatter) -> str:
         squares = self.squares(residuals)
         return "; ".join(

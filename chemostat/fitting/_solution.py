@@ -81,6 +81,10 @@ class Solution:
 
     def notes(self) -> list[str]:
         space, point, notes = self._problem.space, self._point, []
+        if point.converged and len(space.index) > 1:
+            notes += self._problem.noise.uneven(
+                point.residuals, space.index.shape[1] - space.shared
+            )
         if point.blocked:
             notes.append("The model fails just beyond these values; give bounds within its range.")
         if times := [space.names[i] for i in space.jumps]:

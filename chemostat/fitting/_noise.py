@@ -160,10 +160,11 @@ class Noise:
                 counts, variances = spare[used], squares[used] / spare[used] + 1e4 * self._least[i]
                 statistic = counts @ np.log(np.average(variances, weights=counts) / variances)
                 if chdtrc(used.sum() - 1, statistic / (1 + np.mean(1 / counts) / 2)) < 1e-4:
+                    low, high = np.sqrt([variances.min(), variances.max()])
                     notes.append(
-                        f"The scatter of {title_of(name)} runs from {variances.min() ** 0.5:.2g} to "
-                        f"{variances.max() ** 0.5:.2g} between experiments, but the intervals take "
-                        "it to be one; check the residuals, and the choice of noise or error bars."
+                        f"The scatter of {title_of(name)} runs from {low:.2g} to {high:.2g} "
+                        "between experiments, but the intervals take it to be one; check the "
+                        "residuals, and the choice of noise or error bars."
                     )
         return notes
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import signal
 import threading
 
 import numpy as np
@@ -88,6 +89,12 @@ def test_ctrl_c_keeps_the_best_so_far(workers, runs, starts):
     assert np.sum(fit.series[0].residuals ** 2) <= 1.05 * min(misfits) + 1e-12
     assert not fit.converged and "interrupted" in str(fit) and fit.aic is None
     assert str(fit.values) in caught.value.__notes__[0]
+
+
+def test_ctrl_c_in_the_first_run_has_nothing_to_keep():
+    with pytest.raises(KeyboardInterrupt) as caught:
+        ch.fit(formula(lambda *_: signal.raise_signal(signal.SIGINT)), LINE, NAMES)
+    assert caught.value.partial is None
 
 
 @pytest.mark.parametrize(

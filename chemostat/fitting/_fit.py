@@ -49,6 +49,7 @@ def fit(
 
     The search steps back from values at which the model fails. Ctrl-C raises
     ``KeyboardInterrupt``, which shows the best values so far, and has their `Fit` as ``partial``.
+    That is None if the first guess has not yet been simulated.
 
     Parameters
     ----------
@@ -108,26 +109,24 @@ def fit(
     if starts > MOST_STARTS:
         raise ValueError(f"starts = {starts} is past the limit of {MOST_STARTS}; ask for fewer")
     threads, bar = threads_for(workers, math.inf), reporter(progress, "fit", "%")
-    experiments = experiments_of(model, data, observe or {}, variables, strain, surviving)
-    if len(each) and None in experiments:
-        raise ValueError(
-            "each applies to a joint fit, of dicts of models and of data; with one experiment, "
-            "put those names in parameters"
-        )
-    set_noise(experiments, noise)
-    space, parts, notes = laid_out(experiments, parameters, each, bounds)
-    times = np.concatenate([series.x for part in parts for series in part.series])
-    emphasis = emphasis_of(times, window, window_weight)
-    accuracy = max(made.accuracy for made in experiments.values())
-    problem = Problem(space, parts, accuracy, emphasis, threads)
-    search = Search(problem, _first_predictions(problem, experiments))
-    result = partial(outcome, problem, experiments, search, notes, starts, window is not None)
+    result = None
     try:
+        experiments = experiments_of(model, data, observe or {}, variables, strain, surviving)
+        set_noise(experiments, noise)
+        space, parts, notes = laid_out(experiments, parameters, each, bounds)
+        times = np.concatenate([series.x for part in parts for series in part.series])
+        accuracy = max(made.accuracy for made in experiments.values())
+        problem = Problem(
+            space, parts, accuracy, emphasis_of(times, window, window_weight), threads
+        )
+        search = Search(problem, _first_predictions(problem, experiments))
+        result = partial(outcome, problem, experiments, search, notes, starts, window is not None)
         with bar as report:
             search.run(starts, seed, report)
     except KeyboardInterrupt as interrupt:
-        found = interrupt.partial = result(interrupted=True)  # type: ignore[attr-defined]
-        interrupt.add_note(f"The best values so far, whose Fit is its partial: {found.values}")
+        found = vars(interrupt)["partial"] = result(interrupted=True) if result else None
+        if found:
+            interrupt.add_note(f"The best values so far, whose Fit is its partial: {found.values}")
         raise
     _check_logarithms(problem, experiments, search.best.predicted)
     return result(interrupted=False)

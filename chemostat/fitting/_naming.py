@@ -20,6 +20,11 @@ def laid_out(
     single = {n: shared.pop(n) for k in experiments for o in own if (n := f"{k}:{o}") in shared}
     if not shared and not own:
         raise ValueError("parameters is empty; name at least one, such as 'mu_max'")
+    if own and None in experiments:
+        raise ValueError(
+            "each applies to a joint fit, of dicts of models and of data; with one experiment, "
+            "put those names in parameters"
+        )
     if both := shared.keys() & own.keys():
         raise ValueError(
             f"{min(both)} is in both parameters and each; keep it in parameters to share it, or "

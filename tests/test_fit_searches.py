@@ -87,6 +87,10 @@ def test_ctrl_c_keeps_the_best_so_far(workers, runs, starts):
         ch.fit(formula(interrupted), LINE, NAMES, starts=starts, rng=1, workers=workers)
     fit = caught.value.partial
     assert np.sum(fit.series[0].residuals ** 2) <= 1.05 * min(misfits) + 1e-12
+    if fit.stderr["k_s"] == np.inf:
+        (series,) = fit.series
+        assert series.scatter[0] == pytest.approx(np.sqrt(np.mean(series.residuals**2)), abs=1e-4)
+        assert "correlation" not in str(fit)
     assert not fit.converged and "interrupted" in str(fit) and fit.aic is None
     assert str(fit.values) in caught.value.__notes__[0]
 

@@ -258,6 +258,8 @@ class Fit:
         return [*dict.fromkeys(each.experiment for each in self.series)] or [None]
 
     def _correlations(self) -> list[str]:
+        if not self.converged and np.isinf([*self.stderr.values()]).all():
+            return []  # nothing is known of them
         names, pairs = list(self.values), np.array(np.triu_indices(len(self.values), 1))
         more = pairs.shape[1] - _CORRELATIONS if self._keys() != [None] else 0
         if more > 0:

@@ -59,10 +59,12 @@ class Search:
 
     @property
     def best(self) -> Point:
-        point = self._underway
-        if point is None or (self._ends and self._excess(point, self._best) > 0):
+        point = self._underway or self._best
+        if self._ends and (point is self._best or self._excess(point, self._best) > 0):
             return self._best
-        return replace(point, linear=None, converged=False)
+        noise = self._problem.noise
+        scatter = noise.estimated(point.residuals, np.zeros(len(noise.series)))
+        return replace(point, scatter=scatter, linear=None, converged=False)
 
     @property
     def reached(self) -> int:

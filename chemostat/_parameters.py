@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ._checks import is_number, nearest, non_negative, store
+from ._distributions import is_distribution
 from .culture import Culture, Inoculum, Reactor, Solute, Strain, Switch
 from .culture._reactor import INPUTS
 from .culture._solutes import SOLUTE_INPUTS
@@ -27,11 +28,14 @@ _OF_SWITCH = ("rate", "per_division")
 
 
 class Parameters:
-    """The parameters of a culture, or of one law."""
+    """The parameters of a culture, of one strain, or of one law."""
 
     def __init__(self, root: Any) -> None:
         self._root = root
-        found = _of_culture(root) if isinstance(root, Culture) else _of_object(root, ())
+        if isinstance(root, Strain):
+            found = _of_strain(root)
+        else:
+            found = _of_culture(root) if isinstance(root, Culture) else _of_object(root, ())
         self._found = {".".join(key): (key, value) for key, value in found.items()}
         self._paths = {path: path for path in self._found}  # and endings, once they are found
 
@@ -103,6 +107,8 @@ class Parameters:
             node[leaf] = value
         if isinstance(self._root, Culture):
             return _changed_culture(self._root, tree, whole_counts)
+        if isinstance(self._root, Strain):
+            return _changed_strain(self._root, tree.get(self._root.name, {}))
         return rebuilt(self._root, tree)
 
 
@@ -142,6 +148,8 @@ def settings(law: Any) -> dict[str, Any]:
 
 def rebuilt(law: Any, changes: Mapping[str, Any]) -> Any:
     """Through its constructor, so that what that derives stays true."""
+    if arguments := distribution_settings(law):
+        return law.dist(**{**arguments, **changes})
     values = {
         name: rebuilt(getattr(law, name), change) if isinstance(change, dict) else change
         for name, change in changes.items()
@@ -177,7 +185,7 @@ def _set_afterwards(law: Any, pristine: Any) -> set[str]:
 
 def distribution_settings(law: Any) -> dict[str, Any]:
     """A frozen SciPy distribution's arguments, by name."""
-    if not hasattr(law, "dist"):
+    if not (is_distribution(law) and hasattr(law, "dist")):
         return {}
     names = [*(law.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     return {"loc": 0.0, "scale": 1.0, **dict(zip(names, law.args, strict=False)), **law.kwds}
@@ -188,11 +196,15 @@ def _number(value: Any) -> float:
 
 
 def _of_object(law: Any, key: Key) -> dict[Key, float]:
-    found = {}
-    for name, value in {} if inspect.isroutine(law) or len(key) > 8 else settings(law).items():
+    found: dict[Key, float] = {}
+    if inspect.isroutine(law) or len(key) > 8:
+        return found
+    for name, value in (distribution_settings(law) or settings(law)).items():
         if is_number(value):
             found[(*key, name)] = float(value)
-        elif (callable(value) or isinstance(value, DivisionKernel)) and not isinstance(value, type):
+        elif not isinstance(value, type) and (
+            callable(value) or isinstance(value, DivisionKernel) or is_distribution(value)
+        ):
             found.update(_of_object(value, (*key, name)))
     return found
 
@@ -235,6 +247,18 @@ def _of_exchanges(strain: Strain) -> dict[Key, float]:
     return found
 
 
+def _of_strain(strain: Strain) -> dict[Key, float]:
+    found = _of_exchanges(strain)
+    found[strain.name, "m_max"] = _number(strain.m_max)
+    for name, absent in zip(_LAWS, (None, None, None, 0.0, 1.0), strict=True):
+        law = getattr(strain, name)
+        if law is not None and not is_number(law):
+            found.update(_of_object(law, (strain.name, name)))
+        elif absent is not None:
+            found[strain.name, name] = absent if law is None else law
+    return found
+
+
 def _switch_keys(culture: Culture) -> Iterator[tuple[Key, Switch]]:
     """Several between the same two strains are numbered, as a strain's inocula are."""
     keys = [(each.source, "switches", each.target) for each in culture.switches]
@@ -251,14 +275,7 @@ def _of_culture(culture: Culture) -> dict[Key, float]:
     for solute in culture.solutes:
         found.update(_of_part(solute, _OF_SOLUTE, solute.name))
     for strain in culture.strains:
-        found.update(_of_exchanges(strain))
-        found[strain.name, "m_max"] = _number(strain.m_max)
-        for name, absent in zip(_LAWS, (None, None, None, 0.0, 1.0), strict=True):
-            law = getattr(strain, name)
-            if law is not None and not is_number(law):
-                found.update(_of_object(law, (strain.name, name)))
-            elif absent is not None:
-                found[strain.name, name] = absent if law is None else law
+        found.update(_of_strain(strain))
         inocula = culture._inocula_of(strain)
         for number, each in enumerate(inocula):
             key = (strain.name,) if len(inocula) == 1 else (strain.name, str(number))
@@ -338,7 +355,7 @@ def _changed_inoculum(
 ) -> Inoculum:
     masses = changes.get("masses", old.masses)
     if isinstance(masses, dict):
-        masses = old.masses.dist(**{**distribution_settings(old.masses), **masses})
+        masses = rebuilt(old.masses, masses)
     count, biomass = old.count, old.biomass
     if "count" in changes or "biomass" in changes:
         count, biomass = changes.get("count"), changes.get("biomass")

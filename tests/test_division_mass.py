@@ -10,6 +10,7 @@ from checks import LIMIT, curve_error, frequency_distance
 from scipy import integrate, optimize, stats
 
 import chemostat as ch
+from chemostat._parameters import Parameters
 from chemostat._numerics.laws import tabulate_strain
 from chemostat._numerics.plans import plan_population
 from chemostat.io._scenario import read_scenario
@@ -67,6 +68,23 @@ def test_the_growth_rate_solves_lotkas_equation(masses):
 
     rate = optimize.brentq(lambda r: 2 * mean_of_exp(-r / 2) - 1, 1, 2)
     assert ch.stable_distribution(strain, 1.0).rate == pytest.approx(rate, rel=1e-6)
+
+
+def test_the_arguments_of_its_distribution_are_parameters():
+    whole = culture(stats.gamma(100, scale=UNIT / 100))
+    for root in (whole, whole.strains[0]):
+        known = Parameters(root)
+        assert known.path("a") == "cells.division.masses.a"
+        changed = known.changed({"a": 25, "division.masses.scale": UNIT / 20})
+        masses = getattr(changed, "strains", [changed])[0].division.masses
+        assert (masses.mean() / UNIT, masses.std() / UNIT) == pytest.approx((1.25, 0.25))
+
+
+@pytest.mark.skipif("Normal" not in LAWS, reason="this SciPy has no Normal")
+def test_so_are_those_of_scipys_newer_distributions():
+    strain = Parameters(culture(LAWS["Normal"]).strains[0]).changed({"sigma": 0.1 * UNIT})
+    masses = strain.division.masses
+    assert (masses.mean() / UNIT, masses.standard_deviation() / UNIT) == pytest.approx((1, 0.1))
 
 
 def test_it_is_the_hazard_as_written_by_hand():

@@ -48,6 +48,7 @@ from .fitting import (
     compare_fits,
     fit,
     fit_growth_rate,
+    fit_masses,
 )
 from .inputs import Feedback, Schedule
 from .io import load, read_table
@@ -176,6 +177,7 @@ __all__ = [
     "critical_dilution",
     "fit",
     "fit_growth_rate",
+    "fit_masses",
     "invasion",
     "load",
     "operating_diagram",

@@ -77,7 +77,7 @@ def fit_growth_rate(
         observed = {"rate": mu, "substrate": s}.get(kind, np.maximum(s, s[s > 0].min()))
         series = Series("rate", s, observed, None, log=kind == "log_substrate")
         part = Part([series], partial(_predicted, known, kind, s, mu), [*guesses])
-        problem = Problem(_space(known, guesses, bounds or {}), [part], _ACCURACY)
+        problem = Problem(space_of(known, guesses, bounds or {}), [part], _ACCURACY)
         start = first_point(problem, part.predict(problem.given(0, problem.space.first)))
         point = Descent(problem, problem.space.box()).run(start)
         guesses = {**(values := problem.given(0, point.values))}
@@ -99,7 +99,7 @@ def fit_growth_rate(
     )
 
 
-def _space(known: Parameters, guesses: Mapping[str, float | None], bounds: Bounds) -> Space:
+def space_of(known: Parameters, guesses: Mapping[str, float | None], bounds: Bounds) -> Space:
     if not guesses:
         raise ValueError("parameters is empty; name at least one, such as 'mu_max'")
     paths, limits = (

@@ -36,7 +36,8 @@ class FittedSeries:
         What it measures, which differs from ``name`` for a `Signal`.
     noise : {"normal", "log"}
     x : ndarray
-        The times, in order and in the culture's unit. For a growth law, the substrate.
+        The times, in order and in the culture's unit. For a growth law, the substrate. For
+        masses, the middles of a histogram's bins.
     observed, fitted : ndarray
     error : ndarray or None
         The error bars, as they were given.
@@ -112,7 +113,7 @@ class Fit:
         is inf on an exact ridge.
     correlation : ndarray
         In the order of ``values``.
-    model : Model, dict or SpecificGrowthRate
+    model : Model, dict, SpecificGrowthRate or Strain
         Made with the fitted values. A joint fit has one for each experiment, by its key.
     at_bound : tuple of str
         The parameters that ended on a bound. Their standard errors do not apply.
@@ -150,6 +151,7 @@ class Fit:
     _evidence: Evidence | None = None
     _likelihood: Likelihood | None = None
     _bands: Callable[[Array, Any, float], dict[str, Band]] | None = None
+    _edges: Array | None = None  # of the bins of `series`, in a fit to masses
 
     @property
     def log_likelihood(self) -> float | None:
@@ -216,6 +218,7 @@ class Fit:
         ----------
         x : array_like
             Times, in the culture's unit and in any order. For a growth law, the substrate.
+            For a fit to masses, masses.
         experiment : key, optional
             Which one, in a joint fit.
         level : float

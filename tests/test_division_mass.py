@@ -10,9 +10,9 @@ from checks import LIMIT, curve_error, frequency_distance
 from scipy import integrate, optimize, stats
 
 import chemostat as ch
-from chemostat._parameters import Parameters
 from chemostat._numerics.laws import tabulate_strain
 from chemostat._numerics.plans import plan_population
+from chemostat._parameters import Parameters
 from chemostat.io._scenario import read_scenario
 
 UNIT = 5e-13

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import zoo
 from checks import LIMIT, frequency_distance, standard_errors
+from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import chemostat as ch
@@ -297,6 +298,18 @@ def test_a_fit_pickles():
     twin = pickle.loads(pickle.dumps(fit))
     assert repr(twin) == repr(fit)
     assert twin.profile("mass").interval == pytest.approx(fit.interval("mass"), rel=3e-3, abs=0)
+
+
+@pytest.mark.parametrize("binned", [False, True])
+def test_the_plot_has_a_histogram_and_a_density_of_one_area(binned):
+    masses, edges = population("power")[:5000], [*np.geomspace(1e-13, 6e-13, 30), np.inf]
+    counts = np.histogram(masses, edges)[0] if binned else None
+    fit = fit_power(edges if binned else masses, counts=counts, detection_limit=2.2e-13)
+    panel = ch.plot(fit, figure=Figure()).axes[0]
+    heights, steps, _ = panel.patches[0].get_data()
+    x, density = panel.lines[0].get_data()
+    assert heights @ np.diff(steps) == pytest.approx(1, abs=2e-3)
+    assert np.diff(x) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=2e-3)
 
 
 MASSES = np.linspace(2e-13, 4e-13, 50)

@@ -11,6 +11,7 @@ from ..analysis import OperatingDiagram
 from ..fitting import Fit
 from ..models import Model
 from ._key import CROWD
+from ._masses import plot_masses
 from ._style import COLOURS, literal, new_figure
 from ._titles import shown_units, titled
 
@@ -22,6 +23,8 @@ def plot_fit(
     fit: Fit, *, time_unit: str = "", concentration_unit: str = "", figure: "Figure | None" = None
 ) -> "Figure":
     """Draw a fit against its data, with a panel for each variable. The options are `plot`'s."""
+    if fit._edges is not None:
+        return plot_masses(fit, fit._edges, figure)
     stated = [fit.model.culture.units] if isinstance(fit.model, Model) else []  # a law has none
     units = shown_units(stated, time=time_unit, concentration=concentration_unit)
 

@@ -20,6 +20,7 @@ nav:
       - invasion.md
       - files.md
       - measurements.md
+      - sizes.md
       - clusters.md
   - Background:
       - paper.md

@@ -57,6 +57,8 @@ class FittedSeries:
     fitted: Array
     residuals: Array
     scatter: Array
+    _: KW_ONLY
+    _quantity: str | None = None  # for an axis's title and unit, unless it is a signal
 
     def __repr__(self) -> str:
         owner = "" if self.experiment is None else f" in {self.experiment!r}"
@@ -66,7 +68,16 @@ class FittedSeries:
 def fitted_series(experiment: Any, data: Series, *found: Array) -> FittedSeries:
     names = title_of(data.name), title_of(data.variable or data.name)
     noise = "log" if data.log else "normal"
-    return FittedSeries(experiment, *names, noise, data.x, data.y, data.error, *found)
+    return FittedSeries(
+        experiment,
+        *names,
+        noise,
+        data.x,
+        data.y,
+        data.error,
+        *found,
+        _quantity=None if names[0] != names[1] else data.name,
+    )
 
 
 class Band(NamedTuple):
@@ -244,18 +255,23 @@ class Fit:
     def __repr__(self) -> str:
         rows = [["parameter", "value", "std. error", "95% interval", ""]]
         for name, value in self.values.items():
-            notes = ["at a bound"] * (name in self.at_bound)
-            notes += ["not determined by the data"] * (name in self.undetermined)
             interval = "{:.4g} to {:.4g}".format(*self.interval(name))
             rows.append(
-                [name, f"{value:.6g}", f"{self.stderr[name]:.4g}", interval, "; ".join(notes)]
+                [name, f"{value:.6g}", f"{self.stderr[name]:.4g}", interval, self._remark(name)]
             )
-        lines = [self.method, *table(rows), *self._correlations()]
+        return "\n".join([self.method, *table(rows), *self._correlations(), *self._outcome()])
+
+    def _remark(self, name: str) -> str:
+        notes = ["at a bound"] * (name in self.at_bound)
+        return "; ".join(notes + ["not determined by the data"] * (name in self.undetermined))
+
+    def _outcome(self) -> list[str]:
+        lines = []
         if self.starts > 1:
             lines.append(f"{self.reached} of {self.starts} starts reached this optimum.")
         if not self.converged:
             lines.append("The search did not converge: try other first guesses, or bounds.")
-        return "\n".join(lines)
+        return lines
 
     def _keys(self) -> list[Any]:
         return [*dict.fromkeys(each.experiment for each in self.series)] or [None]

@@ -79,12 +79,14 @@ class Profile:
     better: dict[str, float] | None
     notes: tuple[str, ...]
 
-    def __repr__(self) -> str:
-        low, high = (
+    def _ends(self) -> str:
+        return " to ".join(
             f"{end:.4g}{' (open)' * is_open}"
             for end, is_open in zip(self.interval, self.open, strict=True)
         )
-        title = f"{100 * self.level:g}% interval of {self.name}, by its profile: {low} to {high}"
+
+    def __repr__(self) -> str:
+        title = f"{100 * self.level:g}% interval of {self.name}, by its profile: {self._ends()}"
         return "\n".join([title, *self.notes])
 
 

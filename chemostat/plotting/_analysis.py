@@ -1,4 +1,4 @@
-"""Figures of fits and of operating diagrams."""
+"""Figures of operating diagrams."""
 
 import itertools
 import math
@@ -8,52 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..analysis import OperatingDiagram
-from ..fitting import Fit
-from ..models import Model
 from ._key import CROWD
-from ._masses import plot_masses
 from ._style import COLOURS, literal, new_figure
 from ._titles import shown_units, titled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def plot_fit(
-    fit: Fit, *, time_unit: str = "", concentration_unit: str = "", figure: "Figure | None" = None
-) -> "Figure":
-    """Draw a fit against its data, with a panel for each variable. The options are `plot`'s."""
-    if fit._edges is not None:
-        return plot_masses(fit, fit._edges, figure)
-    stated = [fit.model.culture.units] if isinstance(fit.model, Model) else []  # a law has none
-    units = shown_units(stated, time=time_unit, concentration=concentration_unit)
-
-    def title(name: str) -> str:
-        return titled(name if "." in name else name.title(), units, name.rpartition(".")[2])
-
-    rows = math.ceil(len(fit._data) / 3)
-    columns = math.ceil(len(fit._data) / rows)
-    figure = new_figure(figure, 1 + 4 * columns, 3.8 * rows)
-    x = np.linspace(0, max(series.x.max() for series in fit._data) or 1, 400)
-    curves = fit._curves(x)
-    for place, series in enumerate(fit._data, 1):
-        panel = figure.add_subplot(rows, columns, place)
-        panel.errorbar(
-            series.x,
-            series.y,
-            series.error,
-            fmt="o",
-            markersize=3,
-            elinewidth=0.6,
-            color=COLOURS[0],
-            label="data",
-        )
-        panel.plot(x, curves[series.name], color=COLOURS[1], label="fit", zorder=3)
-        panel.set(xlabel=title(fit._x_name), ylabel=title(series.name))
-    figure.legend(
-        *panel.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
-    )
-    return figure
 
 
 def _named_branches(diagram: OperatingDiagram) -> tuple[dict[str, tuple[str, Any]], int]:

@@ -9,10 +9,11 @@ import numpy as np
 from .._checks import instance, nearest
 from ..analysis import OperatingDiagram
 from ..culture import Strain
-from ..fitting import Fit
+from ..fitting import Fit, Profile
 from ..results import Curves, Ensemble, Sweep, Trajectory
 from ..results._series import GROUPS, VESSEL, compact, is_built_in, quantity_of, series_of, title_of
-from ._analysis import plot_fit, plot_operating_diagram
+from ._analysis import plot_operating_diagram
+from ._fits import plot_fit, plot_profiles
 from ._key import NEUTRAL, StrainKey, pale
 from ._kinetics import plot_kinetics
 from ._scale import SCALES, Line, log_limits
@@ -42,7 +43,7 @@ _OWN_FIGURES: dict[type, Any] = {
 
 
 def plot(
-    *results: Result | Sweep | Fit | OperatingDiagram | Strain,
+    *results: Result | Sweep | Fit | Profile | OperatingDiagram | Strain,
     labels: Sequence[str] | None = None,
     time_unit: str = "",
     concentration_unit: str = "",
@@ -60,7 +61,8 @@ def plot(
         get a line each. With several strains, each has a colour and each result a marker.
         Of more than 12, the six that reach the largest shares of the biomass have a colour, and
         the others are grey and show no runs.
-        One `Fit`, `OperatingDiagram` or `Strain` gets its own kind of figure.
+        One `Fit`, `OperatingDiagram` or `Strain` gets its own kind of figure, and so do any
+        number of `Profile`s.
     labels : sequence of str, optional
         One for each result. By default, the models' names.
     time_unit, concentration_unit : str
@@ -85,6 +87,10 @@ def plot(
         raise ValueError("plot needs at least one result")
     if scale not in SCALES:
         raise ValueError(f"scale must be 'auto', 'linear' or 'log', not {scale!r}")
+    if all(isinstance(each, Profile) for each in results):
+        if labels or time_unit or concentration_unit or axes or series or scale != "auto":
+            raise ValueError("of plot's options, only figure applies to profiles")
+        return plot_profiles([each for each in results if isinstance(each, Profile)], figure)
     for kind, draw in _OWN_FIGURES.items():
         if len(results) == 1 and isinstance(results[0], kind) and labels is None and axes is None:
             if scale == "log":

@@ -1,11 +1,11 @@
 """``chemostat new``."""
 
 import argparse
-import json
 from typing import Any
 
 from .._scenarios import FILES, NAMES, find_scenario
 from ..io._description import describe
+from ..io._scenario_text import toml_value
 
 _TEMPLATE = """\
 # A scenario for `chemostat run`. Any consistent units work.
@@ -100,11 +100,4 @@ def _new(options: argparse.Namespace) -> None:
     values = {**culture, **culture["reactor"], **strain, **strain["inocula"][0]}
     values |= {"until": float(scenario.times[-1]), "runs": scenario.runs}
     print(f"# The values are those of the paper's {name}.")
-    print(_TEMPLATE.format(**{key: _toml(value) for key, value in values.items()}), end="")
-
-
-def _toml(value: Any) -> str:
-    if not isinstance(value, dict):
-        return json.dumps(value)
-    keys = sorted(value, key=lambda key: key not in ("law", "distribution"))
-    return "{ " + ", ".join(f"{key} = {_toml(value[key])}" for key in keys) + " }"
+    print(_TEMPLATE.format(**{key: toml_value(value) for key, value in values.items()}), end="")

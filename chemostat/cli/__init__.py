@@ -30,7 +30,8 @@ def _parser() -> argparse.ArgumentParser:
 @escaping()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. Bad input gives one line and status 2."""
-    options = _parser().parse_args(arguments)
+    words = [*(sys.argv[1:] if arguments is None else arguments)]
+    options = _parser().parse_args(words, argparse.Namespace(words=words))
     try:
         options.act(options)
     except (ValueError, TypeError, OSError, ImportError, MemoryError, SimulationError) as error:

@@ -38,9 +38,13 @@ def add_force(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace earlier results")
 
 
+def settings_of(options: argparse.Namespace) -> dict[str, float]:
+    return {name: number("--set", value) for name, value in pairs("--set", options.set).items()}
+
+
 def scenario_of(options: argparse.Namespace) -> Scenario:
     scenario = find_scenario(options.scenario, load_plugins(options.plugin))
-    changes = {name: number("--set", value) for name, value in pairs("--set", options.set).items()}
+    changes = settings_of(options)
     return (
         replace(scenario, culture=Parameters(scenario.culture).changed(changes))
         if changes
@@ -76,10 +80,10 @@ def claim(paths: Iterable[Path], force: bool) -> None:
     """Make sure, before any computing, that these files may and can be written."""
     for path in paths:
         if path.is_dir():
-            raise ValueError(f"{path} is a folder; remove it, or choose another --out")
+            raise ValueError(f"{path} is a folder; remove it, or write elsewhere")
         if path.exists() and not force:
             raise ValueError(
-                f"{path} is already there; add --force to replace it, or choose another --out"
+                f"{path} is already there; add --force to replace it, or write elsewhere"
             )
         writable_folder(path.parent)
 

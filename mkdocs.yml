@@ -20,6 +20,7 @@ nav:
       - invasion.md
       - files.md
       - measurements.md
+      - fitting.md
       - sizes.md
       - clusters.md
   - Background:

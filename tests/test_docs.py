@@ -132,5 +132,5 @@ def test_every_flag_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])
     flags = set(re.findall(r"--\w+", capsys.readouterr().out))
-    pages = text_of(DOCS / "files.md") + text_of(DOCS / "measurements.md")
+    pages = "".join(text_of(DOCS / f"{name}.md") for name in ("files", "measurements", "fitting"))
     assert flags <= set(re.findall(r"--\w+", pages))

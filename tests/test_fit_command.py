@@ -163,6 +163,13 @@ def test_bad_flags(words, message, capsys):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("label", "message"), [("Low.", "spell them alike"), ("lwo", "one row")])
+def test_a_slip_in_a_label_makes_no_experiment(label, message, capsys):
+    Path("plate.csv").write_text(Path("plate.csv").read_text().replace("low,3.0", f"{label},3.0"))
+    assert fit("plate.csv", "--by", "Well", *JOINT) == 2
+    assert message in capsys.readouterr().err
+
+
 def random_scenario(seed):
     case = switching.with_switches(cultures.random_case(seed), seed)
     switches = [replace(each, rate=0.1) for each in case.culture.switches]

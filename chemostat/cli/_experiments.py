@@ -1,6 +1,7 @@
 """The experiments of ``chemostat fit``: its files of data, each with its own culture."""
 
 import argparse
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,8 @@ def _names(paths: list[Path]) -> list[Key]:
 
 
 def _split(table: Any, column: str, path: Path) -> dict[str, Any]:
+    alike = [name for name in table if _plain(name) == _plain(column)]
+    column = alike[0] if len(alike) == 1 else column
     if column not in table:
         raise ValueError(f"--by: {path} has no column {column!r}; {nearest(column, [*table])}")
     if (gaps := table[column].isna()).any():
@@ -51,7 +54,24 @@ def _split(table: Any, column: str, path: Path) -> dict[str, Any]:
     for value, rows in table.groupby(column, sort=False):
         part = parts[str(value).removesuffix(".0")] = rows.drop(columns=column)
         part.attrs = table.attrs
+    seen: dict[str, str] = {}
+    for name in parts:
+        if (other := seen.setdefault(_plain(name), name)) != name:
+            raise ValueError(
+                f"--by: {path} has the {column} {other!r} and {name!r}; spell them alike, or "
+                "further apart"
+            )
+    for name, part in parts.items():
+        if len(part) == 1 and max(map(len, parts.values())) > 3:
+            raise ValueError(
+                f"--by: only one row of {path} has the {column} {name!r}; mend it if it is a slip "
+                "or a total, or give it a file of its own"
+            )
     return parts
+
+
+def _plain(name: object) -> str:
+    return unicodedata.normalize("NFKC", str(name)).casefold().strip(" .")
 
 
 def cultures_for(

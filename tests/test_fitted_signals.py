@@ -146,3 +146,18 @@ def test_a_first_guess_below_zero_is_drawn_up_to_its_logarithm():
     observe, data = {"OD600": ch.Signal("biomass", 2.5, blank=-1)}, optical(biomass=0)
     fit = ch.fit(ode(), data, ["OD600.blank"], observe=observe, noise="log")
     assert fit.values["OD600.blank"] == pytest.approx(0.04)
+
+
+def test_a_ridge_spares_a_parameter_that_is_not_on_it():
+    """Without uptake a density gives the growth rate, and only the scale times the inoculum."""
+    times = np.arange(8.0)
+    cells = ch.Inoculum(ch.Strain(ch.ConstantSpecificGrowth(0.4), biomass_yield=np.inf), biomass=1)
+    density = np.exp(0.5 * times + 0.01 * np.random.default_rng(1).normal(size=8))
+    found = ch.fit(
+        ch.ODE(ch.Culture(ch.Reactor(1, 0, 0), cells, 1)),
+        {"time": times, "OD": density},
+        ["rate", "OD.scale", "biomass"],
+        observe={"OD": ch.Signal("biomass", 2)},
+    )
+    assert found.undetermined == ("OD.scale", "biomass")
+    assert found.correlation[1] == pytest.approx([0, 1, -1], abs=1e-4)

@@ -56,8 +56,11 @@ class Solution:
     def estimate(self) -> Estimate:
         space, point = self._problem.space, self._point
         used = ~space.absent
-        covariance = (self._covariance * self._scale * self._scale[:, None])[used][:, used]
         on_ridge = np.abs(self._ridges).max(axis=1, initial=0) > _ON_RIDGE
+        # So parameters on a ridge are correlated as it runs, and with no others.
+        far = 1e8 * self._ridges * on_ridge[:, None]
+        scales = np.outer(self._scale, self._scale)
+        covariance = ((self._covariance + far @ far.T) * scales)[used][:, used]
         # A blank is as well known at 0 as anywhere.
         sizes = np.array([0 if each.jumps else each.unit for each in space.free])
         return Estimate(

@@ -90,8 +90,6 @@ def fit_growth_rate(
         law,
         " ".join([f"{method}.", *notes]) if (notes := solution.notes()) else method,
         "substrate",
-        [Series("rate", s, mu, None)],
-        partial(_rates, law),
         series=(replace(series_found, observed=mu, fitted=_rates(law, s)["rate"]),),
         _evidence=solution.evidence(),
         _likelihood=solution,

@@ -153,8 +153,8 @@ class Fit:
     method: str
     _freedom: float
     _x_name: str
-    _data: list[Series]
-    _curves: Callable[[Array], dict[str, Array]]
+    _data: object = None  # these two only keep the released signature
+    _curves: object = None
     _: KW_ONLY
     series: tuple[FittedSeries, ...] = ()
     starts: int = 1
@@ -308,7 +308,7 @@ class Estimate(NamedTuple):
     """What any method of fitting finds. Arrays are in the order of ``values``."""
 
     values: dict[str, float]
-    covariance: Array  # without the ridges
+    covariance: Array  # vast along a ridge
     on_ridge: Mask
     at_bound: Mask
     freedom: float  # of Student's t
@@ -316,8 +316,8 @@ class Estimate(NamedTuple):
     sizes: Array | float = 0.0  # a parameter that is known this closely is determined, even at 0
 
 
-def summarise(estimate: Estimate, model: Any, method: str, *shown: Any, **more: Any) -> Fit:
-    """``shown`` is the name of a plot's x, its data and its curves; ``more`` goes to `Fit`."""
+def summarise(estimate: Estimate, model: Any, method: str, x_name: str, **more: Any) -> Fit:
+    """``x_name`` is for a plot's axis, and ``more`` goes to `Fit`."""
     matrix, freedom = estimate.covariance, estimate.freedom
     spread = np.sqrt(np.maximum(matrix.diagonal(), 0))
     correlation = matrix / np.outer(spread + 1e-300, spread + 1e-300).clip(1e-300)
@@ -337,6 +337,6 @@ def summarise(estimate: Estimate, model: Any, method: str, *shown: Any, **more: 
         estimate.converged,
         method,
         freedom,
-        *shown,
+        x_name,
         **more,
     )

@@ -16,7 +16,7 @@ from ..culture import Strain
 from ..errors import AccuracyWarning
 from ._comparison import Evidence
 from ._fit_growth import space_of
-from ._fit_result import Band, Estimate, Fit, FittedSeries, summarise
+from ._fit_result import Band, Fit, FittedSeries, summarise
 from ._least_squares import Descent, Point, first_point
 from ._masses_intruders import on_intruders
 from ._masses_likelihood import expected, log_likelihood, residuals
@@ -106,12 +106,10 @@ def fit_masses(
     notes = on_ridges(space.names, ridges, point.values / scale)
     edges, series = _histogram(sample, shape)
     return summarise(
-        _along_ridges(errors.estimate(), ridges * scale[:, None]),
+        errors.estimate(),
         known.changed(values),
         "\n".join([f"Fit by maximum likelihood to {sample}.", test, *doubts, *notes]),
         "mass",
-        [],
-        partial(_curves, shapes, values),
         series=(series,),
         _evidence=Evidence(log_likelihood(sample, shape.shares), determined, sample.digest, None),
         _likelihood=Solution(problem, point),
@@ -186,12 +184,6 @@ def _approached(sample: Sample, shapes: Shapes, space: Space) -> Array:
     return Descent(problem, space.box(), tolerance=1.0).run(first_point(problem, first)).values
 
 
-def _along_ridges(estimate: Estimate, ridges: Array) -> Estimate:
-    """So that parameters on a ridge are correlated as it runs, and with no others."""
-    far = 1e8 * ridges * estimate.on_ridge[:, None]
-    return estimate._replace(covariance=estimate.covariance + far @ far.T)
-
-
 def _on_search(point: Point, shape: Shape, shapes: Shapes) -> list[str]:
     notes = []
     if point.blocked:
@@ -219,10 +211,6 @@ def _histogram(sample: Sample, shape: Shape) -> tuple[Array, FittedSeries]:
 
 def _density(shapes: Shapes, x: Array, values: dict[str, float]) -> Array:
     return shapes.at(values).density(x)
-
-
-def _curves(shapes: Shapes, values: dict[str, float], x: Array) -> dict[str, Array]:
-    return {"density": _density(shapes, x, values)}
 
 
 def _bands(errors: Solution, shapes: Shapes, x: Array, _: None, level: float) -> dict[str, Band]:

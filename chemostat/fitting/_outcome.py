@@ -59,8 +59,6 @@ def outcome(
         Deferred(models) if all(made.is_built_in for made in experiments.values()) else models(),
         " ".join([f"{method}.", *notes]) if notes else method,
         "time",
-        [s._replace(name=_shown(key, s)) for key, made in experiments.items() for s in made.series],
-        partial(_curves, experiments, given),
         series=solution.series([*experiments]),
         starts=starts,
         reached=search.reached,
@@ -83,22 +81,6 @@ def _on_error_bars(series: list[Series]) -> list[str]:
 def _models(experiments: Experiments, given: dict[Any, dict[str, float]]) -> Any:
     models = {key: made.model(given[key]) for key, made in experiments.items()}
     return models.get(None, models)
-
-
-def _shown(key: Any, series: Series) -> str:
-    return series.name if key is None else f"{key}:{title_of(series.name)}"
-
-
-def _curves(
-    experiments: Experiments, given: dict[Any, dict[str, float]], times: Array
-) -> dict[str, Array]:
-    return {
-        _shown(key, series): values
-        for key, made in experiments.items()
-        for series, values in zip(
-            made.series, made.curves(times, given[key]).reshape(-1, len(times)), strict=True
-        )
-    }
 
 
 def _bands(

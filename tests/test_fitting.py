@@ -254,3 +254,19 @@ def test_the_fitted_model_does_not_follow_later_changes_to_a_law():
     law.k_s = 1.0
     assert fit.model is fit.model
     assert fit.model.simulate(TIMES).biomass == pytest.approx(measured()["biomass"], rel=1e-5)
+
+
+def test_each_scatter_is_the_one_that_its_own_weights_give_back():
+    data = measured(0.05, 3)
+    fit = ch.fit(classic(GUESS), data, list(TRUTH))
+    scatters = np.array([each.scatter for each in fit.series])
+
+    def residuals(values):
+        run = classic(ch.Monod(*values)).simulate(TIMES)
+        misfit = [run.substrate - data["substrate"], run.biomass - data["biomass"]]
+        return (misfit / scatters).ravel()
+
+    direct = optimize.least_squares(residuals, [0.6, 4], diff_step=1e-6)
+    leverages = (np.linalg.qr(direct.jac)[0] ** 2).sum(axis=1)
+    assert list(fit.values.values()) == pytest.approx(direct.x, rel=1e-4)
+    assert (direct.fun**2 + leverages).reshape(2, -1).mean(axis=1) == pytest.approx(1, rel=1e-3)

@@ -121,3 +121,8 @@ def test_a_least_mass_can_start_at_zero():
 
     fit = ch.fit(model(0), model(1.5e-13).simulate(TIMES / 2), ["masses.loc"])
     assert fit.values["masses.loc"] == pytest.approx(1.5e-13, rel=1e-3, abs=0)
+
+
+def test_a_value_that_is_truly_zero_is_at_its_bound():
+    fit = ch.fit(mixture(["cells"], [0.5]), RUN, {"mu_max": 0.5, "death": 0.05})
+    assert fit.at_bound == ("death",) and fit.values["mu_max"] == pytest.approx(0.6, rel=1e-5)

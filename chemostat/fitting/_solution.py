@@ -76,7 +76,7 @@ class Solution:
     def _at_bound(self) -> Mask:
         point = self._point
         ends = np.array(self._problem.space.box()[:2])
-        return np.abs(ends - point.values).min(axis=0) < 1e-6 * self._scale
+        return np.abs(ends - point.values).min(axis=0) < 1e-4 * self._scale
 
     def evidence(self) -> Evidence:
         problem, point = self._problem, self._point

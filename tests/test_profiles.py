@@ -64,6 +64,12 @@ def test_growth_that_death_offsets_has_no_upper_end():
     assert fit.converged and found.interval == pytest.approx((0.5, np.inf), rel=1e-2)
 
 
+def test_a_partner_that_runs_out_of_reach_does_not_close_the_interval():
+    model = formula(lambda time, a, b: 5 + time * a * np.exp(-20 * b) * 1e4, 1, 0.5)
+    found = ch.fit(model, measured(model, 1, times=TIMES[1:], biomass=0.1), NAMES).profile("k_s")
+    assert found.interval[1] == np.inf and "left open" in found.notes[0]
+
+
 def test_an_exact_ridge_is_open_both_ways():
     model = formula(lambda time, a, b: a * b * time)
     data = measured(model, 1, times=TIMES[1:], biomass=0.1)

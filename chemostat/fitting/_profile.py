@@ -206,9 +206,16 @@ class _Side:
                 rise = abs(self._root(self.inside[-1]) - self._root(last))
                 step *= min(1.1 * self._goal / _POINTS / (rise + 1e-9), 10 if rise < 0.02 else 3)
                 tell(self._root(self.inside[-1]) / self._goal)
-        self.note = (
-            f"{'The model fails' if failures else 'The profile could not be followed'} beyond "
-            f"{self._name} = {self._at(self.inside[-1]):.4g}, so that end is left open."
+        self._give_up("The model fails" if failures else "The profile could not be followed")
+
+    def _give_up(self, cause: str) -> None:
+        last = self._at(self.inside[-1])
+        self.note = f"{cause} beyond {self._name} = {last:.4g}, so that end is left open."
+
+    def _has_run_off(self, point: Optimum) -> bool:
+        return any(
+            abs(value) > _FARTHEST**2 * self._likelihood.extent(name)[2]
+            for name, value in point.values.items()
         )
 
     def _leads_nowhere(self) -> bool:
@@ -260,6 +267,9 @@ class _Side:
             is_inside = self._root(found) <= self._goal
             (self.inside if is_inside else beyond).append(found)
             sides += "i" if is_inside else "o"
+        if self._has_run_off(inner):  # the rise is then from the search's own limits
+            self._give_up("The profile could not be followed")
+            return True
         self.end, self.is_open = end, False
         self.outside = [point for point in beyond if math.isfinite(point.deviance)]
         return True

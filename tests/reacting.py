@@ -105,6 +105,15 @@ def solve(culture, times, floor=1e-16):
     sizes = np.max([levels, [value_of(each, 0) for each in feeds], saturations], axis=0)
     sizes = np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1e-3))
     atol = [*floor * sizes, *[1e-70 if linear else 1e-12] * len(strains), 1e-14 * reactor.volume]
+
+    def floors(span):
+        """No step keeps a relative error where a kink starts to feed an empty strain."""
+        places, least = {each.name: n + i for i, each in enumerate(strains)}, np.array(atol)
+        for each in (each for each in culture.switches if callable(each.rate)):
+            most = each.rate(0.0, 1.0) * state[places[each.source]] * span
+            least[places[each.target]] += 1e-18 * most * (state[places[each.target]] == 0)
+        return least
+
     rows = {0.0: inoculate(0.0)}
     for start, end in itertools.pairwise(stops):
         time = start
@@ -120,7 +129,7 @@ def solve(culture, times, floor=1e-16):
                 args=(start, end, starved),
                 events=turn if maintenances.any() else None,
                 rtol=1e-12,
-                atol=atol,
+                atol=floors(end - start),
             )
             assert found.success, found.message
             time, state = found.t[-1], found.y[:, -1].copy()

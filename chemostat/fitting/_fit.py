@@ -96,8 +96,8 @@ def fit(
     rng : int, SeedSequence, Generator or None
         The source of randomness for those.
     workers : int or None
-        How many threads run the model, or None for one on each core. They help with a slow
-        model such as the IDE, and do not change the result.
+        How many threads run the model, or None for one on each core. They do not change the
+        result, and can help only where a run takes far longer than making its model.
     progress : bool or callable, optional
         True shows a bar on standard error. A callable gets (done, total) after each step, where
         each start counts for 100, and the share done of the present one is an estimate.

@@ -110,8 +110,9 @@ def solve(culture, times, floor=1e-16):
         """No step keeps a relative error where a kink starts to feed an empty strain."""
         places, least = {each.name: n + i for i, each in enumerate(strains)}, np.array(atol)
         for each in (each for each in culture.switches if callable(each.rate)):
-            most = each.rate(0.0, 1.0) * state[places[each.source]] * span
-            least[places[each.target]] += 1e-18 * most * (state[places[each.target]] == 0)
+            source = state[places[each.source]] or 1e-4 * state[n:-1].sum()
+            most = each.rate(0.0, 1.0) * source * span
+            least[places[each.target]] += 1e-14 * most * (state[places[each.target]] == 0)
         return least
 
     rows = {0.0: inoculate(0.0)}

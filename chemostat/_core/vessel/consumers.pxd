@@ -9,7 +9,7 @@ from cpython.ref cimport PyObject
 from ..tables cimport Table, value_on, walk
 from .balance cimport Flows
 from .biomass cimport Biomass
-from .inputs cimport FLOW_TERMS, Inputs
+from .inputs cimport FLOW_TERMS, Inputs, shift_flows
 from .system cimport Load, Population
 
 cdef enum:
@@ -134,24 +134,9 @@ cdef inline Py_ssize_t live_strain(const Vessel* vessel, Py_ssize_t i) noexcept 
 
 cdef inline void pass_time(Vessel* vessel, double time) noexcept nogil:
     """Go to a time within the flows' series, and centre that there."""
-    cdef double h = time - vessel.time
-    cdef double* c = <double*>vessel.flows
-    cdef int j, k, i
-    vessel.time = time
     if vessel.varies:
-        for j in range(FLOW_TERMS - 1):
-            for k in range(FLOW_TERMS - 2, j - 1, -1):
-                for i in range(4):
-                    c[4 * k + i] += h * c[4 * k + 4 + i]
-
-
-cdef inline Flows flows_after(const Vessel* vessel, double h) noexcept nogil:
-    cdef const double* c = <const double*>vessel.flows
-    cdef Flows flows
-    cdef int i
-    for i in range(4):
-        (<double*>&flows)[i] = c[i] + h * (c[4 + i] + h * (c[8 + i] + h * c[12 + i]))
-    return flows
+        shift_flows(vessel.flows, time - vessel.time)
+    vessel.time = time
 
 
 cdef inline double mass_slope(const double* m, double a) noexcept nogil:

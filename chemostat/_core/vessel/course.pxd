@@ -7,7 +7,7 @@ from ..status cimport ARRIVED, PAUSED, Outcome
 from .consumers cimport Vessel, pass_time
 from .relaxation cimport relax
 from .series cimport (
-    FOURTH_ORDER_SPAN, MOST_SUBSTEPS, THIRD_ORDER_SPAN, runge_kutta_steps, taylor_step,
+    FIFTH_ORDER_SPAN, MOST_SUBSTEPS, THIRD_ORDER_SPAN, fifth_order_steps, taylor_step,
 )
 
 cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept nogil
@@ -35,8 +35,8 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
             return reach_carefully(vessel, target, until)
     elif span * vessel.pace <= THIRD_ORDER_SPAN:
         taylor_step(vessel, span, grows, &end[0], &end[1])
-    elif span * vessel.pace < MOST_SUBSTEPS * FOURTH_ORDER_SPAN:
-        runge_kutta_steps(vessel, span, grows, end)
+    elif span * vessel.pace < MOST_SUBSTEPS * FIFTH_ORDER_SPAN:
+        fifth_order_steps(vessel, span, grows, end)
     else:
         return reach_carefully(vessel, target, until)
     if not (

@@ -8,7 +8,7 @@ from .limits cimport (
     natural_step, note_rates, share_within_hard_limits, within_rate_limits, within_soft_limits,
 )
 from .rodas cimport Rodas, step_factor
-from .series cimport SECOND_ORDER_SPAN, shared_taylor_step
+from .series cimport FOURTH_ORDER_SPAN, SECOND_ORDER_SPAN, shared_taylor_step
 from .survey cimport CHANGE, END, PROBE, SLOPE, TOLERANCE, VIEW, VIEW_END, scratch, slope, survey
 from .system cimport KEPT, floor_levels
 from .tangent cimport Tangent
@@ -58,8 +58,8 @@ cdef inline bint closed_step(const Vessel* vessel, double span, double* end) noe
             return False
     elif span * vessel.pace <= SECOND_ORDER_SPAN:
         shared_taylor_step(vessel, span, end, scratch(vessel, SLOPE))
-    elif vessel.live_count == 1 and span * vessel.pace < MOST_SUBSTEPS * FOURTH_ORDER_SPAN:
-        runge_kutta_steps(vessel, span, True, end)
+    elif vessel.live_count == 1 and span * vessel.pace < MOST_SUBSTEPS * FIFTH_ORDER_SPAN:
+        fifth_order_steps(vessel, span, True, end)
     else:
         return False
     return fabs(end[0] - vessel.centre) <= vessel.reach

@@ -56,6 +56,16 @@ cdef inline Flows flows_at(const Inputs* inputs, double time) noexcept nogil:
     )
 
 
+cdef inline void shift_flows(Flows* series, double h) noexcept nogil:
+    """Centre their Taylor series this much later."""
+    cdef double* c = <double*>series
+    cdef int j, k, i
+    for j in range(FLOW_TERMS - 1):
+        for k in range(FLOW_TERMS - 2, j - 1, -1):
+            for i in range(4):
+                c[4 * k + i] += h * c[4 * k + 4 + i]
+
+
 cdef inline size_t size_of_inputs(int solutes) noexcept:
     return sizeof(Inputs) + 2 * solutes * sizeof(Piece)
 

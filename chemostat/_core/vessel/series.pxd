@@ -1,18 +1,25 @@
 # Steps between close events, in a plain vessel. They take the laws from their cubics.
 
-from .balance cimport Flows, substrate_bend, substrate_drift, substrate_jacobian, substrate_slope
-from .consumers cimport Consumer, Vessel, flows_after, mass_bend, mass_slope, nearby_speed
+from libc.string cimport memcpy
+
+from .balance cimport (
+    Flows, level_slope, substrate_bend, substrate_drift, substrate_jacobian, substrate_slope,
+)
+from .consumers cimport Consumer, Vessel, mass_bend, mass_slope, nearby_speed
+from .inputs cimport FLOW_TERMS, shift_flows
 
 cdef extern from *:
     """
     #define CHEMOSTAT_SECOND_ORDER_SPAN 4e-4
     #define CHEMOSTAT_THIRD_ORDER_SPAN 6e-3
     #define CHEMOSTAT_FOURTH_ORDER_SPAN 2e-2
+    #define CHEMOSTAT_FIFTH_ORDER_SPAN 5e-2
     """
     # The longest steps that need no error estimate, in the vessel's shortest time scale.
     const double SECOND_ORDER_SPAN "CHEMOSTAT_SECOND_ORDER_SPAN"
     const double THIRD_ORDER_SPAN "CHEMOSTAT_THIRD_ORDER_SPAN"
     const double FOURTH_ORDER_SPAN "CHEMOSTAT_FOURTH_ORDER_SPAN"
+    const double FIFTH_ORDER_SPAN "CHEMOSTAT_FIFTH_ORDER_SPAN"
 
 cdef enum:
     MOST_SUBSTEPS = 12  # which cost about as much as one step of the stiff method
@@ -78,33 +85,93 @@ cdef inline void taylor_step(
     s[0] += h3 * s3
 
 
-cdef inline void slopes_near(
-    const Vessel* vessel, const Flows* flows, double s, double a, bint grows, double* out
+cdef struct Path:  # Taylor series in time
+    double s[6]
+    double a[6]
+    double speed[5]
+    double g[5]
+    double uptake[5]
+
+
+cdef inline double bends(const double* c, const double* x, int k) noexcept nogil:
+    """The term k of the cubic c at the series x − x[0], but for its linear part."""
+    if k == 2:
+        return c[2] * x[1] * x[1]
+    if k == 3:
+        return c[3] * x[1] * x[1] * x[1] + 2 * c[2] * x[1] * x[2]
+    return (c[2] * x[2] + 3 * c[3] * x[1] * x[1]) * x[2] + 2 * c[2] * x[1] * x[3]
+
+
+cdef inline void extend(
+    Path* path, const double* f, const double* g, const Flows* flows, bint varies, bint grows, int k
 ) noexcept nogil:
-    cdef Uptake u = uptake_of(vessel.consumers, s - vessel.centre, a, grows)
-    out[0], out[1] = substrate_slope(flows, s, u.speed * u.g0), u.speed
+    """Find the terms k + 1. The newest of S comes in last, so that the rest need not wait."""
+    cdef double speed = bends(f, path.s, k) if k > 1 else 0, uptake = speed * g[0]
+    cdef int j
+    if grows:
+        path.g[k] = g[1] * path.a[k] + bends(g, path.a, k) if k > 1 else g[1] * path.a[k]
+        for j in range(k - 1, -1, -1):
+            uptake += path.speed[j] * path.g[k - j]
+    cdef double rest = -flows.crowding * uptake
+    if varies:
+        rest += flows.exchange * flows[k].feed if k < FLOW_TERMS else 0
+        for j in range(1, min(k + 1, <int>FLOW_TERMS)):
+            rest += level_slope(flows + j, flows[k - j].feed, path.s[k - j], path.uptake[k - j])
+    cdef double share = 1.0 / (k + 1)
+    path.s[k + 1] = share * rest + share * substrate_jacobian(flows, f[1] * g[0]) * path.s[k]
+    path.speed[k] = speed + f[1] * path.s[k]
+    path.uptake[k], path.a[k + 1] = uptake + f[1] * g[0] * path.s[k], share * path.speed[k]
 
 
-cdef inline void runge_kutta_steps(
+cdef inline void fifth_order_step(
+    const Vessel* vessel, const Flows* flows, double h, bint varies, bint grows, double* state
+) noexcept nogil:
+    """Move S and the clock of one strain, among a few hundred cells or fewer."""
+    cdef const Consumer* only = vessel.consumers
+    cdef double sigma = state[0] - vessel.centre
+    cdef Uptake u = uptake_of(only, sigma, state[1], grows)
+    cdef double[4] f = [u.speed, u.rise, only.cubic[2] + 3 * only.cubic[3] * sigma, only.cubic[3]]
+    cdef double[4] g = [u.g0, u.g1, 0, 0]
+    if grows:
+        g[3] = only.demand * (4 * only.mass[4] + 20 * only.mass[5] * state[1])
+        g[2] = only.demand * (
+            3 * only.mass[3] + state[1] * (12 * only.mass[4] + 30 * only.mass[5] * state[1])
+        )
+    cdef Path path
+    path.s[0], path.a[0], path.a[1] = state[0], state[1], u.speed
+    path.speed[0], path.uptake[0] = u.speed, u.speed * u.g0
+    path.s[1] = substrate_slope(flows, state[0], path.uptake[0])
+    extend(&path, f, g, flows, varies, grows, 1)
+    extend(&path, f, g, flows, varies, grows, 2)
+    extend(&path, f, g, flows, varies, grows, 3)
+    extend(&path, f, g, flows, varies, grows, 4)
+    state[0], state[1] = quintic(path.s, h), quintic(path.a, h) if grows else 0
+
+
+cdef inline double quintic(const double* c, double h) noexcept nogil:
+    cdef double h2 = h * h, h4 = h2 * h2
+    return c[0] + h * c[1] + h2 * c[2] + h2 * h * c[3] + h4 * c[4] + h4 * h * c[5]
+
+
+cdef inline void fifth_order_steps(
     const Vessel* vessel, double span, bint grows, double* end
 ) noexcept nogil:
-    """For one strain, in a span of up to MOST_SUBSTEPS steps of order 4."""
-    cdef int step, steps = 1 + <int>(span * vessel.pace * (1 / FOURTH_ORDER_SPAN))
-    cdef double h = span / steps, s = vessel.state[0], a = vessel.state[1]
-    cdef double k[4][2]
-    cdef Flows start, middle = vessel.flows[0], stop = vessel.flows[0]
-    for step in range(steps):
-        start = stop
-        if vessel.varies:
-            middle = flows_after(vessel, (step + 0.5) * h)
-            stop = flows_after(vessel, (step + 1) * h)
-        slopes_near(vessel, &start, s, a, grows, k[0])
-        slopes_near(vessel, &middle, s + 0.5 * h * k[0][0], a + 0.5 * h * k[0][1], grows, k[1])
-        slopes_near(vessel, &middle, s + 0.5 * h * k[1][0], a + 0.5 * h * k[1][1], grows, k[2])
-        slopes_near(vessel, &stop, s + h * k[2][0], a + h * k[2][1], grows, k[3])
-        s += h * (1.0 / 6) * (k[0][0] + 2 * (k[1][0] + k[2][0]) + k[3][0])
-        a += h * (1.0 / 6) * (k[0][1] + 2 * (k[1][1] + k[2][1]) + k[3][1])
-    end[0], end[1] = s, a if grows else 0
+    """For a span of up to MOST_SUBSTEPS of them."""
+    cdef Flows flows[FLOW_TERMS]
+    cdef int _step, steps = 1
+    end[0], end[1] = vessel.state[0], vessel.state[1]
+    if span * vessel.pace > FIFTH_ORDER_SPAN:
+        steps += <int>(span * vessel.pace * (1 / FIFTH_ORDER_SPAN))
+        span /= steps
+    if not vessel.varies:
+        for _step in range(steps):
+            fifth_order_step(vessel, vessel.flows, span, False, grows, end)
+        return
+    memcpy(flows, vessel.flows, sizeof(flows))
+    for _step in range(steps):
+        if _step:
+            shift_flows(flows, span)
+        fifth_order_step(vessel, flows, span, True, grows, end)
 
 
 cdef inline void shared_taylor_step(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._checks import Array
 from .patches import Patches
@@ -124,6 +125,22 @@ class DivisionBounds:
         for each in self._ending.patches:
             bounds.append(self.bands.maxima_between(each.levels, each.highest(low, high)))
         return np.ascontiguousarray(_MARGIN * np.maximum(bounds, 0).sum(axis=0))
+
+    def slack(self, edges: Array, ranges: NDArray[np.intp]) -> Array:
+        """The share of a bound that the lighter masses of its range do not need, in any band.
+
+        Each row of ``ranges`` numbers the rising intervals between ``edges`` that make up one.
+        """
+        needed = np.zeros(ranges.shape)
+        if self._ending.patches or any(each.rank > 1 for each in self._ending.terms):
+            return needed
+        low, high = edges[:-1] * (1 - 1e-8), edges[1:] * (1 + 1e-8)
+        for law in self._ending.terms:
+            masses = law.by_mass.samples(9, np.concatenate([low, high]))
+            peaks = range_maxima(masses, np.abs(law.by_mass(masses)[:, 0]), low, high)
+            so_far = np.maximum.accumulate(peaks[ranges], axis=1)
+            needed = np.maximum(needed, so_far / (so_far[:, -1:] + 1e-300))
+        return 1 - needed
 
     def _of_products(self, law: Surface, low: Array, high: Array) -> Array:
         levels = law.by_substrate.samples(9, self.bands.edges)

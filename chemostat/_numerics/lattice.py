@@ -16,11 +16,13 @@ from .laws import StructuredLaws
 from .piecewise import Piecewise, horner
 from .tabulate import FIT, NODES, initial_edges, tabulate
 
-_TERMS = 6  # coefficients in a row, as in _core/vessel/consumers.pxd
+_TERMS = 8  # coefficients in a row, as in _core/vessel/consumers.pxd
 _BELOW, _ABOVE = 1.0, 1.125  # how far a row's cells get from its centre in one window
 _START = 0.25  # the position of the smallest mass
 _MOST_ROWS = 1500  # on each side of the typical mass
 _TOLERANCE = 3e-10
+_LIGHT = 1e-8  # in typical masses
+_NARROW = 1 / 15  # the relative growth in a row. Wider ones serve only to speed small populations.
 
 _ROW_NODES = (1 - np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)) / 2
 _ROW_POINTS = np.concatenate([_ROW_NODES, [0, 0.5, 1]])
@@ -33,6 +35,7 @@ class Lattice:
     rows: Array  # the mass, by row, power of the label and power of the clock
     bounds: Array
     withdrawal_bounds: Array
+    slack: Array  # of the bounds, by row and by the eighths of a row that a cell has passed
     lightest: float
     heaviest: float
 
@@ -58,22 +61,26 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
     width = 2 ** (np.round(4 * np.log2(width * laws.rate)) / 4) / laws.rate
     envelope = DivisionEnvelope(laws.ending)
 
-    for _ in range(12):
+    for _ in range(16):
         rows = _fit_rows(distance, width, typical)
         core = (rows.high > typical / 8) & (rows.low < 4 * typical)
         excess = rows.excess[core].max() if core.any() else 1e3
+        # One light daughter beyond its range would send the whole strain to the remap.
+        if excess <= 1 and width * laws.rate > _NARROW:
+            light = (rows.high > _LIGHT * typical) & (rows.low < typical)
+            excess = min(rows.excess[light].max(initial=0), 2)
         if excess <= 1:
             break
         width /= 2 ** (min(np.ceil(4 * np.log2(excess) / _TERMS), 8) / 4)
     else:
         return None
     widest = _widest_row(laws, envelope, distance, speed, width)
-    for halvings in range(5):
+    for halvings in range(7):
         # Proposals in a cell's stay in a row: needed ones, and all of them.
         least, most = (each * 2 * width / speed for each in envelope.extremes(rows.low, rows.high))
         survival = np.exp(-np.cumsum(least * (rows.low > typical / 2), axis=1) / 2)
         waste = (survival * (most - least)).sum(axis=1).max()
-        if halvings == 4 or (waste < 8 and width <= widest):
+        if halvings == 6 or (waste < (8 if width * laws.rate < _NARROW else 3) and width <= widest):
             break
         width /= 2
         rows = _fit_rows(distance, width, typical)
@@ -97,9 +104,19 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
         rows=_of_a_sum(rows.polynomials[first:stop]),
         bounds=bounds.on(*ranges),
         withdrawal_bounds=withdrawal_bounds(laws.withdrawal, *ranges),
+        slack=_slack(rows, bounds)[first:stop],
         lightest=float(lightest),
         heaviest=float(heaviest),
     )
+
+
+def _slack(rows: _Rows, bounds: DivisionBounds) -> Array:
+    count = len(rows.low)
+    eighths = np.arange(int(8 * _START), 8 * count + 2)
+    row = np.minimum(eighths // 8, count - 1)
+    edges = np.maximum.accumulate(horner(rows.polynomials[row], eighths / 8 - row))
+    passed = 8 * np.arange(count)[:, None] + np.arange(int(-8 * _BELOW), int(8 * _ABOVE))
+    return bounds.slack(edges, np.maximum(passed - eighths[0], 0))
 
 
 def _widest_row(
@@ -114,8 +131,7 @@ def _widest_row(
     One cell that outgrows it sends its whole strain to the remap for good.
     """
     ending = laws.ending
-    # A rate of mass alone stops cells ever sooner as growth slows, which it soon does.
-    if not laws.can_outgrow or (not ending.patches and laws.division.ignores_substrate):
+    if not laws.can_outgrow:
         return width
     start, end = distance([max(laws.typical_mass / 2, distance.edges[0]), distance.edges[-1]])[:, 0]
     positions = np.linspace(start, end, 513)
@@ -125,8 +141,11 @@ def _widest_row(
     # Up to a chance of 1e-9, or of three times that of reaching m_max, which ends a run anyway.
     reach = positions[np.searchsorted(hazard, min(21, hazard[-1] - 1.1)) + 1]
     widest = float(end - reach) / 2.5
+    # A rate of mass alone stops cells ever sooner as growth slows, which it soon does.
+    if not ending.patches and laws.division.ignores_substrate:
+        return max(widest, _NARROW / laws.rate)
     # That is the richest medium's hazard, where a moving switch may lie too high to go by.
-    return width / 4 if ending.patches and hazard[-1] < 21 else widest
+    return min(width, _NARROW / laws.rate) / 4 if ending.patches and hazard[-1] < 21 else widest
 
 
 def _of_a_sum(polynomials: Array) -> Array:

@@ -151,6 +151,7 @@ class PopulationPlan(ConsumerPlan):
     clock_unit: float  # the relative growth in one unit of the strain's clock
     basic_growth: Surface
     speed: float  # `speeds` over its factors
+    fastest: float  # a bound on them
 
 
 class VesselPlan(Scales):
@@ -227,6 +228,7 @@ def plan_population(
         plan,
         speeds=plan.speeds.scaled(ratio),
         speed=plan.speed * ratio,
+        fastest=plan.fastest * ratio,
         rate=plan.rate * ratio,
         routes=laws.routes,
         quantile=shelf.made(tabulate_quantile, laws.share),
@@ -259,4 +261,5 @@ def _plan_bins(laws: StructuredLaws, volume: float, shelf: Shelf) -> PopulationP
         clock_unit=laws.rate / (fastest * factor),
         basic_growth=laws.basic_growth,
         speed=laws.speed * factor,
+        fastest=1.1 * fastest * factor,
     )

@@ -12,8 +12,13 @@ from ..vessel.course cimport reach
 from ..vessel.limits cimport bound_rate
 from ..vessel.routes cimport Route, Routes, routes_of
 from ..vessel.system cimport DYING, SPEED
-from .random cimport random_standard_exponential, uniform
+from .random cimport Draws, refill
 from .source cimport Census, Run, Source, Turn, interrupt, joins_density, mutation_of
+
+cdef extern from "clones.h":
+    """
+    CHEMOSTAT_HOT static int hot_events(void*, double);
+    """
 
 cdef struct Births:
     int strain
@@ -35,6 +40,7 @@ cdef struct Births:
 cdef struct Pace:
     double rate           # of proposals
     double interval       # its inverse
+    Draws draws
 
 
 @cython.final
@@ -111,7 +117,8 @@ cdef class Counts(Source):
         self.pace.rate = 0
         for number in range(self.size):
             births = self.births + number
-            count, spare = births.census.count, births.census.count >> 8
+            count = births.census.count
+            spare = max(min(count >> 6, 8), count >> 8)
             births.places, births.fewest = min(count + spare, births.crowded), count - spare
             self.pace.rate += births.places * births.ceiling
             self.run.stale |= count > births.crowded
@@ -120,14 +127,16 @@ cdef class Counts(Source):
     cdef inline double propose(self) noexcept nogil:
         if self.pace.rate == 0:
             return INFINITY
-        return (
-            self.run.vessel.time + random_standard_exponential(self.generator) * self.pace.interval
-        )
+        cdef Draws* draws = &self.pace.draws
+        if draws.left == 0:
+            refill(draws, self.generator)
+        draws.left -= 1
+        return self.run.vessel.time + draws.gaps[draws.left] * self.pace.interval
 
     cdef inline Outcome decide(self) noexcept nogil:
         cdef Run* run = self.run
         cdef const Births* births = self.births
-        cdef double level = self.pace.rate * uniform(self.generator)
+        cdef double level = self.pace.rate * self.pace.draws.chances[self.pace.draws.left]
         cdef int _later
         for _later in range(1, self.size):
             if level < births.places * births.ceiling:
@@ -202,14 +211,18 @@ cdef class Counts(Source):
         return FINE
 
     cdef Outcome run_alone(self, double until) noexcept nogil:
-        cdef Run* run = self.run
-        cdef Turn* turn = self.turn
-        cdef Outcome outcome = FINE
-        while outcome == FINE and run.budget > 0 and not (run.stale | run.vessel.due):
-            run.budget -= 1
-            if not turn.pending:
-                turn.time, turn.pending = self.propose(), True
-            outcome = reach(&run.vessel, turn.time, until, False)
-            if outcome == ARRIVED:
-                outcome = self.decide()
-        return outcome
+        return <Outcome>hot_events(<void*>self, until)
+
+
+cdef int hot_events "hot_events"(void* counts, double until) noexcept nogil:
+    cdef Run* run = (<Counts>counts).run
+    cdef Turn* turn = (<Counts>counts).turn
+    cdef Outcome outcome = FINE
+    while outcome == FINE and run.budget > 0 and not (run.stale | run.vessel.due):
+        run.budget -= 1
+        if not turn.pending:
+            turn.time, turn.pending = (<Counts>counts).propose(), True
+        outcome = reach(&run.vessel, turn.time, until, False)
+        if outcome == ARRIVED:
+            outcome = (<Counts>counts).decide()
+    return outcome

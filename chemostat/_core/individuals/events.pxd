@@ -69,7 +69,8 @@ cdef inline Outcome run_events(Loop* loop, double until) noexcept nogil:
 cdef inline double next_proposal(Loop* loop) noexcept nogil:
     if loop.proposals.of_strains.size == 0:
         return INFINITY
-    return loop.run.vessel.time + propose(loop.proposals, loop.populations, loop.generator)
+    cdef const Vessel* vessel = &loop.run.vessel
+    return vessel.time + propose(loop.proposals, loop.populations, vessel.state, loop.generator)
 
 
 cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
@@ -94,7 +95,7 @@ cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
             for law in range(cells.laws):
                 switching += rate_at(cells.switching + law, s, mass)
         rate = loss + switching + rate_at(&cells.division, s, mass)
-        if rate > bin.ceiling + 1e-6 * (cells.consumer.rate + vessel.most_withdrawal):
+        if rate > loop.proposals.ceiling + 1e-6 * (cells.consumer.rate + vessel.most_withdrawal):
             loop.run.culprit = cells.strain
             return UNBOUNDED
         if proposal.level < loss:

@@ -294,6 +294,9 @@ cdef class Cells(Source):
             cells.lattice.rows = doubles(lattice.rows)
             cells.lattice.bounds = doubles(lattice.bounds)
             cells.lattice.withdrawal_bounds = doubles(lattice.withdrawal_bounds)
+            cells.lattice.slack, cells.lattice.fastest = doubles(lattice.slack), plan.fastest
+            if cells.consumer.pace:  # a metabolism's speed is not known ahead
+                cells.lattice.fastest = 1e200
             cells.lattice.lightest, cells.lattice.heaviest = lattice.lightest, lattice.heaviest
         self.wire_remap(cells, plan.remap)
         cells.remap.typical_mass = plan.typical_mass

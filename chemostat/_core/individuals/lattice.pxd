@@ -9,9 +9,18 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove, memset
 
 from .bins cimport Bin, Bins, narrow, pull, push, trim
-from ..pairs cimport Pair, add_scaled, pair, product
+from ..quads cimport Quad, plus_scaled, quad, scaled, times
 from ..tables cimport Table, lookup
-from ..vessel.consumers cimport TERMS, Consumer, mass_at
+from ..vessel.consumers cimport TERMS, Consumer
+
+cdef extern from *:
+    """
+    #define CHEMOSTAT_LAST_PHASE 0.62
+    """
+    const double LAST_PHASE "CHEMOSTAT_LAST_PHASE"  # at which a row's polynomial holds
+
+cdef enum:
+    EIGHTHS = 17  # of a row, through which its cells may pass in one window
 
 cdef struct Lattice:
     bint in_use
@@ -27,6 +36,8 @@ cdef struct Lattice:
     Table position
     const double* bounds    # [band, row]
     const double* withdrawal_bounds
+    const double* slack     # [row, eighth]: the share of the bound that is not needed so far
+    double fastest          # a bound on the phase's speed
     # The rest is for pool.pxd.
     Consumer* own
     Lattice* first
@@ -45,6 +56,21 @@ cdef inline const double* terms_of(const Lattice* lattice, Py_ssize_t row) noexc
     return lattice.rows + row * (TERMS * TERMS)
 
 
+cdef inline double mass_at(const double* m, double a) noexcept nogil:
+    cdef double a2 = a * a
+    return ((m[0] + m[1] * a) + a2 * (m[2] + m[3] * a)) + (a2 * a2) * (
+        (m[4] + m[5] * a) + a2 * (m[6] + m[7] * a)
+    )
+
+
+cdef inline double slack_within(
+    const Lattice* lattice, int row, double label, double phase, double span
+) noexcept nogil:
+    """The share of its row's bound that a cell will not need in this time."""
+    cdef double farthest = label + min(phase + span * lattice.fastest, LAST_PHASE)
+    return lattice.slack[row * EIGHTHS + min(<int>(8 * farthest + 8), EIGHTHS - 1)]
+
+
 cdef inline double lattice_mass(
     const Lattice* lattice, int row, double label, double phase
 ) noexcept nogil:
@@ -53,46 +79,43 @@ cdef inline double lattice_mass(
 
 cdef inline void count_in(Lattice* lattice, int row, double u, double sign) noexcept nogil:
     """Add a cell with label u to the sums and to the total mass, or take it away."""
-    cdef Pair* sums = <Pair*>lattice.bins.all[row].sums
-    cdef Pair first = pair(sign, sign * u)
+    cdef Quad* sums = <Quad*>lattice.bins.all[row].sums
     cdef double u2 = u * u, u4 = u2 * u2
-    sums[0] = add_scaled(sums[0], 1, first)
-    sums[1] = add_scaled(sums[1], u2, first)
-    sums[2] = add_scaled(sums[2], u4, first)
+    cdef Quad powers = quad(1, u, u2, u2 * u)
+    sums[0] = plus_scaled(sums[0], sign, powers)
+    sums[1] = plus_scaled(sums[1], sign * u4, powers)
     u += lattice.phase
     u2 = u * u
     u4 = u2 * u2
-    # Each power of u has three pairs of terms. Those of degree 6 and up are zero.
-    cdef const Pair* terms = <const Pair*>terms_of(lattice, row)
-    cdef Pair low = add_scaled(
-        add_scaled(add_scaled(terms[0], u, terms[3]), u2, add_scaled(terms[6], u, terms[9])),
+    # Each power of u has two quads of terms. Those of degree 8 and up are zero.
+    cdef const Quad* t = <const Quad*>terms_of(lattice, row)
+    cdef Quad[2] change
+    change[0] = plus_scaled(
+        plus_scaled(plus_scaled(t[0], u, t[2]), u2, plus_scaled(t[4], u, t[6])),
         u4,
-        add_scaled(terms[12], u, terms[15]),
+        plus_scaled(plus_scaled(t[8], u, t[10]), u2, plus_scaled(t[12], u, t[14])),
     )
-    cdef Pair middle = add_scaled(
-        add_scaled(terms[1], u, terms[4]), u2, add_scaled(terms[7], u, terms[10])
-    )
-    cdef Pair high = add_scaled(terms[2], u, terms[5])
-    add_to_mass(lattice, 0, sign, low)
-    add_to_mass(lattice, 1, sign, middle)
-    add_to_mass(lattice, 2, sign, high)
+    change[1] = plus_scaled(plus_scaled(t[1], u, t[3]), u2, plus_scaled(t[5], u, t[7]))
+    cdef Quad* own = <Quad*>lattice.mass
+    cdef Quad* pooled = <Quad*>lattice.consumer.mass
+    cdef const Quad* weights = <const Quad*>lattice.weights
+    cdef int i
+    for i in range(2):
+        own[i] = plus_scaled(own[i], sign, change[i])
+        pooled[i] = plus_scaled(pooled[i], sign, times(weights[i], change[i]))
 
 
-cdef inline void add_to_mass(Lattice* lattice, int i, double sign, Pair terms) noexcept nogil:
-    cdef Pair* own = <Pair*>lattice.mass + i
-    cdef Pair* pooled = <Pair*>lattice.consumer.mass + i
-    own[0] = add_scaled(own[0], sign, terms)
-    pooled[0] = add_scaled(pooled[0], sign, product((<const Pair*>lattice.weights)[i], terms))
-
-
-cdef inline void count_row(const Lattice* lattice, int row, Pair* mass) noexcept nogil:
+cdef inline void count_row(const Lattice* lattice, int row, Quad* mass) noexcept nogil:
     """Add all the row's cells to the total mass."""
-    cdef const Pair* terms = <const Pair*>terms_of(lattice, row)
+    cdef const Quad* terms = <const Quad*>terms_of(lattice, row)
     cdef const double* sums = lattice.bins.all[row].sums
-    cdef int power, i
-    for power in range(TERMS):
-        for i in range(3 - power // 2):
-            mass[i] = add_scaled(mass[i], sums[power], terms[3 * power + i])
+    cdef Quad low = scaled(sums[0], terms[0]), high = scaled(sums[0], terms[1])
+    cdef int power
+    for power in range(1, TERMS):
+        low = plus_scaled(low, sums[power], terms[2 * power])
+        if power < 4:
+            high = plus_scaled(high, sums[power], terms[2 * power + 1])
+    mass[0], mass[1] = plus_scaled(mass[0], 1, low), plus_scaled(mass[1], 1, high)
 
 
 cdef inline void move_phase(Lattice* lattice, double rise) noexcept nogil:
@@ -128,7 +151,7 @@ cdef inline bint lattice_shift(Lattice* lattice) noexcept nogil:
     """Start the next window. False, with nothing changed, if a cell would leave the top."""
     cdef Bins* bins = &lattice.bins
     cdef double phase = lattice.phase - 1
-    cdef Pair mass[3]
+    cdef Quad mass[2]
     cdef Bin* bin
     cdef Bin spare
     cdef int row

@@ -6,14 +6,8 @@
 from libc.math cimport INFINITY
 from libc.string cimport memset
 
-from .lattice cimport Lattice, move_phase
+from .lattice cimport LAST_PHASE, Lattice, move_phase
 from ..vessel.consumers cimport TERMS, Consumer
-
-cdef extern from *:
-    """
-    #define CHEMOSTAT_LAST_PHASE 0.62
-    """
-    const double LAST_PHASE "CHEMOSTAT_LAST_PHASE"  # at which a row's polynomial holds
 
 
 cdef inline void wind_back(Lattice* member, double* state) noexcept nogil:
@@ -51,7 +45,7 @@ cdef inline void join(Lattice* member, Consumer* consumer) noexcept nogil:
     cdef double weight = member.own.biomass_unit / consumer.biomass_unit
     cdef int power
     for power in range(TERMS):
-        member.weights[power], weight = weight, weight * member.ratio
+        member.weights[power], weight = weight, weight * member.ratio * (power + 1)
         consumer.mass[power] += member.weights[power] * member.mass[power]
     consumer.clock_unit = max(consumer.clock_unit, member.ratio * member.clock_unit)
     if not member.vacant:

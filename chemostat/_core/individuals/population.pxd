@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 from .bins cimport Bin, Bins, id_of, push, release
 from .lattice cimport (
     Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove, lattice_shift,
-    phase_of,
+    mass_at, phase_of, slack_within,
 )
 from .pool cimport empty, gather, wind_back
 from .remap cimport (
@@ -15,7 +15,7 @@ from .remap cimport (
 from .shares cimport Shares
 from ..status cimport FINE, NO_MEMORY, Outcome
 from ..tables cimport Surface, Table, walk
-from ..vessel.consumers cimport Consumer, Vessel, list_live, mass_at, total_mass
+from ..vessel.consumers cimport Consumer, Vessel, list_live, total_mass
 from ..vessel.routes cimport Routes
 
 cdef struct Population:
@@ -60,6 +60,19 @@ cdef inline double ceiling_of(const Population* cells, int index, double dilutio
             + dilution * cells.lattice.withdrawal_bounds[index] + cells.most_dying
         )
     return remap_ceiling(&cells.remap, cells.consumer, index, dilution) + cells.most_dying
+
+
+cdef inline double ceiling_within(
+    const Population* cells, const double* state, int index, int64_t slot, double span
+) noexcept nogil:
+    """A tighter one, for one cell in the time ahead."""
+    cdef const Lattice* lattice = &cells.lattice
+    cdef const Bin* bin = cells.bins.all + index
+    if not lattice.in_use:
+        return bin.ceiling
+    return bin.ceiling - lattice.bounds[cells.consumer.band * cells.bins.size + index] * (
+        slack_within(lattice, index, bin.labels[slot], phase_of(lattice, state), span)
+    )
 
 
 cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil:

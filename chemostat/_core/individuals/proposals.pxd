@@ -11,8 +11,8 @@ from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
 from .bins cimport Bin, narrow
-from .population cimport Population, ceiling_of
-from .random cimport bitgen_t, random_standard_exponential_fill, uniform
+from .population cimport Population, ceiling_of, ceiling_within
+from .random cimport BATCH, Draws, bitgen_t, refill
 
 cdef extern from *:
     """
@@ -25,7 +25,7 @@ cdef extern from *:
     void prefetch "chemostat_prefetch"(uintptr_t address) noexcept nogil
 
 cdef enum:
-    BATCH = 32
+    MOST_SKIPPED = 64  # in a row, since no cell need be able to do anything
     SIGNPOSTS = 4  # for each column
 
 cdef struct Address:
@@ -58,9 +58,8 @@ cdef struct Proposals:
     Picker* of_bins    # by population
     Picker of_strains
     double interval    # the mean time between proposals
-    int left           # of the batch, which is used from its end
-    double gaps[BATCH]     # standard exponential
-    double chances[BATCH]  # uniform, for the bin, the place and the level
+    double ceiling     # on the rates of the cell that is picked
+    Draws draws        # one chance gives the bin, the place and the level
     Proposal batch[BATCH]
 
 
@@ -80,8 +79,8 @@ cdef inline void aim(Proposals* proposals, const Population* populations) noexce
     cdef double rate, place, total = proposals.of_strains.total
     cdef bint several = proposals.of_strains.size > 1
     cdef int64_t i, slot
-    for i in range(proposals.left - 1, -1, -1):
-        rate = proposals.chances[i] * total
+    for i in range(proposals.draws.left - 1, -1, -1):
+        rate = proposals.draws.chances[i] * total
         if several:
             column = pick(&proposals.of_strains, rate)
             picker = proposals.of_bins + column.address.number
@@ -95,39 +94,38 @@ cdef inline void aim(Proposals* proposals, const Population* populations) noexce
         prefetch(<uintptr_t>bin.labels + slot * sizeof(double))
 
 
-cdef inline void draw(Proposals* proposals, bitgen_t* generator) noexcept nogil:
-    cdef int i
-    random_standard_exponential_fill(generator, BATCH, proposals.gaps)
-    for i in range(BATCH):
-        proposals.chances[i] = uniform(generator)
-    proposals.left = BATCH
-
-
 cdef inline const Proposal* current(const Proposals* proposals) noexcept nogil:
-    return proposals.batch + proposals.left
+    return proposals.batch + proposals.draws.left
 
 
 cdef inline double propose(
-    Proposals* proposals, Population* populations, bitgen_t* generator
+    Proposals* proposals, Population* populations, const double* state, bitgen_t* generator
 ) noexcept nogil:
-    """Go on to the next proposal that picks a cell, and return the time until then."""
+    """Go on to the next proposal that may be an event, and return the time until then."""
+    cdef Draws* draws = &proposals.draws
     cdef const Proposal* picked
     cdef Population* cells
-    cdef double gap = 0
+    cdef double span = 0
+    cdef int skipped = 0
     while True:
-        if proposals.left == 0:
-            draw(proposals, generator)
+        if draws.left == 0:
+            refill(draws, generator)
             aim(proposals, populations)
-        proposals.left -= 1
+        draws.left -= 1
         picked = current(proposals)
-        gap += proposals.gaps[proposals.left]
+        span += draws.gaps[draws.left] * proposals.interval
         cells = populations + picked.address.number
         if picked.slot < cells.bins.all[picked.address.index].count:
-            break
-        cells.patience -= 1
-        if cells.patience < 0:
-            break
-    return gap * proposals.interval
+            proposals.ceiling = ceiling_within(
+                cells, state, picked.address.index, picked.slot, span
+            )
+            skipped += 1
+            if picked.level < proposals.ceiling or skipped > MOST_SKIPPED:
+                return span
+        else:
+            cells.patience -= 1
+            if cells.patience < 0:
+                return span
 
 
 cdef inline double set_ceilings(Population* cells, double dilution, int64_t* count) noexcept nogil:

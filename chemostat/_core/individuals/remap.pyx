@@ -22,7 +22,7 @@ from libc.string cimport memcpy, memset
 from .bins cimport Bin, id_of, narrow, pull, push, trim
 from ..status cimport FINE, NO_MEMORY, OUTGROWN
 from ..tables cimport ORDER, Table, expand_at, polynomial, polynomial_slope, walk
-from ..vessel.consumers cimport CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, TERMS, clock_speed
+from ..vessel.consumers cimport CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, clock_speed
 from ..vessel.limits cimport at_barrier, window_is_over
 
 cdef double SERIES_TOLERANCE = 1e-7  # on the last term kept, which is far above the first dropped
@@ -137,8 +137,8 @@ cdef double expand(Remap* remap, Consumer* consumer, int index) noexcept nogil:
         remap.travel[index] / fastest,
         (0.2 if rank == 1 else 0.05) / (size_of(path_slope) + LIGHTEST),
         pow(
-            SERIES_TOLERANCE * fastest / (size_of(series + (TERMS - 1) * ORDER) + LIGHTEST),
-            1.0 / (TERMS - 1),
+            SERIES_TOLERANCE * fastest / (size_of(series + (LINEAR - 1) * ORDER) + LIGHTEST),
+            1.0 / (LINEAR - 1),
         ),
     )
 
@@ -343,7 +343,7 @@ cdef void open_remap(Remap* remap, Vessel* vessel, int strain) noexcept nogil:
     cdef int64_t slot
     cdef double end = 1e30
     if consumer.integrals == 0:
-        consumer.first, consumer.integrals = vessel.size, TERMS if rank == 1 else INTEGRALS
+        consumer.first, consumer.integrals = vessel.size, LINEAR if rank == 1 else INTEGRALS
         vessel.size += consumer.integrals
     remap.window += 1
     vessel.state[consumer.clock] = 0

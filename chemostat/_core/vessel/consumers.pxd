@@ -13,10 +13,10 @@ from .inputs cimport FLOW_TERMS, Inputs, shift_flows
 from .system cimport Load, Population
 
 cdef enum:
-    TERMS = 6  # coefficients of a total mass
+    TERMS = 8  # of a total mass
 
 cdef enum:  # where the integrals of remap.pyx start, for each power of σ
-    LINEAR = TERMS
+    LINEAR = 6
     SQUARE = LINEAR + 4
     CUBE = SQUARE + 3
     DRIFT = CUBE + 1
@@ -46,7 +46,7 @@ cdef struct Consumer:
     const double* bands     # ranges of S on which the strain's bounds hold
     int band_count
     int band
-    double mass[TERMS]      # the total mass, as a polynomial in the clock
+    double mass[TERMS]      # the total mass and its derivatives in the clock, where that reads 0
     # The rest is for remapped strains, and is explained in remap.pyx.
     int first               # the place of the integrals in the state
     int integrals           # their number, or 0
@@ -80,8 +80,10 @@ cdef struct Vessel:
     PyObject* lumped        # their Biomasses
     PyObject* method        # the stiff one, a Rodas
     PyObject* tangent       # a Tangent, if the vessel reacts
-    bint plain              # S and the clocks are all that moves
+    bint unaided            # individuals are all that it holds, and they need no program
+    bint plain              # and S and their clocks are all that moves
     bint stiff              # it is plain, and S relaxes far faster than cells grow
+    bint settles            # it is stiff, and S gets far between two events
     bint due                # a soft limit has been passed
     double step             # the next step, as far as accuracy goes; 0 after a discontinuity
     double cap              # and as far as the limits go
@@ -97,6 +99,7 @@ cdef struct Vessel:
     double quick_high
     double centre           # within that range, each f(s) is a cubic in s - centre
     double reach            # how far from the centre the cubics hold
+    double usual_step       # the time between two events, if that calls for the fifth order
     double proposal_rate    # about how many steps events ask for in unit time
     double surveyed         # when those were found
     double growth           # the fastest relative growth, or change of the inputs
@@ -139,18 +142,28 @@ cdef inline void pass_time(Vessel* vessel, double time) noexcept nogil:
     vessel.time = time
 
 
-cdef inline double mass_slope(const double* m, double a) noexcept nogil:
-    cdef double a2 = a * a
-    return (m[1] + 2 * m[2] * a) + a2 * ((3 * m[3] + 4 * m[4] * a) + 5 * m[5] * a2)
+cdef inline double mass_derivative(const double* mass, int order, double a) noexcept nogil:
+    """Up to the fifth, where the clock reads a. `order` is known when this is compiled."""
+    cdef const double* d = mass + order
+    cdef double a2 = 0.5 * a * a, a3 = a2 * (a * (1.0 / 3)), a4 = a2 * (a2 * (1.0 / 6))
+    cdef double low = d[0] + a * d[1], middle = a2 * d[2], high
+    if order == 5:
+        return low + middle
+    low += middle + a3 * d[3]
+    if order == 4:
+        return low
+    high = a4 * d[4]
+    if order < 3:
+        high += a4 * (0.2 * a) * d[5]
+    if order < 2:
+        high += a3 * (0.05 * a3) * d[6]
+    if order < 1:
+        high += a4 * (a3 * (1.0 / 35)) * d[7]
+    return low + high
 
 
-cdef inline double mass_bend(const double* m, double a) noexcept nogil:
-    return (2 * m[2] + 6 * m[3] * a) + a * a * (12 * m[4] + 20 * m[5] * a)
-
-
-cdef inline double mass_at(const double* m, double a) noexcept nogil:
-    cdef double a2 = a * a
-    return (m[0] + m[1] * a) + a2 * ((m[2] + m[3] * a) + a2 * (m[4] + m[5] * a))
+cdef inline double mass_slope(const double* mass, double a) noexcept nogil:
+    return mass_derivative(mass, 1, a)
 
 
 cdef inline double dot(const double* a, const double* b, int size) noexcept nogil:
@@ -181,7 +194,7 @@ cdef inline void integrands(
     cdef double sigma = (s - consumer.level) * consumer.inverse_reach
     cdef int power
     out[0] = f
-    for power in range(1, TERMS):
+    for power in range(1, LINEAR):
         out[power] = out[power - 1] * clock
     if consumer.integrals == INTEGRALS:
         for power in range(SQUARE - LINEAR):
@@ -208,7 +221,7 @@ cdef inline double mass_gain(
 cdef inline double total_mass(const Consumer* consumer, const double* state) noexcept nogil:
     if consumer.uniform:
         return consumer.mass[1]
-    return mass_at(consumer.mass, state[consumer.clock]) + dot(
+    return mass_derivative(consumer.mass, 0, state[consumer.clock]) + dot(
         consumer.weights, state + consumer.first, consumer.integrals
     )
 

@@ -25,7 +25,7 @@ cdef inline void differentiate_integrands(
     cdef int degree, power, term
     memset(by_substrate, 0, consumer.integrals * sizeof(double))
     memset(by_clock, 0, consumer.integrals * sizeof(double))
-    for power in range(TERMS):
+    for power in range(LINEAR):
         by_substrate[power] = by_substrate[power - 1] * clock if power else rise
     for degree in range(4 if consumer.integrals == INTEGRALS else 1):
         for power in range(starts[degree + 1] - starts[degree]):
@@ -92,7 +92,7 @@ cdef class Clocks(Population):
                 )
                 by_clock = dot(consumer.weights, self.by_clock + first, consumer.integrals)
             else:
-                by_clock = self.values[consumer.clock] * mass_bend(consumer.mass, clock)
+                by_clock = self.values[consumer.clock] * mass_derivative(consumer.mass, 2, clock)
             self.gradient[strain].gain = by_clock
             self.gradient[strain].biomass = mass_slope(consumer.mass, clock)
             self.gradient[strain].biomass *= not consumer.uniform

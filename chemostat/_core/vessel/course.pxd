@@ -33,7 +33,7 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
             else relax(vessel, 1, span, False, end)
         ):
             return reach_carefully(vessel, target, until)
-    elif span * vessel.pace <= THIRD_ORDER_SPAN:
+    elif max(span, vessel.usual_step) * vessel.pace <= THIRD_ORDER_SPAN:
         taylor_step(vessel, span, grows, &end[0], &end[1])
     elif span * vessel.pace < MOST_SUBSTEPS * FIFTH_ORDER_SPAN:
         fifth_order_steps(vessel, span, grows, end)

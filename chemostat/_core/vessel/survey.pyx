@@ -65,9 +65,9 @@ cdef void survey(Vessel* vessel) noexcept nogil:
         vessel.series_end = min(vessel.time + SERIES_SPAN / change, vessel.bound_end)
         change += sqrt(fabs(vessel.flows[1].exchange) + fabs(vessel.flows[1].withdrawal))
     vessel.centre, vessel.reach, vessel.growth, vessel.surveyed = s, INFINITY, change, vessel.time
-    vessel.plain = vessel.size == 1 + vessel.strains + vessel.biomass_count
+    vessel.unaided = vessel.substances == 1 and vessel.tangent == NULL
     if vessel.tangent != NULL:
-        vessel.plain, (<Tangent>vessel.tangent).held.valid = False, False
+        (<Tangent>vessel.tangent).held.valid = False
         (<Rodas>vessel.method).decide(vessel.time, vessel.state)
     for strain in vessel.live[:vessel.live_count]:
         consumer = vessel.consumers + strain
@@ -79,6 +79,7 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     for strain in range(vessel.biomass_count):
         if vessel.biomasses[strain].role != ABSENT:
             rise += survey_biomass(vessel, strain)
+    vessel.plain = vessel.unaided and vessel.size == 1 + vessel.strains + vessel.biomass_count
     cdef int fence = walk(vessel.fences, last, vessel.fence, s)
     # Fences crowd around a kink, so the cubics may cross one of them.
     vessel.fence = fence
@@ -100,6 +101,9 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     vessel.stiff = vessel.plain and vessel.proposal_rate * SECOND_ORDER_SPAN < stiffness and (
         stiffness > STIFF * (vessel.growth + vessel.flows[0].withdrawal)
     )
+    # A choice of method that follows each gap between events could not be predicted.
+    vessel.settles = stiffness > 0.12 * vessel.proposal_rate
+    vessel.usual_step = 2.5 / (vessel.proposal_rate + 1e-300)
     if vessel.step == 0:
         vessel.step = min(FIRST_STEP / vessel.pace, 1e300)
 
@@ -111,7 +115,7 @@ cdef inline double survey_biomass(Vessel* vessel, int strain) noexcept nogil:
     cdef double logarithm = logarithms_in(vessel, vessel.state)[strain]
     cdef Rates rates = rates_of(biomass, &at, logarithm, VALUE)
     cdef double amount = amount_of(biomass, logarithm)
-    vessel.plain = False
+    vessel.unaided = False
     vessel.growth = max(vessel.growth, fabs(rates.growth), fabs(rates.net))
     rates = rates_of(biomass, &at, logarithm, BY_SUBSTRATE)
     return fabs(at.rates[strain * at.width + DEMANDS] * amount * rates.growth)

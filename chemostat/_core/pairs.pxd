@@ -3,7 +3,7 @@
 cdef extern from * nogil:
     """
     #if defined(__GNUC__) && !defined(CHEMOSTAT_PLAIN_C)
-    typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+    typedef double Pair __attribute__((vector_size(16), aligned(8)));
     #define chemostat_lane(a, i) ((a)[i])
     static inline Pair chemostat_pair(double a, double b) { Pair p = {a, b}; return p; }
     static inline Pair chemostat_add_scaled(Pair a, double x, Pair b) { return a + x * b; }

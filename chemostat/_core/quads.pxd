@@ -32,6 +32,7 @@ cdef extern from * nogil:
     }
     #endif
     #define chemostat_plus_scaled(a, x, b) chemostat_plus(a, chemostat_scaled(x, b))
+    #define chemostat_plus_times(a, x, b) chemostat_plus(a, chemostat_times(x, b))
     """
     ctypedef struct Quad:
         pass
@@ -42,3 +43,4 @@ cdef extern from * nogil:
     Quad times "chemostat_times"(Quad a, Quad b)
     Quad scaled "chemostat_scaled"(double x, Quad a)
     Quad plus_scaled "chemostat_plus_scaled"(Quad a, double x, Quad b)  # a + x b
+    Quad plus_times "chemostat_plus_times"(Quad a, Quad x, Quad b)

@@ -12,7 +12,7 @@ from ..vessel.course cimport reach
 from ..vessel.limits cimport bound_rate
 from ..vessel.routes cimport Route, Routes, routes_of
 from ..vessel.system cimport DYING, SPEED
-from .random cimport Draws, refill
+from .draws cimport Draws, refill
 from .source cimport Census, Run, Source, Turn, interrupt, joins_density, mutation_of
 
 cdef extern from "clones.h":
@@ -129,7 +129,7 @@ cdef class Counts(Source):
             return INFINITY
         cdef Draws* draws = &self.pace.draws
         if draws.left == 0:
-            refill(draws, self.generator)
+            refill(draws, &self.run.stream)
         draws.left -= 1
         return self.run.vessel.time + draws.gaps[draws.left] * self.pace.interval
 

@@ -10,9 +10,10 @@ cdef struct Bin:
     int64_t* ids        # NULL unless events are logged
     int64_t count
     int64_t capacity
-    int64_t places      # how many cells the proposals allow for
+    int64_t places      # how many cells the proposals allow for: 0 outside `low:high`
     int64_t earlier     # the count when they were set
     double ceiling      # the rate of proposals for each place
+    double varying      # the part of it that `Lattice.slack` lowers
     double sums[TERMS]  # of the labels' powers, on the lattice
 
 cdef struct Bins:
@@ -50,22 +51,25 @@ cdef inline void trim(Bin* bin, bint keeps_ids) noexcept nogil:
         resize(bin, bin.count + bin.count // 8 + 8, keeps_ids)
 
 
-cdef inline bint push(Bins* bins, int index, double label, int64_t cell) noexcept nogil:
+cdef inline bint make_room(Bins* bins, int index) noexcept nogil:
+    cdef Bin* bin = bins.all + index
+    if bins.low >= bins.high:
+        bins.low, bins.high = index, index + 1
+    bins.low, bins.high = min(bins.low, index), max(bins.high, index + 1)
+    return bin.count < bin.capacity or resize(
+        bin, bin.count + max(bin.count // 4, min(bin.count, 256)) + 16, bins.keeps_ids
+    )
+
+
+cdef inline bint push(Bins* bins, Py_ssize_t index, double label, int64_t cell) noexcept nogil:
     """False if there is no memory."""
     cdef Bin* bin = bins.all + index
-    if bin.count == bin.capacity:
-        if not resize(bin, bin.count + bin.count // 4 + 16, bins.keeps_ids):
-            return False
+    if (bin.count >= bin.places or bin.count == bin.capacity) and not make_room(bins, index):
+        return False
     bin.labels[bin.count] = label
     if bins.keeps_ids:
         bin.ids[bin.count] = cell
     bin.count += 1
-    if bins.low >= bins.high:
-        bins.low, bins.high = index, index + 1
-    elif index < bins.low:
-        bins.low = index
-    elif index >= bins.high:
-        bins.high = index + 1
     return True
 
 

@@ -37,6 +37,7 @@ cdef class Engine(Recorder):
         self.size_up(plan.medium)
         self.run = <Run*>self.memory.take("run", sizeof(Run))
         self.census = <Census*>self.memory.take("census", self.strains * sizeof(Census))
+        self.run.stream.generator = bit_generator(rng)
         self.wire_vessel()
         cdef Vessel* vessel = &self.run.vessel
         cdef Consumer* consumer
@@ -102,7 +103,8 @@ cdef class Engine(Recorder):
 
     cdef Source enlist(self, Source source, key):
         cdef Memory memory = self.memory.part(key)
-        source.run, source.census, source.generator = self.run, self.census, bit_generator(self.rng)
+        source.run, source.census = self.run, self.census
+        source.generator = self.run.stream.generator
         source.turn = <Turn*>memory.take("turn", sizeof(Turn))
         source.wire(self.plan, memory)
         self.sources[self.source_count] = <PyObject*>source

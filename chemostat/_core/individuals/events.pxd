@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from .bins cimport Bin, id_of
-from .population cimport Population, insert, mass_of, remove, restart
+from .population cimport Population, bin_at, insert, mass_of, remove, restart
 from .proposals cimport Proposal, Proposals, current, propose
 from .random cimport bitgen_t, uniform
 from .shares cimport draw_share
@@ -12,7 +12,7 @@ from .source cimport Arrival, Census, Run, Turn, joins_density, mutation_of
 from ..status cimport ARRIVED, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
 from ..tables cimport lookup, rate_at
 from ..vessel.consumers cimport Vessel
-from ..vessel.course cimport reach
+from ..vessel.course cimport reach, reach_plainly
 from ..vessel.routes cimport Route
 from ..vessel.system cimport DYING
 
@@ -48,6 +48,27 @@ cdef struct Loop:
     Event* log
     bitgen_t* generator
     int64_t budget
+    bint lone           # see `is_lone`
+
+
+cdef inline bint is_lone(const Loop* loop) noexcept nogil:
+    """Whether one strain is on the lattice, with no log, and only divides and is withdrawn.
+
+    The loop is compiled once more for that case, which spares it a tenth of its instructions.
+    """
+    cdef const Population* cells = loop.populations
+    cdef const Vessel* vessel = &loop.run.vessel
+    return vessel.strains == 1 and vessel.plain and cells.lattice.in_use and not (
+        loop.ledger.logs or cells.weighs_losses or cells.routes.count
+    )
+
+
+cdef inline bint logs(const Loop* loop) noexcept nogil:
+    return not loop.lone and loop.ledger.logs
+
+
+cdef inline Census* census_of(const Loop* loop, int strain) noexcept nogil:
+    return loop.census + (0 if loop.lone else strain)
 
 
 cdef inline Outcome run_events(Loop* loop, double until) noexcept nogil:
@@ -58,7 +79,10 @@ cdef inline Outcome run_events(Loop* loop, double until) noexcept nogil:
         loop.budget -= 1
         if not loop.turn.pending:
             loop.turn.time, loop.turn.pending = next_proposal(loop), True
-        outcome = reach(&run.vessel, loop.turn.time, until, True)
+        outcome = (
+            reach_plainly(&run.vessel, loop.turn.time, until, True) if loop.lone
+            else reach(&run.vessel, loop.turn.time, until, True)
+        )
         if outcome == ARRIVED:
             outcome = judge(loop, current(loop.proposals))
         elif outcome == FINE:
@@ -70,24 +94,29 @@ cdef inline double next_proposal(Loop* loop) noexcept nogil:
     if loop.proposals.of_strains.size == 0:
         return INFINITY
     cdef const Vessel* vessel = &loop.run.vessel
-    return vessel.time + propose(loop.proposals, loop.populations, vessel.state, loop.generator)
+    return vessel.time + propose(
+        loop.proposals, loop.populations, vessel.state, &loop.run.stream, loop.lone
+    )
 
 
 cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
     """Lose the cell that was picked, switch it, divide it or leave it, by the proposal's level."""
     cdef Vessel* vessel = &loop.run.vessel
-    cdef Population* cells = loop.populations + proposal.address.number
-    cdef const Bin* bin = cells.bins.all + proposal.address.index
+    cdef Population* cells = loop.populations + (0 if loop.lone else proposal.address.number)
+    cdef const Bin* bin = bin_at(cells, proposal.address.index, loop.lone)
+    cdef bint weighs_losses = not loop.lone and cells.weighs_losses
     cdef double s = vessel.state[0], mass, rate, switching = 0
     cdef int law
     cdef double withdrawal = vessel.flows[0].withdrawal, loss = withdrawal
     if proposal.slot >= bin.count:
         loop.run.stale = True
-    elif proposal.level < withdrawal and not cells.weighs_losses:
+    elif proposal.level < withdrawal and not weighs_losses:
         lose(loop, cells, proposal, WITHDRAWN)
     else:
-        mass = mass_of(cells, vessel.state, proposal.address.index, bin.labels[proposal.slot])
-        if cells.weighs_losses:
+        mass = mass_of(
+            cells, vessel.state, proposal.address.index, bin.labels[proposal.slot], loop.lone
+        )
+        if weighs_losses:
             withdrawal *= lookup(&cells.withdrawal, mass) if cells.withdrawal.pieces else 1
             loss = withdrawal + cells.consumer.watched[<int>DYING].now
             if cells.death.by_mass.pieces:
@@ -98,9 +127,9 @@ cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
         if rate > loop.proposals.ceiling + 1e-6 * (cells.consumer.rate + vessel.most_withdrawal):
             loop.run.culprit = cells.strain
             return UNBOUNDED
-        if proposal.level < loss:
+        if weighs_losses and proposal.level < loss:
             lose(loop, cells, proposal, WITHDRAWN if proposal.level < withdrawal else DEAD)
-        elif proposal.level < loss + switching:
+        elif weighs_losses and proposal.level < loss + switching:
             return switch(loop, cells, proposal, mass, proposal.level - loss)
         elif proposal.level < rate:
             return divide(loop, cells, proposal, mass)
@@ -111,13 +140,13 @@ cdef inline Outcome judge(Loop* loop, const Proposal* proposal) noexcept nogil:
 cdef inline void lose(
     Loop* loop, Population* cells, const Proposal* proposal, int how
 ) noexcept nogil:
-    if loop.ledger.logs:
+    if logs(loop):
         log_fate(loop, cells, proposal, how, 0)
-    remove(cells, proposal.address.index, proposal.slot)
+    remove(cells, proposal.address.index, proposal.slot, loop.lone)
     count_in(loop, cells.strain, -1)
     loop.run.events += 1
-    if loop.census[cells.strain].count == 0:
-        loop.census[cells.strain].washout_time = loop.run.vessel.time
+    if census_of(loop, cells.strain).count == 0:
+        census_of(loop, cells.strain).washout_time = loop.run.vessel.time
         loop.run.stale = True
 
 
@@ -134,7 +163,7 @@ cdef inline Outcome switch(
             target = route[i].target
             level -= route[i].share * rate_at(cells.switching + route[i].law, s, mass)
     lose(loop, cells, proposal, SWITCHED)
-    if loop.ledger.logs:
+    if logs(loop):
         loop.log[loop.ledger.logged - 1].first = target
     loop.turn.pending = False
     return admit(loop, cells, target, mass, cell)
@@ -155,7 +184,7 @@ cdef inline Outcome admit(
     if loop.census[strain].count == 0:
         restart(cells, &run.vessel)
         loop.census[strain].washout_time, run.stale = INFINITY, True
-    if not insert(cells, &run.vessel, 1, &mass, &cell):
+    if not insert(cells, &run.vessel, 1, &mass, &cell, False):
         return NO_MEMORY
     count_in(loop, strain, 1)
     run.stale |= loop.census[strain].count >= run.threshold
@@ -168,24 +197,24 @@ cdef inline Outcome divide(
     cdef Ledger* ledger = loop.ledger
     if ledger.cells >= ledger.most_cells:
         return CROWDED
-    cdef double share = draw_share(&cells.shares, mass, loop.generator)
+    cdef double share = draw_share(&cells.shares, mass, &loop.run.stream)
     cdef bint larger_first = share < 0
     share = fabs(share)
-    if ledger.logs:
+    if logs(loop):
         log_fate(loop, cells, proposal, 1 - share if larger_first else share, ledger.next_id)
-    remove(cells, proposal.address.index, proposal.slot)
+    remove(cells, proposal.address.index, proposal.slot, loop.lone)
     cdef double[2] masses = [share * mass, mass - share * mass]
     cdef int64_t[2] ids = [ledger.next_id + larger_first, ledger.next_id + 1 - larger_first]
     ledger.next_id += 2
     loop.run.events += 1
     loop.turn.pending = False
-    cdef int mutant = mutation_of(&cells.routes, loop.generator)
+    cdef int mutant = -1 if loop.lone else mutation_of(&cells.routes, loop.generator)
     if mutant >= 0:
         return mutate(loop, cells, mutant, masses, ids)
-    if not insert(cells, &loop.run.vessel, 2, masses, ids):
+    if not insert(cells, &loop.run.vessel, 2, masses, ids, loop.lone):
         return NO_MEMORY
     count_in(loop, cells.strain, 1)
-    if loop.census[cells.strain].count >= loop.run.threshold:
+    if census_of(loop, cells.strain).count >= loop.run.threshold:
         loop.run.stale = True
     return FINE
 
@@ -195,9 +224,9 @@ cdef inline Outcome mutate(
 ) noexcept nogil:
     """One of two daughters becomes that strain, and the other takes her mother's place."""
     cdef int odd = uniform(loop.generator) < 0.5
-    if not insert(cells, &loop.run.vessel, 1, masses + 1 - odd, ids + 1 - odd):
+    if not insert(cells, &loop.run.vessel, 1, masses + 1 - odd, ids + 1 - odd, False):
         return NO_MEMORY
-    if loop.ledger.logs:
+    if logs(loop):
         log_event(
             loop, Event(loop.run.vessel.time, masses[odd], SWITCHED, cells.strain, ids[odd], strain)
         )
@@ -205,7 +234,7 @@ cdef inline Outcome mutate(
 
 
 cdef inline void count_in(Loop* loop, int strain, int change) noexcept nogil:
-    loop.census[strain].count += change
+    census_of(loop, strain).count += change
     loop.ledger.cells += change
 
 
@@ -216,7 +245,7 @@ cdef inline void log_fate(
     cdef const Bin* bin = cells.bins.all + proposal.address.index
     cdef Vessel* vessel = &loop.run.vessel
     cdef double mass = mass_of(
-        cells, vessel.state, proposal.address.index, bin.labels[proposal.slot]
+        cells, vessel.state, proposal.address.index, bin.labels[proposal.slot], False
     )
     log_event(loop, Event(vessel.time, mass, share, cells.strain, id_of(bin, proposal.slot), first))
 

@@ -16,7 +16,9 @@ from ..vessel.limits cimport bound_rate
 from ..vessel.routes cimport AT_DIVISION, Route, routes_of
 from ..vessel.system cimport DYING
 from .bins cimport Bin, Bins, id_of, release, resize
-from .events cimport LOG_SIZE, Event, Ledger, Loop, admit, judge, next_proposal, run_events
+from .events cimport (
+    LOG_SIZE, Event, Ledger, Loop, admit, is_lone, judge, next_proposal, run_events,
+)
 from .lattice cimport Lattice
 from .pool cimport gather
 from .population cimport (
@@ -31,6 +33,7 @@ from .source cimport Run, Source, interrupt
 cdef extern from "clones.h":
     """
     CHEMOSTAT_HOT static int hot_events(void*, double);
+    CHEMOSTAT_HOT static int lone_events(void*, double);
     """
 
 EVENT = np.dtype(
@@ -60,7 +63,9 @@ cdef class Cells(Source):
 
     cdef Outcome run_alone(self, double until) noexcept nogil:
         self.loop.budget = self.run.budget if self.loop.ledger.logged < LOG_SIZE else 0
-        cdef Outcome outcome = <Outcome>hot_events(&self.loop, until)
+        cdef Outcome outcome = <Outcome>(
+            lone_events(&self.loop, until) if is_lone(&self.loop) else hot_events(&self.loop, until)
+        )
         self.run.budget = self.loop.budget
         return outcome
 
@@ -76,7 +81,7 @@ cdef class Cells(Source):
         if self.loop.ledger.cells >= self.loop.ledger.most_cells:
             return CROWDED
         if route.law == AT_DIVISION:
-            share = draw_share(&source.shares, mass, self.generator)
+            share = draw_share(&source.shares, mass, &self.run.stream)
             mass *= fabs(share) if share > 0 else 1 + share
         return admit(&self.loop, source, route.target, mass, 0)
 
@@ -129,7 +134,7 @@ cdef class Cells(Source):
                 restart(cells, &self.run.vessel)
             for i in range(masses.shape[0]):
                 cell = self.loop.ledger.next_id if ids is None else ids[i]
-                if not insert(cells, &self.run.vessel, 1, &masses[i], &cell):
+                if not insert(cells, &self.run.vessel, 1, &masses[i], &cell, False):
                     break
                 self.loop.ledger.next_id += ids is None
                 added += 1
@@ -155,7 +160,7 @@ cdef class Cells(Source):
             for index in range(cells.bins.low, cells.bins.high):
                 bin = cells.bins.all + index
                 for slot in range(bin.count):
-                    mass_view[done] = min(mass_of(cells, state, index, bin.labels[slot]), 1)
+                    mass_view[done] = min(mass_of(cells, state, index, bin.labels[slot], False), 1)
                     if self.loop.ledger.logs:
                         id_view[done] = bin.ids[slot]
                     done += 1
@@ -179,10 +184,10 @@ cdef class Cells(Source):
                 for _each in range(taken[index - low]):
                     slot = <int64_t>(uniform(self.generator) * bin.count)
                     mass_view[done] = min(
-                        mass_of(cells, self.run.vessel.state, index, bin.labels[slot]), 1
+                        mass_of(cells, self.run.vessel.state, index, bin.labels[slot], False), 1
                     )
                     id_view[done] = id_of(bin, slot)
-                    remove(cells, index, slot)
+                    remove(cells, index, slot, False)
                     done += 1
         self.census[strain].count -= done
         cells.patience = -1
@@ -227,7 +232,7 @@ cdef class Cells(Source):
             self.run, self.turn, self.census,
             <Population*>memory.take("populations", self.size * sizeof(Population)), numbers,
             <Proposals*>memory.take("proposals", sizeof(Proposals)),
-            <Ledger*>memory.take("ledger", sizeof(Ledger)), NULL, self.generator, 0,
+            <Ledger*>memory.take("ledger", sizeof(Ledger)), NULL, self.generator, 0, False,
         )
         cdef Proposals* proposals = self.loop.proposals
         proposals.of_bins = <Picker*>memory.take("pickers", self.size * sizeof(Picker))
@@ -349,11 +354,20 @@ cdef class Cells(Source):
             owner.load(contents)
 
 
-cdef int hot_events "hot_events"(void* shared, double until) noexcept nogil:
-    cdef Loop loop = (<Loop*>shared)[0]  # a copy can live in registers
+cdef inline int run_copy(Loop* shared, double until, bint lone) noexcept nogil:
+    cdef Loop loop = shared[0]  # a copy can live in registers
+    loop.lone = lone
     cdef Outcome outcome = run_events(&loop, until)
-    (<Loop*>shared).budget = loop.budget
+    shared.budget = loop.budget
     return outcome
+
+
+cdef int hot_events "hot_events"(void* loop, double until) noexcept nogil:
+    return run_copy(<Loop*>loop, until, False)
+
+
+cdef int lone_events "lone_events"(void* loop, double until) noexcept nogil:
+    return run_copy(<Loop*>loop, until, True)
 
 
 @cython.no_gc_clear

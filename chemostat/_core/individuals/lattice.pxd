@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove, memset
 
 from .bins cimport Bin, Bins, narrow, pull, push, trim
-from ..quads cimport Quad, plus_scaled, quad, scaled, times
+from ..quads cimport Quad, plus, plus_scaled, plus_times, quad, scaled, times
 from ..tables cimport Table, lookup
 from ..vessel.consumers cimport TERMS, Consumer
 
@@ -48,7 +48,9 @@ cdef struct Lattice:
     bint scattered
 
 
-cdef inline double phase_of(const Lattice* lattice, const double* state) noexcept nogil:
+cdef inline double phase_of(const Lattice* lattice, const double* state, bint lone) noexcept nogil:
+    if lone:
+        return lattice.phase + state[1]
     return lattice.phase + lattice.ratio * state[lattice.consumer.clock]
 
 
@@ -63,21 +65,21 @@ cdef inline double mass_at(const double* m, double a) noexcept nogil:
     )
 
 
-cdef inline double slack_within(
-    const Lattice* lattice, int row, double label, double phase, double span
+cdef inline double slack_until(
+    const Lattice* lattice, Py_ssize_t row, double label, double phase
 ) noexcept nogil:
-    """The share of its row's bound that a cell will not need in this time."""
-    cdef double farthest = label + min(phase + span * lattice.fastest, LAST_PHASE)
-    return lattice.slack[row * EIGHTHS + min(<int>(8 * farthest + 8), EIGHTHS - 1)]
+    """The share of its row's bound that a cell does not need before this phase."""
+    cdef double eighths = 8 * (label + min(LAST_PHASE, phase) + 1)
+    return lattice.slack[row * EIGHTHS + <Py_ssize_t>eighths]
 
 
 cdef inline double lattice_mass(
-    const Lattice* lattice, int row, double label, double phase
+    const Lattice* lattice, Py_ssize_t row, double label, double phase
 ) noexcept nogil:
     return mass_at(terms_of(lattice, row), label + phase)
 
 
-cdef inline void count_in(Lattice* lattice, int row, double u, double sign) noexcept nogil:
+cdef inline void count_in(Lattice* lattice, Py_ssize_t row, double u, double sign) noexcept nogil:
     """Add a cell with label u to the sums and to the total mass, or take it away."""
     cdef Quad* sums = <Quad*>lattice.bins.all[row].sums
     cdef double u2 = u * u, u4 = u2 * u2
@@ -85,17 +87,16 @@ cdef inline void count_in(Lattice* lattice, int row, double u, double sign) noex
     sums[0] = plus_scaled(sums[0], sign, powers)
     sums[1] = plus_scaled(sums[1], sign * u4, powers)
     u += lattice.phase
-    u2 = u * u
-    u4 = u2 * u2
+    cdef Quad v = quad(u, u, u, u), v2 = times(v, v)
     # Each power of u has two quads of terms. Those of degree 8 and up are zero.
     cdef const Quad* t = <const Quad*>terms_of(lattice, row)
     cdef Quad[2] change
-    change[0] = plus_scaled(
-        plus_scaled(plus_scaled(t[0], u, t[2]), u2, plus_scaled(t[4], u, t[6])),
-        u4,
-        plus_scaled(plus_scaled(t[8], u, t[10]), u2, plus_scaled(t[12], u, t[14])),
+    change[0] = plus_times(
+        plus_times(plus_times(t[0], v, t[2]), v2, plus_times(t[4], v, t[6])),
+        times(v2, v2),
+        plus_times(plus_times(t[8], v, t[10]), v2, plus_times(t[12], v, t[14])),
     )
-    change[1] = plus_scaled(plus_scaled(t[1], u, t[3]), u2, plus_scaled(t[5], u, t[7]))
+    change[1] = plus_times(plus_times(t[1], v, t[3]), v2, plus_times(t[5], v, t[7]))
     cdef Quad* own = <Quad*>lattice.mass
     cdef Quad* pooled = <Quad*>lattice.consumer.mass
     cdef const Quad* weights = <const Quad*>lattice.weights
@@ -105,7 +106,7 @@ cdef inline void count_in(Lattice* lattice, int row, double u, double sign) noex
         pooled[i] = plus_scaled(pooled[i], sign, times(weights[i], change[i]))
 
 
-cdef inline void count_row(const Lattice* lattice, int row, Quad* mass) noexcept nogil:
+cdef inline void count_row(const Lattice* lattice, Py_ssize_t row, Quad* mass) noexcept nogil:
     """Add all the row's cells to the total mass."""
     cdef const Quad* terms = <const Quad*>terms_of(lattice, row)
     cdef const double* sums = lattice.bins.all[row].sums
@@ -115,7 +116,7 @@ cdef inline void count_row(const Lattice* lattice, int row, Quad* mass) noexcept
         low = plus_scaled(low, sums[power], terms[2 * power])
         if power < 4:
             high = plus_scaled(high, sums[power], terms[2 * power + 1])
-    mass[0], mass[1] = plus_scaled(mass[0], 1, low), plus_scaled(mass[1], 1, high)
+    mass[0], mass[1] = plus(mass[0], low), plus(mass[1], high)
 
 
 cdef inline void move_phase(Lattice* lattice, double rise) noexcept nogil:
@@ -132,16 +133,18 @@ cdef inline double lattice_place(const Lattice* lattice, double phase, double ma
     return lookup(&lattice.position, mass) - phase
 
 
-cdef inline int lattice_insert(Lattice* lattice, double place, int64_t cell) noexcept nogil:
+cdef inline Py_ssize_t lattice_insert(
+    Lattice* lattice, double place, int64_t cell
+) noexcept nogil:
     """Return the row, or -1 if there is no memory."""
-    cdef int row = <int>(place + 0.5)
+    cdef Py_ssize_t row = <Py_ssize_t>(place + 0.5)
     if not push(&lattice.bins, row, place - row, cell):
         return -1
     count_in(lattice, row, place - row, 1)
     return row
 
 
-cdef inline void lattice_remove(Lattice* lattice, int row, int64_t slot) noexcept nogil:
+cdef inline void lattice_remove(Lattice* lattice, Py_ssize_t row, int64_t slot) noexcept nogil:
     cdef Bin* bin = lattice.bins.all + row
     count_in(lattice, row, bin.labels[slot], -1)
     pull(bin, slot)
@@ -154,7 +157,7 @@ cdef inline bint lattice_shift(Lattice* lattice) noexcept nogil:
     cdef Quad mass[2]
     cdef Bin* bin
     cdef Bin spare
-    cdef int row
+    cdef Py_ssize_t row
     narrow(bins)
     if bins.high == bins.size:
         return False

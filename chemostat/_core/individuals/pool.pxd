@@ -45,7 +45,7 @@ cdef inline void join(Lattice* member, Consumer* consumer) noexcept nogil:
     cdef double weight = member.own.biomass_unit / consumer.biomass_unit
     cdef int power
     for power in range(TERMS):
-        member.weights[power], weight = weight, weight * member.ratio * (power + 1)
+        member.weights[power], weight = max(power, 1) * weight, weight * member.ratio
         consumer.mass[power] += member.weights[power] * member.mass[power]
     consumer.clock_unit = max(consumer.clock_unit, member.ratio * member.clock_unit)
     if not member.vacant:

@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 from .bins cimport Bin, Bins, id_of, push, release
 from .lattice cimport (
     Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove, lattice_shift,
-    mass_at, phase_of, slack_within,
+    mass_at, phase_of,
 )
 from .pool cimport empty, gather, wind_back
 from .remap cimport (
@@ -37,11 +37,20 @@ cdef struct Population:
     Remap remap
 
 
+cdef inline bint on_lattice(const Population* cells, bint lone) noexcept nogil:
+    """`lone` is that of events.pxd, and is known when this is compiled."""
+    return lone or cells.lattice.in_use
+
+
+cdef inline Bin* bin_at(const Population* cells, Py_ssize_t index, bint lone) noexcept nogil:
+    return (cells.lattice.bins.all if lone else cells.bins.all) + index
+
+
 cdef inline double mass_of(
-    const Population* cells, const double* state, int index, double label
+    const Population* cells, const double* state, Py_ssize_t index, double label, bint lone
 ) noexcept nogil:
-    if cells.lattice.in_use:
-        return lattice_mass(&cells.lattice, index, label, phase_of(&cells.lattice, state))
+    if on_lattice(cells, lone):
+        return lattice_mass(&cells.lattice, index, label, phase_of(&cells.lattice, state, lone))
     return remap_mass(&cells.remap, cells.consumer, state, index, label)
 
 
@@ -52,27 +61,19 @@ cdef inline double mass_of_all(const Population* cells, const double* state) noe
     return total_mass(cells.consumer, state)
 
 
-cdef inline double ceiling_of(const Population* cells, int index, double dilution) noexcept nogil:
-    """A bound on the rate of all events, for the bin's cells in this window."""
+cdef inline void set_ceiling(const Population* cells, int index, double dilution) noexcept nogil:
+    """Bound the rate of all events, for the bin's cells in this window."""
+    cdef Bin* bin = cells.bins.all + index
     if cells.lattice.in_use:
-        return (
-            cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
-            + dilution * cells.lattice.withdrawal_bounds[index] + cells.most_dying
+        bin.varying = cells.lattice.bounds[cells.consumer.band * cells.bins.size + index]
+        bin.ceiling = (
+            bin.varying + dilution * cells.lattice.withdrawal_bounds[index] + cells.most_dying
         )
-    return remap_ceiling(&cells.remap, cells.consumer, index, dilution) + cells.most_dying
-
-
-cdef inline double ceiling_within(
-    const Population* cells, const double* state, int index, int64_t slot, double span
-) noexcept nogil:
-    """A tighter one, for one cell in the time ahead."""
-    cdef const Lattice* lattice = &cells.lattice
-    cdef const Bin* bin = cells.bins.all + index
-    if not lattice.in_use:
-        return bin.ceiling
-    return bin.ceiling - lattice.bounds[cells.consumer.band * cells.bins.size + index] * (
-        slack_within(lattice, index, bin.labels[slot], phase_of(lattice, state), span)
-    )
+    elif bin.count:
+        bin.ceiling = remap_ceiling(&cells.remap, cells.consumer, index, dilution)
+        bin.ceiling += cells.most_dying
+    else:  # it has no expansion yet, so no bound either
+        bin.ceiling = -1
 
 
 cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil:
@@ -85,7 +86,7 @@ cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil
     for row in range(cells.lattice.bins.size):
         bin = cells.lattice.bins.all + row
         for slot in range(bin.count):
-            mass = min(mass_of(cells, vessel.state, row, bin.labels[slot]), 1)
+            mass = min(mass_of(cells, vessel.state, row, bin.labels[slot], False), 1)
             index = walk(cells.remap.edges, target.size, index, mass)
             if not push(target, index, mass, id_of(bin, slot)):
                 return False
@@ -101,7 +102,8 @@ cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil
 
 
 cdef inline bint insert(
-    Population* cells, Vessel* vessel, int count, const double* masses, const int64_t* ids
+    Population* cells, Vessel* vessel, int count, const double* masses, const int64_t* ids,
+    bint lone,
 ) noexcept nogil:
     """Put in one cell or two, the lighter first. False if there is no memory.
 
@@ -109,32 +111,43 @@ cdef inline bint insert(
     """
     cdef Lattice* lattice = &cells.lattice
     cdef double places[2]
-    cdef int i
-    if cells.lattice.in_use and lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest:
-        for i in range(count):  # apart from the next loop, so that the two lookups overlap
-            places[i] = lattice_place(lattice, phase_of(lattice, vessel.state), masses[i])
-        for i in range(count):
-            if not took_in(cells, lattice_insert(lattice, places[i], ids[i]), vessel):
-                return False
-        return True
+    cdef double phase
+    cdef Py_ssize_t i, index
+    if on_lattice(cells, lone) and (
+        lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest
+    ):
+        phase = phase_of(lattice, vessel.state, lone)
+        # No loop over the two, which compilers keep. Their lookups overlap.
+        places[0] = lattice_place(lattice, phase, masses[0])
+        if count == 2:
+            places[1] = lattice_place(lattice, phase, masses[1])
+        index = lattice_insert(lattice, places[0], ids[0])
+        if not took_in(cells, lattice.bins.all, index, vessel):
+            return False
+        return count == 1 or took_in(
+            cells, lattice.bins.all, lattice_insert(lattice, places[1], ids[1]), vessel
+        )
     if cells.lattice.in_use and not leave_lattice(cells, vessel):
         return False
     for i in range(count):
-        if not took_in(
-            cells, remap_insert(&cells.remap, vessel, cells.strain, masses[i], ids[i]), vessel
-        ):
+        index = remap_insert(&cells.remap, vessel, cells.strain, masses[i], ids[i])
+        if not took_in(cells, cells.remap.bins.all, index, vessel):
             return False
     return True
 
 
-cdef inline bint took_in(Population* cells, int index, Vessel* vessel) noexcept nogil:
-    if index >= 0 and cells.bins.all[index].count > cells.bins.all[index].places:
+cdef inline bint took_in(
+    Population* cells, const Bin* bins, Py_ssize_t index, Vessel* vessel
+) noexcept nogil:
+    if index >= 0 and bins[index].count > bins[index].places:
         vessel.due, cells.patience = True, -1
     return index >= 0
 
 
-cdef inline void remove(Population* cells, int index, int64_t slot) noexcept nogil:
-    if cells.lattice.in_use:
+cdef inline void remove(
+    Population* cells, Py_ssize_t index, int64_t slot, bint lone
+) noexcept nogil:
+    if on_lattice(cells, lone):
         lattice_remove(&cells.lattice, index, slot)
     else:
         remap_remove(&cells.remap, cells.consumer, index, slot)
@@ -156,7 +169,7 @@ cdef inline Outcome renew_population(
     """Bring the strain back within its soft limits. It may leave its pool scattered."""
     cdef Lattice* lattice = &cells.lattice
     if cells.lattice.in_use:
-        if lattice.vacant or (count and phase_of(lattice, vessel.state) < 0.5):
+        if lattice.vacant or (count and phase_of(lattice, vessel.state, False) < 0.5):
             return FINE
         cells.patience = -1
         if count == 0:

@@ -11,8 +11,9 @@ from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
 from .bins cimport Bin, narrow
-from .population cimport Population, ceiling_of, ceiling_within
-from .random cimport BATCH, Draws, bitgen_t, refill
+from .draws cimport BATCH, Draws, Stream, refill
+from .lattice cimport phase_of, slack_until
+from .population cimport Population, bin_at, on_lattice, set_ceiling
 
 cdef extern from *:
     """
@@ -71,13 +72,13 @@ cdef inline const Column* pick(const Picker* picker, double rate) noexcept nogil
     return column
 
 
-cdef inline void aim(Proposals* proposals, const Population* populations) noexcept nogil:
+cdef inline void aim(Proposals* proposals, const Population* populations, bint lone) noexcept nogil:
     """Turn the random numbers that are left into places."""
     cdef const Column* column = proposals.of_strains.columns
     cdef const Picker* picker = proposals.of_bins + column.address.number
     cdef const Bin* bin
     cdef double rate, place, total = proposals.of_strains.total
-    cdef bint several = proposals.of_strains.size > 1
+    cdef bint several = not lone and proposals.of_strains.size > 1
     cdef int64_t i, slot
     for i in range(proposals.draws.left - 1, -1, -1):
         rate = proposals.draws.chances[i] * total
@@ -90,7 +91,7 @@ cdef inline void aim(Proposals* proposals, const Population* populations) noexce
         slot = <int64_t>place
         proposals.batch[i].address, proposals.batch[i].slot = column.address, slot
         proposals.batch[i].level = (place - slot) * column.ceiling
-        bin = populations[column.address.number].bins.all + column.address.index
+        bin = bin_at(populations + (0 if lone else column.address.number), column.address.index, lone)
         prefetch(<uintptr_t>bin.labels + slot * sizeof(double))
 
 
@@ -99,33 +100,41 @@ cdef inline const Proposal* current(const Proposals* proposals) noexcept nogil:
 
 
 cdef inline double propose(
-    Proposals* proposals, Population* populations, const double* state, bitgen_t* generator
+    Proposals* proposals, Population* populations, const double* state, Stream* stream, bint lone
 ) noexcept nogil:
     """Go on to the next proposal that may be an event, and return the time until then."""
     cdef Draws* draws = &proposals.draws
     cdef const Proposal* picked
+    cdef const Bin* bin
     cdef Population* cells
-    cdef double span = 0
-    cdef int skipped = 0
+    cdef double span = 0, ceiling = 0
+    cdef Py_ssize_t left = draws.left, skipped = 0
     while True:
-        if draws.left == 0:
-            refill(draws, generator)
-            aim(proposals, populations)
-        draws.left -= 1
-        picked = current(proposals)
-        span += draws.gaps[draws.left] * proposals.interval
-        cells = populations + picked.address.number
-        if picked.slot < cells.bins.all[picked.address.index].count:
-            proposals.ceiling = ceiling_within(
-                cells, state, picked.address.index, picked.slot, span
-            )
+        if left == 0:
+            refill(draws, stream)
+            aim(proposals, populations, lone)
+            left = BATCH
+        left -= 1
+        picked = proposals.batch + left
+        span += draws.gaps[left] * proposals.interval
+        cells = populations + (0 if lone else picked.address.number)
+        bin = bin_at(cells, picked.address.index, lone)
+        if picked.slot < bin.count:
+            ceiling = bin.ceiling
+            if on_lattice(cells, lone):
+                ceiling -= bin.varying * slack_until(
+                    &cells.lattice, picked.address.index, bin.labels[picked.slot],
+                    phase_of(&cells.lattice, state, lone) + span * cells.lattice.fastest,
+                )
+            if picked.level < ceiling or skipped == MOST_SKIPPED:
+                break
             skipped += 1
-            if picked.level < proposals.ceiling or skipped > MOST_SKIPPED:
-                return span
         else:
             cells.patience -= 1
             if cells.patience < 0:
-                return span
+                break
+    draws.left, proposals.ceiling = left, ceiling
+    return span
 
 
 cdef inline double set_ceilings(Population* cells, double dilution, int64_t* count) noexcept nogil:
@@ -138,10 +147,7 @@ cdef inline double set_ceilings(Population* cells, double dilution, int64_t* cou
         cells.bins.low = max(cells.bins.low - 2, 0)  # room for the lightest daughters
     for index in range(cells.bins.low, cells.bins.high):
         bin = cells.bins.all + index
-        # An empty bin of the remap has no expansion yet, so no bound either.
-        bin.ceiling = -1
-        if bin.count or cells.lattice.in_use:
-            bin.ceiling = ceiling_of(cells, index, dilution)
+        set_ceiling(cells, index, dilution)
         total += bin.count * bin.ceiling
         count[0] += bin.count
     return total
@@ -218,5 +224,5 @@ cdef inline int rebuild(
     set_signposts(&proposals.of_strains, size, total)
     if size:
         proposals.interval = 1 / total
-        aim(proposals, populations)
+        aim(proposals, populations, False)
     return made

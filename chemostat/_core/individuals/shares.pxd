@@ -5,10 +5,8 @@ from libc.math cimport copysign, fabs
 from ..tables cimport (
     Surface, Table, bind_patches, bind_table, doubles, last_below, lookup, patch_value,
 )
+from .draws cimport BATCH, Stream, fill_uniform
 from .random cimport bitgen_t, uniform
-
-cdef enum:
-    SHARES = 32  # drawn at once
 
 cdef struct Envelope:  # `ShareEnvelope` of _numerics/kernel.py
     Surface density
@@ -21,7 +19,7 @@ cdef struct Envelope:  # `ShareEnvelope` of _numerics/kernel.py
 
 cdef struct Shares:
     Table quantile  # of the smaller daughter's share
-    double drawn[SHARES]
+    double drawn[BATCH]
     int left
     Envelope envelope  # in its place if it has rows, for a kernel that depends on mass
 
@@ -53,20 +51,17 @@ cdef inline double draw_under(
             return copysign(0.5 * twice, level)
 
 
-cdef inline double draw_share(Shares* shares, double mass, bitgen_t* generator) noexcept nogil:
+cdef inline double draw_share(Shares* shares, double mass, Stream* stream) noexcept nogil:
     """The smaller daughter's, of a mother with this mass. It is negative if she is the second."""
     cdef double chance
     cdef int i
     if shares.left == 0:
         if shares.envelope.rows:
-            return draw_under(&shares.envelope, mass, generator)
-        for i in range(SHARES):
-            shares.drawn[i] = 2 * uniform(generator)
-        for i in range(SHARES):
-            chance = shares.drawn[i]
-            shares.drawn[i] = copysign(
-                lookup(&shares.quantile, min(chance, 2 - chance)), 1 - chance
-            )
-        shares.left = SHARES
+            return draw_under(&shares.envelope, mass, stream.generator)
+        fill_uniform(stream, shares.drawn)
+        for i in range(BATCH):
+            chance = 1 - 2 * shares.drawn[i]
+            shares.drawn[i] = copysign(lookup(&shares.quantile, 1 - fabs(chance)), chance)
+        shares.left = BATCH
     shares.left -= 1
     return shares.drawn[shares.left]

@@ -7,6 +7,7 @@ from ..vessel.biomass cimport Biomass, amount_of, is_whole, logarithm_of
 from ..vessel.consumers cimport Vessel, logarithms_in
 from ..vessel.course cimport look_ahead
 from ..vessel.routes cimport AT_DIVISION, Route, Routes
+from .draws cimport Stream
 from .random cimport bitgen_t, uniform
 
 cdef enum:
@@ -30,6 +31,7 @@ cdef struct Run:
     int culprit          # the strain that caused a failure
     int arrived          # since the densities were last told
     Arrival arrivals[MOST_ARRIVALS]
+    Stream stream
 
 cdef struct Turn:
     bint pending         # a proposal has been drawn, and lies ahead

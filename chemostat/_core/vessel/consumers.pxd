@@ -6,6 +6,7 @@
 cimport cython
 from cpython.ref cimport PyObject
 
+from ..pairs cimport Pair, add_scaled, lane, pair, product
 from ..tables cimport Table, value_on, walk
 from .balance cimport Flows
 from .biomass cimport Biomass
@@ -46,7 +47,7 @@ cdef struct Consumer:
     const double* bands     # ranges of S on which the strain's bounds hold
     int band_count
     int band
-    double mass[TERMS]      # the total mass and its derivatives in the clock, where that reads 0
+    double mass[TERMS]      # the total where the clock reads 0, and then its slope's polynomial
     # The rest is for remapped strains, and is explained in remap.pyx.
     int first               # the place of the integrals in the state
     int integrals           # their number, or 0
@@ -142,28 +143,33 @@ cdef inline void pass_time(Vessel* vessel, double time) noexcept nogil:
     vessel.time = time
 
 
-cdef inline double mass_derivative(const double* mass, int order, double a) noexcept nogil:
-    """Up to the fifth, where the clock reads a. `order` is known when this is compiled."""
-    cdef const double* d = mass + order
-    cdef double a2 = 0.5 * a * a, a3 = a2 * (a * (1.0 / 3)), a4 = a2 * (a2 * (1.0 / 6))
-    cdef double low = d[0] + a * d[1], middle = a2 * d[2], high
-    if order == 5:
-        return low + middle
-    low += middle + a3 * d[3]
-    if order == 4:
-        return low
-    high = a4 * d[4]
-    if order < 3:
-        high += a4 * (0.2 * a) * d[5]
-    if order < 2:
-        high += a3 * (0.05 * a3) * d[6]
-    if order < 1:
-        high += a4 * (a3 * (1.0 / 35)) * d[7]
-    return low + high
-
-
 cdef inline double mass_slope(const double* mass, double a) noexcept nogil:
-    return mass_derivative(mass, 1, a)
+    cdef const Pair* p = <const Pair*>mass
+    cdef Pair both = add_scaled(p[1], a * a, add_scaled(p[2], a * a, p[3]))
+    return (mass[1] + a * lane(both, 0)) + (a * a) * lane(both, 1)
+
+
+cdef inline double mass_bend(const double* mass, double a) noexcept nogil:
+    cdef const Pair* p = <const Pair*>mass
+    cdef Pair both = add_scaled(
+        product(pair(1, 2), p[1]),
+        a * a,
+        add_scaled(product(pair(3, 4), p[2]), a * a, product(pair(5, 6), p[3])),
+    )
+    return lane(both, 0) + a * lane(both, 1)
+
+
+cdef inline double mass_twist(const double* m, double a) noexcept nogil:
+    """The third derivative."""
+    return (2 * m[3] + 6 * a * m[4]) + (a * a) * ((12 * m[5] + 20 * a * m[6]) + 30 * (a * a) * m[7])
+
+
+cdef inline double mass_at_clock(const double* mass, double a) noexcept nogil:
+    cdef double total = 0
+    cdef int power
+    for power in range(TERMS - 1, 0, -1):
+        total = (total + mass[power] * (1.0 / power)) * a
+    return mass[0] + total
 
 
 cdef inline double dot(const double* a, const double* b, int size) noexcept nogil:
@@ -221,7 +227,7 @@ cdef inline double mass_gain(
 cdef inline double total_mass(const Consumer* consumer, const double* state) noexcept nogil:
     if consumer.uniform:
         return consumer.mass[1]
-    return mass_derivative(consumer.mass, 0, state[consumer.clock]) + dot(
+    return mass_at_clock(consumer.mass, state[consumer.clock]) + dot(
         consumer.weights, state + consumer.first, consumer.integrals
     )
 

@@ -92,7 +92,7 @@ cdef class Clocks(Population):
                 )
                 by_clock = dot(consumer.weights, self.by_clock + first, consumer.integrals)
             else:
-                by_clock = self.values[consumer.clock] * mass_derivative(consumer.mass, 2, clock)
+                by_clock = self.values[consumer.clock] * mass_bend(consumer.mass, clock)
             self.gradient[strain].gain = by_clock
             self.gradient[strain].biomass = mass_slope(consumer.mass, clock)
             self.gradient[strain].biomass *= not consumer.uniform

@@ -21,10 +21,17 @@ cdef inline Outcome reach(Vessel* vessel, double target, double until, bint grow
     `until` only decides whether a step is kept, so it never changes the path. `grows` is
     False if uptake does not depend on the clocks, and is known when this is compiled.
     """
-    cdef double span = target - vessel.time
-    cdef double[2] end = [0, 0]
     if not (vessel.plain and vessel.live_count == 1):
         return reach_somehow(vessel, target, until)
+    return reach_plainly(vessel, target, until, grows)
+
+
+cdef inline Outcome reach_plainly(
+    Vessel* vessel, double target, double until, bint grows
+) noexcept nogil:
+    """`reach` for a plain vessel with one consumer."""
+    cdef double span = target - vessel.time
+    cdef double[2] end = [0, 0]
     if target > vessel.series_end:
         return reach_carefully(vessel, target, until)
     if vessel.stiff:

@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 from .balance cimport (
     Flows, level_slope, substrate_bend, substrate_drift, substrate_jacobian, substrate_slope,
 )
-from .consumers cimport Consumer, Vessel, mass_derivative, mass_slope, nearby_speed
+from .consumers cimport Consumer, Vessel, mass_bend, mass_slope, mass_twist, nearby_speed
 from .inputs cimport FLOW_TERMS, shift_flows
 
 cdef extern from *:
@@ -40,13 +40,13 @@ cdef inline Uptake uptake_of(
     uptake.speed = nearby_speed(consumer, sigma)
     uptake.rise = (c[1] + 2 * c[2] * sigma) + 3 * c[3] * (sigma * sigma)
     uptake.g0 = consumer.demand * (mass_slope(m, a) if grows else m[1])
-    uptake.g1 = consumer.demand * mass_derivative(m, 2, a) if grows else 0
+    uptake.g1 = consumer.demand * mass_bend(m, a) if grows else 0
     return uptake
 
 
 cdef inline double uptake_twist(const Consumer* consumer, double a) noexcept nogil:
     """The derivative of g1 in the clock."""
-    return consumer.demand * mass_derivative(consumer.mass, 3, a)
+    return consumer.demand * mass_twist(consumer.mass, a)
 
 
 cdef inline void taylor_step(
@@ -134,10 +134,12 @@ cdef inline void fifth_order_step(
     cdef Uptake u = uptake_of(only, sigma, state[1], grows)
     cdef double[4] f = [u.speed, u.rise, only.cubic[2] + 3 * only.cubic[3] * sigma, only.cubic[3]]
     cdef double[5] g = [u.g0, u.g1, 0, 0, 0]
+    cdef const double* m = &only.mass[0]
+    cdef double a = state[1]
     if grows:
-        g[2] = 0.5 * uptake_twist(only, state[1])
-        g[3] = only.demand * (1.0 / 6) * mass_derivative(only.mass, 4, state[1])
-        g[4] = only.demand * (1.0 / 24) * mass_derivative(only.mass, 5, state[1])
+        g[2] = 0.5 * uptake_twist(only, a)
+        g[3] = only.demand * (m[4] + a * (4 * m[5] + a * (10 * m[6] + 20 * a * m[7])))
+        g[4] = only.demand * (m[5] + 5 * a * m[6])
     cdef Path path
     path.s[0], path.a[0], path.a[1] = state[0], state[1], u.speed
     path.speed[0], path.uptake[0] = u.speed, u.speed * u.g0

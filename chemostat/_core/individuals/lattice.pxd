@@ -16,8 +16,10 @@ from ..vessel.consumers cimport TERMS, Consumer
 cdef extern from *:
     """
     #define CHEMOSTAT_LAST_PHASE 0.62
+    #define CHEMOSTAT_ROUNDER 6755399441055744.0
     """
     const double LAST_PHASE "CHEMOSTAT_LAST_PHASE"  # at which a row's polynomial holds
+    const double ROUNDER "CHEMOSTAT_ROUNDER"  # 1.5 · 2^52, whose last bit is worth 1
 
 cdef enum:
     EIGHTHS = 17  # of a row, through which its cells may pass in one window
@@ -137,10 +139,14 @@ cdef inline Py_ssize_t lattice_insert(
     Lattice* lattice, double place, int64_t cell
 ) noexcept nogil:
     """Return the row, or -1 if there is no memory."""
-    cdef Py_ssize_t row = <Py_ssize_t>(place + 0.5)
-    if not push(&lattice.bins, row, place - row, cell):
+    cdef double rounded = place + ROUNDER  # quicker than a conversion there and back
+    cdef int64_t bits
+    memcpy(&bits, &rounded, sizeof(bits))
+    cdef Py_ssize_t row = bits & 0xFFFF
+    place -= rounded - ROUNDER
+    if not push(&lattice.bins, row, place, cell):
         return -1
-    count_in(lattice, row, place - row, 1)
+    count_in(lattice, row, place, 1)
     return row
 
 

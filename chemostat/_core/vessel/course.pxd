@@ -31,7 +31,7 @@ cdef inline Outcome reach_plainly(
 ) noexcept nogil:
     """`reach` for a plain vessel with one consumer."""
     cdef double span = target - vessel.time
-    cdef double[2] end = [0, 0]
+    cdef double[2] end = [vessel.state[0], vessel.state[1]]
     if target > vessel.series_end:
         return reach_carefully(vessel, target, until)
     if vessel.stiff:

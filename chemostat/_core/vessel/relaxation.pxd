@@ -10,10 +10,11 @@
 
 from libc.math cimport fabs
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
-from .balance cimport substrate_bend, substrate_drift, substrate_jacobian, substrate_slope
+from .balance cimport Flows, substrate_bend, substrate_drift, substrate_jacobian, substrate_slope
 from .consumers cimport Consumer, Vessel, live_strain
+from .inputs cimport FLOW_TERMS, shift_flows
 from .series cimport Uptake, uptake_of, uptake_twist
 
 cdef extern from *:
@@ -26,19 +27,24 @@ cdef extern from *:
     const double NEGLIGIBLE "CHEMOSTAT_NEGLIGIBLE"
     const double RELAXATION_TOLERANCE "CHEMOSTAT_RELAXATION_TOLERANCE"
 
+cdef enum:
+    MOST_PARTS = 10  # of a long gap, in which cells grow too much for one step
+
 cdef struct Expansion:
     double F0, F1, F2, F3, P, Q, R, W
 
 
-cdef inline Expansion expand_balance(const Vessel* vessel, int strains, bint grows) noexcept nogil:
-    cdef double sigma = vessel.state[0] - vessel.centre, uptake = 0, rise = 0, a
+cdef inline Expansion expand_balance(
+    const Vessel* vessel, const Flows* flows, const double* state, int strains, bint grows
+) noexcept nogil:
+    cdef double sigma = state[0] - vessel.centre, uptake = 0, rise = 0, a
     cdef Expansion e = Expansion(0, 0, 0, 0, 0, 0, 0, 0)
     cdef const Consumer* consumer
     cdef Uptake u
     cdef Py_ssize_t i, strain
     for i in range(strains):
         strain = live_strain(vessel, i)
-        consumer, a = vessel.consumers + strain, vessel.state[1 + strain]
+        consumer, a = vessel.consumers + strain, state[1 + strain]
         u = uptake_of(consumer, sigma, a, grows)
         uptake += u.speed * u.g0
         rise += u.rise * u.g0
@@ -48,16 +54,16 @@ cdef inline Expansion expand_balance(const Vessel* vessel, int strains, bint gro
             e.P -= u.speed * u.speed * u.g1
             e.Q -= u.speed * u.rise * u.g1
             e.R -= 0.5 * u.speed * u.speed * u.speed * uptake_twist(consumer, a)
-    cdef double s = vessel.state[0], crowding = vessel.flows[0].crowding
-    e.F0, e.F1 = substrate_slope(vessel.flows, s, uptake), substrate_jacobian(vessel.flows, rise)
+    cdef double s = state[0], crowding = flows[0].crowding
+    e.F0, e.F1 = substrate_slope(flows, s, uptake), substrate_jacobian(flows, rise)
     e.F2, e.F3 = crowding * e.F2, crowding * e.F3
     if grows:
-        e.R = crowding * e.R + vessel.flows[1].crowding * e.P
+        e.R = crowding * e.R + flows[1].crowding * e.P
         e.P, e.Q = crowding * e.P, crowding * e.Q
         if vessel.varies:
-            e.P += substrate_drift(vessel.flows, s, uptake)
-            e.R += substrate_bend(vessel.flows, s, uptake)
-            e.W = substrate_jacobian(vessel.flows + 1, rise)
+            e.P += substrate_drift(flows, s, uptake)
+            e.R += substrate_bend(flows, s, uptake)
+            e.W = substrate_jacobian(flows + 1, rise)
     return e
 
 
@@ -86,11 +92,13 @@ cdef inline double small_decay(double z) noexcept nogil:
 
 
 cdef inline int order_needed(
-    const Vessel* vessel, const Expansion* e, double h, double tau, bint grows
+    const Vessel* vessel, const Expansion* e, double s, double h, double tau, bint grows
 ) noexcept nogil:
     """1 or 2, or 0 if the terms of third order would be past the tolerance."""
-    cdef double felt = min(h, -tau), s = vessel.state[0]
-    cdef double first = (fabs(e.F0) + fabs(e.P) * h if grows else fabs(e.F0)) * felt  # bounds δ
+    cdef double felt = min(h, -tau), first = fabs(e.F0)
+    if grows:  # δ is a sum of two parts, each of which keeps its sign
+        first = max(first, fabs(e.P) * h, fabs(e.F0 + e.P * h))
+    first *= felt  # which bounds δ
     cdef double bend = fabs(e.F2) * first
     cdef double coupling = (2 * fabs(e.Q) + fabs(e.W)) * h if grows else 0
     cdef double second = (bend + coupling) * first + fabs(e.R) * h * h if grows else bend * first
@@ -107,22 +115,50 @@ cdef inline int order_needed(
 
 
 cdef inline bint relax(
-    const Vessel* vessel, int strains, double h, bint grows, double* end
+    const Vessel* vessel, int strains, double span, bint grows, double* state
 ) noexcept nogil:
-    """Write S and the clocks after a time h. False if the closed form would be too far off."""
-    cdef Expansion e = expand_balance(vessel, strains, grows)
-    cdef double tau = 1 / e.F1, B = -e.P * tau, A = (B - e.F0 if grows else -e.F0) * tau
-    cdef int order = order_needed(vessel, &e, h, tau, grows)
-    if order == 0:
-        return False
+    """Move S and the clocks. False if the closed form would be too far off, even in a few steps."""
+    cdef Flows later[FLOW_TERMS]
+    cdef const Flows* flows = &vessel.flows[0]
+    cdef Expansion e
+    cdef double h, tau, least = span * (1.0 / MOST_PARTS)
+    cdef int order
+    while True:
+        e, h = expand_balance(vessel, flows, state, strains, grows), span
+        tau = 1 / e.F1
+        while True:
+            order = order_needed(vessel, &e, state[0], h, tau, grows)
+            if order:
+                break
+            h *= 0.5
+            if not (grows and h > least):
+                return False
+        follow(vessel, strains, &e, order, h, tau, grows, state)
+        if not (grows and h < span):
+            return True
+        if not fabs(state[0] - vessel.centre) <= vessel.reach:
+            return False
+        span -= h
+        if vessel.varies:
+            memmove(later, flows, sizeof(later))
+            shift_flows(later, h)
+            flows = later
+
+
+cdef inline void follow(
+    const Vessel* vessel, int strains, const Expansion* e, int order, double h, double tau,
+    bint grows, double* state,
+) noexcept nogil:
+    cdef double B = -e.P * tau, A = (B - e.F0 if grows else -e.F0) * tau
+    cdef double sigma = state[0] - vessel.centre
     cdef double fall = decay_less_one(h * e.F1, vessel.settles), E = 1 + fall, square = e.F2 * A * A
     if not grows:
-        end[0] = vessel.state[0] - A * fall + square * (tau * fall * (1 + E) - 2 * h * E)
-        return True
+        state[0] += square * (tau * fall * (1 + E) - 2 * h * E) - A * fall
+        return
     # The clocks need the integrals of δ and δ².
     cdef double area = h * (A + 0.5 * B * h) - A * tau * fall, area2 = 0
     cdef double lag, cross, p0, p1, p2, second, moment
-    end[0] = vessel.state[0] + (B * h - A * fall)
+    state[0] += B * h - A * fall
     if order == 2:
         lag, cross = e.Q * A * tau, 2 * e.F2 * A * B + (e.Q + e.W) * A
         p2 = -(e.F2 * B * B + (1.5 * e.Q + e.W) * B + e.R) * tau
@@ -132,7 +168,7 @@ cdef inline bint relax(
             h * (p1 + h * p2) + fall * (square * tau * E - p0)
             - h * E * (2 * square + lag + 0.5 * h * cross)
         )
-        end[0] += second
+        state[0] += second
         area2 = h * (A * A + B * h * (A + (1.0 / 3) * B * h)) + A * tau * (
             fall * (0.5 * A * (1 + E) - 2 * (A - B * tau)) - 2 * B * h * E
         )
@@ -141,14 +177,13 @@ cdef inline bint relax(
         area += tau * (
             second - e.F2 * area2 - e.W * moment - h * (e.Q * area + (1.0 / 3) * e.R * h * h)
         )
-    run_clocks(vessel, strains, h, area, area2, end)
-    return True
+    run_clocks(vessel, strains, sigma, h, area, area2, state)
 
 
 cdef inline void run_clocks(
-    const Vessel* vessel, int strains, double h, double area, double area2, double* end
+    const Vessel* vessel, int strains, double sigma, double h, double area, double area2,
+    double* state,
 ) noexcept nogil:
-    cdef double sigma = vessel.state[0] - vessel.centre
     cdef const Consumer* consumer
     cdef Uptake u
     cdef Py_ssize_t i, strain
@@ -156,6 +191,6 @@ cdef inline void run_clocks(
         strain = live_strain(vessel, i)
         consumer = vessel.consumers + strain
         u = uptake_of(consumer, sigma, 0, False)
-        end[1 + strain] = (vessel.state[1 + strain] + h * u.speed) + (
+        state[1 + strain] = (state[1 + strain] + h * u.speed) + (
             area * u.rise + area2 * (consumer.cubic[2] + 3 * consumer.cubic[3] * sigma)
         )

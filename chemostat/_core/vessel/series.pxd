@@ -162,7 +162,6 @@ cdef inline void fifth_order_steps(
     """For a span of up to MOST_SUBSTEPS of them."""
     cdef Flows flows[FLOW_TERMS]
     cdef int _step, steps = 1
-    end[0], end[1] = vessel.state[0], vessel.state[1]
     if span * vessel.pace > FIFTH_ORDER_SPAN:
         steps += <int>(span * vessel.pace * (1 / FIFTH_ORDER_SPAN))
         span /= steps

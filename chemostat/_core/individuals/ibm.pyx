@@ -34,6 +34,7 @@ cdef extern from "clones.h":
     """
     CHEMOSTAT_HOT static int hot_events(void*, double);
     CHEMOSTAT_HOT static int lone_events(void*, double);
+    CHEMOSTAT_HOT static int hot_renewal(void*);
     """
 
 EVENT = np.dtype(
@@ -86,6 +87,9 @@ cdef class Cells(Source):
         return admit(&self.loop, source, route.target, mass, 0)
 
     cdef Outcome renew(self) noexcept nogil:
+        return <Outcome>hot_renewal(<void*>self)
+
+    cdef inline Outcome renew_all(self) noexcept nogil:
         cdef Run* run = self.run
         cdef Proposals* proposals = self.loop.proposals
         cdef Population* cells
@@ -368,6 +372,10 @@ cdef int hot_events "hot_events"(void* loop, double until) noexcept nogil:
 
 cdef int lone_events "lone_events"(void* loop, double until) noexcept nogil:
     return run_copy(<Loop*>loop, until, True)
+
+
+cdef int hot_renewal "hot_renewal"(void* cells) noexcept nogil:
+    return (<Cells>cells).renew_all()
 
 
 @cython.no_gc_clear

@@ -20,25 +20,33 @@ from libc.math cimport INFINITY, fabs, pow
 from libc.string cimport memcpy, memset
 
 from .bins cimport Bin, id_of, narrow, pull, push, trim
+from ..quads cimport Quad, part, plus, plus_scaled, quad, scaled, times
 from ..status cimport FINE, NO_MEMORY, OUTGROWN
-from ..tables cimport ORDER, Table, expand_at, polynomial, polynomial_slope, walk
+from ..tables cimport ORDER, Table, expand_at, last_below, polynomial, polynomial_slope, walk
 from ..vessel.consumers cimport CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, clock_speed
 from ..vessel.limits cimport at_barrier, window_is_over
 
 cdef double SERIES_TOLERANCE = 1e-7  # on the last term kept, which is far above the first dropped
 cdef double CUBIC_TOLERANCE = 2e-8
 cdef double WALL = 1 + 1e-9          # so that a cell may rest at m_max
-cdef double LIGHTEST = 1e-300
+
+cdef extern from "clones.h":
+    """
+    #define CHEMOSTAT_LIGHTEST 1e-300
+    CHEMOSTAT_HOT static void sum_gains(const double*, const double*, int, double*);
+    CHEMOSTAT_HOT static void add_weights(const double*, const double*, int, double*);
+    CHEMOSTAT_HOT static void grow_all(const double*, double, double, double*, Py_ssize_t);
+    CHEMOSTAT_HOT static void sum_powers(const double*, Py_ssize_t, double, double, double*);
+    """
+    const double LIGHTEST "CHEMOSTAT_LIGHTEST"
 
 
 cdef inline double local(const Remap* remap, int index, double label) noexcept nogil:
     return (label - remap.centres[index]) * remap.scales[index]
 
 
-cdef inline double* series_of(
-    const Remap* remap, const Consumer* consumer, int index
-) noexcept nogil:
-    return remap.series + <size_t>index * 2 * consumer.integrals * ORDER
+cdef inline double* series_of(const Remap* remap, Py_ssize_t index) noexcept nogil:
+    return remap.series + index * (2 * INTEGRALS * ORDER)
 
 
 cdef inline double size_of(const double* c) noexcept nogil:
@@ -50,11 +58,13 @@ cdef inline double size_of(const double* c) noexcept nogil:
 
 
 cdef inline void multiply(const double* a, const double* b, double* out) noexcept nogil:
+    cdef double total[ORDER]
     cdef int i, j
-    memset(out, 0, ORDER * sizeof(double))
     for i in range(ORDER):
-        for j in range(ORDER - i):
-            out[i + j] += a[i] * b[j]
+        total[i] = a[0] * b[i]
+        for j in range(1, i + 1):
+            total[i] += a[j] * b[i - j]
+    memcpy(out, total, sizeof(total))
 
 
 cdef inline void differentiate(const double* c, double factor, double* out) noexcept nogil:
@@ -64,25 +74,97 @@ cdef inline void differentiate(const double* c, double factor, double* out) noex
     out[ORDER - 1] = 0
 
 
+cdef inline void combine(
+    const double* rows, int stride, const double* factors, int count, Quad* total
+) noexcept nogil:
+    """Add to two quads an even number of rows, each times its factor."""
+    cdef Quad sums[2][2]  # two of each halve the latency
+    cdef int i, j
+    for j in range(4):
+        sums[j // 2][j % 2] = scaled(factors[j // 2], (<const Quad*>(rows + j // 2 * stride))[j % 2])
+    for i in range(2, count):
+        for j in range(2):
+            sums[i % 2][j] = plus_scaled(
+                sums[i % 2][j], factors[i], (<const Quad*>(rows + i * stride))[j]
+            )
+    for j in range(2):
+        total[j] = plus(total[j], plus(sums[0][j], sums[1][j]))
+
+
+cdef void sum_gains "sum_gains"(
+    const double* series, const double* integrals, int terms, double* out
+) noexcept nogil:
+    cdef Quad* total = <Quad*>out
+    total[0] = total[1] = quad(0, 0, 0, 0)
+    if terms == INTEGRALS:
+        combine(series, ORDER, integrals, INTEGRALS, total)
+    else:
+        combine(series, ORDER, integrals, LINEAR, total)
+
+
+cdef void add_weights "add_weights"(
+    const double* by_power, const double* powers, int terms, double* weights
+) noexcept nogil:
+    combine(by_power, INTEGRALS, powers, ORDER, <Quad*>weights)
+    if terms == INTEGRALS:
+        combine(by_power + 8, INTEGRALS, powers, ORDER, <Quad*>weights + 2)
+
+
 cdef inline void gain(
     const Remap* remap, const Consumer* consumer, const double* state, int index, double* out
 ) noexcept nogil:
     """The mass gained in this window, as a polynomial on the bin."""
-    cdef const double* series = series_of(remap, consumer, index)
-    cdef const double* integrals = state + consumer.first
-    cdef double total[ORDER]
-    cdef int term, power
-    memset(total, 0, sizeof(total))
-    for term in range(consumer.integrals):
-        for power in range(ORDER):
-            total[power] += series[term * ORDER + power] * integrals[term]
-    memcpy(out, total, sizeof(total))
+    sum_gains(series_of(remap, index), state + consumer.first, consumer.integrals, out)
 
 
-cdef inline double grown(
-    const Remap* remap, int index, const double* c, double label
+cdef inline double grown(const double* c, double u, double label) noexcept nogil:
+    """`u` is the local label. With no pairs in it, a loop of these can use vectors."""
+    cdef double u2 = u * u
+    cdef double gained = (c[0] + u * c[1]) + u2 * (c[2] + u * c[3]) + (u2 * u2) * (
+        (c[4] + u * c[5]) + u2 * (c[6] + u * c[7])
+    )
+    return min(1.0, max(LIGHTEST, label + max(0.0, gained)))
+
+
+cdef void grow_all "grow_all"(
+    const double* gains, double centre, double scale, double* labels, Py_ssize_t count
 ) noexcept nogil:
-    return min(max(label + max(polynomial(c, local(remap, index, label)), 0), LIGHTEST), 1)
+    cdef double c[ORDER]
+    cdef Py_ssize_t slot
+    memcpy(c, gains, sizeof(c))
+    for slot in range(count):
+        labels[slot] = grown(c, (labels[slot] - centre) * scale, labels[slot])
+
+
+cdef void sum_powers "sum_powers"(
+    const double* labels, Py_ssize_t count, double centre, double scale, double* out
+) noexcept nogil:
+    """Of the local labels. In place of the first, which is the count, is the sum of the labels."""
+    cdef double last[4]
+    cdef Quad sums[ORDER]
+    cdef Quad u, u2, u4, four, shift = quad(-centre, -centre, -centre, -centre)
+    cdef Py_ssize_t i, start = 0
+    for i in range(ORDER):
+        sums[i] = quad(0, 0, 0, 0)
+    for i in range(4):  # labels at the centre fill the last quad, and add to no power
+        last[i] = labels[count - 1 - i] if i < count & 3 else centre
+    four = (<Quad*>last)[0]
+    while True:
+        u = scaled(scale, plus(four, shift))
+        u2 = times(u, u)
+        u4 = times(u2, u2)
+        sums[1], sums[2] = plus(sums[1], u), plus(sums[2], u2)
+        sums[3], sums[4] = plus(sums[3], times(u2, u)), plus(sums[4], u4)
+        sums[5], sums[6] = plus(sums[5], times(u4, u)), plus(sums[6], times(u4, u2))
+        sums[7] = plus(sums[7], times(u4, times(u2, u)))
+        if start + 4 > count:
+            break
+        four, start = (<const Quad*>(labels + start))[0], start + 4
+        sums[0] = plus(sums[0], four)
+    for i in range(ORDER):
+        out[i] = (part(sums[i], 0) + part(sums[i], 1)) + (part(sums[i], 2) + part(sums[i], 3))
+    for i in range(count & 3):
+        out[0] += last[i]
 
 
 cdef double remap_mass(
@@ -90,7 +172,7 @@ cdef double remap_mass(
 ) noexcept nogil:
     cdef double c[ORDER]
     gain(remap, consumer, state, index, c)
-    return grown(remap, index, c, label)
+    return grown(c, local(remap, index, label), label)
 
 
 cdef inline void follow(const double* path, double scale, double* series, int terms) noexcept nogil:
@@ -107,7 +189,7 @@ cdef double expand(Remap* remap, Consumer* consumer, int index) noexcept nogil:
     cdef int[5] starts = [0, LINEAR, SQUARE, CUBE, DRIFT]
     cdef int degree, factor, power, term, rank = consumer.speeds.rank
     cdef const double* growth = remap.growth + index * rank * ORDER
-    cdef double* series = series_of(remap, consumer, index)
+    cdef double* series = series_of(remap, index)
     cdef double* first
     cdef double path_slope[ORDER]
     cdef double mass = max(remap.edges[index + 1], 1e-3 * remap.typical_mass)
@@ -123,10 +205,10 @@ cdef double expand(Remap* remap, Consumer* consumer, int index) noexcept nogil:
         first = series + starts[1 + degree] * ORDER
         multiply(path_slope, first, series + (DRIFT + degree) * ORDER)
         consumer.sensitivity[degree] = max(consumer.sensitivity[degree], size_of(first) / mass)
-    first = series + consumer.integrals * ORDER
+    first = series + INTEGRALS * ORDER
     for term in range(consumer.integrals):
         for power in range(ORDER):
-            first[power * consumer.integrals + term] = series[term * ORDER + power]
+            first[power * INTEGRALS + term] = series[term * ORDER + power]
 
     cdef double fastest = size_of(series)
     remap.expansions[index].window = remap.window
@@ -240,7 +322,7 @@ cdef void watch_leader(Remap* remap, Consumer* consumer, int index) noexcept nog
     """Tell the integrator how far the bin's heaviest cell is from the barrier, relative to it."""
     cdef int term, barrier = remap.expansions[index].barrier
     cdef const Bin* bin = remap.bins.all + index
-    cdef const double* series = series_of(remap, consumer, index)
+    cdef const double* series = series_of(remap, index)
     cdef double mass = remap.barriers[index]
     if bin.count == 0:
         consumer.room[barrier] = INFINITY
@@ -256,25 +338,17 @@ cdef inline void count_in(
     const Remap* remap, Consumer* consumer, int index, const double* powers
 ) noexcept nogil:
     """Add cells to the total mass, given the sums of the powers of their local labels."""
-    cdef int term, power, terms = consumer.integrals
-    cdef const double* by_power = series_of(remap, consumer, index) + terms * ORDER
-    cdef double total
-    for term in range(terms):
-        total = 0
-        for power in range(ORDER):
-            total += by_power[power * terms + term] * powers[power]
-        consumer.weights[term] += total
+    cdef const double* by_power = series_of(remap, index) + INTEGRALS * ORDER
+    add_weights(by_power, powers, consumer.integrals, consumer.weights)
 
 
 cdef inline void count_one(
     const Remap* remap, Consumer* consumer, int index, double label, double sign
 ) noexcept nogil:
-    cdef double powers[ORDER]
-    cdef double u = local(remap, index, label)
-    cdef int power
-    powers[0] = sign
-    for power in range(1, ORDER):
-        powers[power] = powers[power - 1] * u
+    cdef double u = local(remap, index, label), u2 = u * u, u4 = sign * (u2 * u2)
+    cdef double[ORDER] powers = [
+        sign, sign * u, sign * u2, sign * u2 * u, u4, u4 * u, u4 * u2, u4 * (u2 * u)
+    ]
     consumer.mass[0] += sign * label
     count_in(remap, consumer, index, powers)
 
@@ -282,23 +356,9 @@ cdef inline void count_one(
 cdef void count_bin(const Remap* remap, Consumer* consumer, int index) noexcept nogil:
     cdef const Bin* bin = remap.bins.all + index
     cdef double sums[ORDER]
-    cdef double u, u2, u4, total = 0
-    cdef int64_t slot
-    memset(sums, 0, sizeof(sums))
-    for slot in range(bin.count):
-        total += bin.labels[slot]
-        u = local(remap, index, bin.labels[slot])
-        u2 = u * u
-        u4 = u2 * u2
-        sums[1] += u
-        sums[2] += u2
-        sums[3] += u2 * u
-        sums[4] += u4
-        sums[5] += u4 * u
-        sums[6] += u4 * u2
-        sums[7] += u4 * (u2 * u)
+    sum_powers(bin.labels, bin.count, remap.centres[index], remap.scales[index], sums)
+    consumer.mass[0] += sums[0]
     sums[0] = bin.count
-    consumer.mass[0] += total
     count_in(remap, consumer, index, sums)
 
 
@@ -308,29 +368,25 @@ cdef bint move_cells(Remap* remap, const Consumer* consumer, const double* state
     cdef Bin* bin
     cdef double c[ORDER]
     cdef double mass, top
-    cdef int64_t slot, kept
+    cdef const double* labels
+    cdef int64_t slot
     cdef int index
     for index in range(bins.high - 1, bins.low - 1, -1):
         bin = bins.all + index
         if bin.count == 0:
             continue
         gain(remap, consumer, state, index, c)
-        for slot in range(bin.count):
-            bin.labels[slot] = grown(remap, index, c, bin.labels[slot])
+        grow_all(c, remap.centres[index], remap.scales[index], bin.labels, bin.count)
         top = remap.edges[index + 1] if index + 1 < bins.size else INFINITY
-        kept = 0
-        for slot in range(bin.count):
-            mass = bin.labels[slot]
-            if mass < top:
-                bin.labels[kept] = mass
-                if bins.keeps_ids:
-                    bin.ids[kept] = bin.ids[slot]
-                kept += 1
-            elif not push(
-                bins, walk(remap.edges, bins.size, index + 1, mass), mass, id_of(bin, slot)
-            ):
-                return False
-        bin.count = kept
+        labels = bin.labels
+        for slot in range(bin.count - 1, -1, -1):
+            mass = labels[slot]
+            if mass >= top:
+                if not push(
+                    bins, walk(remap.edges, bins.size, index + 1, mass), mass, id_of(bin, slot)
+                ):
+                    return False
+                pull(bin, slot)
         trim(bin, bins.keeps_ids)
     return True
 
@@ -381,6 +437,7 @@ cdef bint is_at_rest(
 ) noexcept nogil:
     cdef const Bin* bin
     cdef double c[ORDER]
+    cdef double label
     cdef int64_t slot
     cdef int index
     for index in range(remap.bins.low, remap.bins.high):
@@ -388,7 +445,8 @@ cdef bint is_at_rest(
         if bin.count:
             gain(remap, consumer, state, index, c)
         for slot in range(bin.count):
-            if grown(remap, index, c, bin.labels[slot]) > bin.labels[slot] * (1 + nothing):
+            label = bin.labels[slot]
+            if grown(c, local(remap, index, label), label) > label * (1 + nothing):
                 return False
     return True
 
@@ -410,7 +468,7 @@ cdef int remap_insert(
 ) noexcept nogil:
     """Return the bin, or -1 if there is no memory."""
     cdef Consumer* consumer = vessel.consumers + strain
-    cdef int index = bin_of(remap, mass)
+    cdef int index = last_below(remap.edges, remap.bins.size, mass)
     cdef Bin* bin = remap.bins.all + index
     cdef double c[ORDER]
     cdef double label = mass, end, u, miss
@@ -430,7 +488,8 @@ cdef int remap_insert(
         u = local(remap, index, label)
         miss = label + polynomial(c, u) - mass
         label -= miss / (1 + polynomial_slope(c, u) * remap.scales[index])
-        if fabs(miss) < 1e-7 * mass:  # Newton's step has squared that
+        # Newton's step has squared that.
+        if fabs(miss) < 1e-7 * mass or fabs(miss) * remap.scales[index] < 3e-6:
             break
     if not push(&remap.bins, index, label, cell):
         return -1
@@ -446,15 +505,6 @@ cdef int remap_insert(
             watch_leader(remap, consumer, index)
             vessel.due |= has_arrived(remap, consumer, vessel.state, index)
     return index
-
-
-cdef inline int bin_of(const Remap* remap, double mass) noexcept nogil:
-    cdef int low = 0, size = remap.bins.size, half
-    while size > 1:
-        half = size // 2
-        low += half if remap.edges[low + half] <= mass else 0
-        size -= half
-    return low
 
 
 cdef void remap_remove(Remap* remap, Consumer* consumer, int index, int64_t slot) noexcept nogil:

@@ -81,8 +81,7 @@ cdef struct Vessel:
     PyObject* lumped        # their Biomasses
     PyObject* method        # the stiff one, a Rodas
     PyObject* tangent       # a Tangent, if the vessel reacts
-    bint unaided            # individuals are all that it holds, and they need no program
-    bint plain              # and S and their clocks are all that moves
+    bint plain              # S and the clocks are all that moves
     bint stiff              # it is plain, and S relaxes far faster than cells grow
     bint settles            # it is stiff, and S gets far between two events
     bint due                # a soft limit has been passed
@@ -194,21 +193,34 @@ cdef inline double nearby_speed(const Consumer* consumer, double sigma) noexcept
     return (c[0] + c[1] * sigma) + (sigma * sigma) * (c[2] + c[3] * sigma)
 
 
-cdef inline void integrands(
+cdef inline double integrands(
     const Consumer* consumer, double s, double f, double clock, const double* integrals, double* out
 ) noexcept nogil:
-    cdef double sigma = (s - consumer.level) * consumer.inverse_reach
-    cdef int power
-    out[0] = f
-    for power in range(1, LINEAR):
-        out[power] = out[power - 1] * clock
-    if consumer.integrals == INTEGRALS:
-        for power in range(SQUARE - LINEAR):
-            out[LINEAR + power] = sigma * out[power]
-        for power in range(CUBE - SQUARE):
-            out[SQUARE + power] = sigma * out[LINEAR + power]
-        out[CUBE] = sigma * out[SQUARE]
-        out[DRIFT], out[DRIFT + 1] = f * integrals[LINEAR], f * integrals[SQUARE]
+    """Return their sum, by the consumer's weights."""
+    cdef double sigma = (s - consumer.level) * consumer.inverse_reach, square = clock * clock
+    cdef Pair terms[8]
+    terms[0] = pair(f, f * clock)
+    terms[1] = product(pair(square, square), terms[0])
+    terms[2] = product(pair(square, square), terms[1])
+    if consumer.integrals < INTEGRALS:
+        return weigh_out(consumer.weights, terms, LINEAR // 2, out)
+    terms[3] = product(pair(sigma, sigma), terms[0])
+    terms[4] = product(pair(sigma, sigma), terms[1])
+    terms[5] = product(pair(sigma, sigma), terms[3])
+    terms[6] = product(pair(square, sigma), pair(lane(terms[5], 0), lane(terms[5], 0)))
+    terms[7] = pair(f * integrals[LINEAR], f * integrals[SQUARE])
+    return weigh_out(consumer.weights, terms, INTEGRALS // 2, out)
+
+
+cdef inline double weigh_out(
+    const double* weights, const Pair* terms, int count, double* out
+) noexcept nogil:
+    cdef Pair total = pair(0, 0)
+    cdef int i
+    for i in range(count):
+        (<Pair*>out)[i] = terms[i]
+        total = add_scaled(total, 1, product((<const Pair*>weights)[i], terms[i]))
+    return lane(total, 0) + lane(total, 1)
 
 
 cdef inline double mass_gain(
@@ -220,8 +232,7 @@ cdef inline double mass_gain(
     out[place] = f
     if consumer.integrals == 0:
         return f * mass_slope(consumer.mass, state[place])
-    integrands(consumer, s, f, state[place], state + consumer.first, out + consumer.first)
-    return dot(consumer.weights, out + consumer.first, consumer.integrals)
+    return integrands(consumer, s, f, state[place], state + consumer.first, out + consumer.first)
 
 
 cdef inline double total_mass(const Consumer* consumer, const double* state) noexcept nogil:

@@ -4,11 +4,12 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
 from ..status cimport FINE, STALLED
+from .consumers cimport INTEGRALS
 from .limits cimport (
     natural_step, note_rates, share_within_hard_limits, within_rate_limits, within_soft_limits,
 )
 from .rodas cimport Rodas, step_factor
-from .series cimport FOURTH_ORDER_SPAN, SECOND_ORDER_SPAN, shared_taylor_step
+from .series cimport FOURTH_ORDER_SPAN, SECOND_ORDER_SPAN, remapped_step, shared_taylor_step
 from .survey cimport CHANGE, END, PROBE, SLOPE, TOLERANCE, VIEW, VIEW_END, scratch, slope, survey
 from .system cimport KEPT, floor_levels
 from .tangent cimport Tangent
@@ -27,6 +28,11 @@ cdef bint explicit_step(const Vessel* vessel, double span, double* end) noexcept
     cdef int i, size = vessel.size
     if vessel.tangent != NULL or not span * vessel.pace <= FOURTH_ORDER_SPAN:
         return False
+    if span * vessel.pace <= SECOND_ORDER_SPAN and not vessel.varies and (
+        size == 2 + INTEGRALS and vessel.consumers.integrals == INTEGRALS
+    ):
+        remapped_step(vessel, span, end)
+        return within_fences(vessel, end[0])
     slope(vessel, 0, state, total)
     for i in range(size):
         probe[i] = state[i] + 0.5 * span * total[i]
@@ -45,7 +51,11 @@ cdef bint explicit_step(const Vessel* vessel, double span, double* end) noexcept
         slope(vessel, span, probe, rates)
         for i in range(size):
             end[i] = state[i] + span * (1.0 / 6) * (total[i] + rates[i])
-    return vessel.fences[vessel.fence] <= end[0] < vessel.fences[vessel.fence + 1]
+    return within_fences(vessel, end[0])
+
+
+cdef inline bint within_fences(const Vessel* vessel, double s) noexcept nogil:
+    return vessel.fences[vessel.fence] <= s < vessel.fences[vessel.fence + 1]
 
 
 cdef inline bint closed_step(const Vessel* vessel, double span, double* end) noexcept nogil:
@@ -217,8 +227,7 @@ cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept
         return reach_carefully(vessel, target, until)
     if target > until:
         return PAUSED
-    for i in range(vessel.size):
-        vessel.state[i] = end[i]
+    memcpy(vessel.state, end, vessel.size * sizeof(double))
     pass_time(vessel, target)
     return ARRIVED
 

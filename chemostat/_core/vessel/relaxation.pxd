@@ -153,7 +153,9 @@ cdef inline void follow(
     cdef double sigma = state[0] - vessel.centre
     cdef double fall = decay_less_one(h * e.F1, vessel.settles), E = 1 + fall, square = e.F2 * A * A
     if not grows:
-        state[0] += square * (tau * fall * (1 + E) - 2 * h * E) - A * fall
+        state[0] -= A * fall
+        if order == 2:
+            state[0] += square * (tau * fall * (1 + E) - 2 * h * E)
         return
     # The clocks need the integrals of δ and δ².
     cdef double area = h * (A + 0.5 * B * h) - A * tau * fall, area2 = 0

@@ -2,10 +2,14 @@
 
 from libc.string cimport memcpy
 
+from ..pairs cimport Pair, add_scaled
 from .balance cimport (
     Flows, level_slope, substrate_bend, substrate_drift, substrate_jacobian, substrate_slope,
 )
-from .consumers cimport Consumer, Vessel, mass_bend, mass_slope, mass_twist, nearby_speed
+from .consumers cimport (
+    INTEGRALS, LINEAR, SQUARE, Consumer, Vessel, integrands, mass_bend, mass_slope, mass_twist,
+    nearby_speed,
+)
 from .inputs cimport FLOW_TERMS, shift_flows
 
 cdef extern from *:
@@ -198,3 +202,22 @@ cdef inline void shared_taylor_step(
     for strain in vessel.live[:vessel.live_count]:
         end[1 + strain] += rises[strain] * (h2 * s1)
     end[0] = state[0] - h2 * forcing + s1 * (h + h2 * substrate_jacobian(vessel.flows, rise))
+
+
+cdef inline void remapped_step(const Vessel* vessel, double h, double* end) noexcept nogil:
+    """The midpoint rule under constant inputs, for one strain whose growth has several factors."""
+    cdef const Consumer* only = vessel.consumers
+    cdef const double* state = vessel.state
+    cdef const double* integrals = state + 2
+    cdef double rates[INTEGRALS]
+    cdef double middle[INTEGRALS]
+    cdef double gain = integrands(only, max(state[0], 0), only.rate, state[1], integrals, rates)
+    cdef double s = state[0] + 0.5 * h * substrate_slope(vessel.flows, state[0], only.demand * gain)
+    cdef int i
+    middle[<int>LINEAR] = integrals[LINEAR] + 0.5 * h * rates[<int>LINEAR]  # no others are read
+    middle[<int>SQUARE] = integrals[SQUARE] + 0.5 * h * rates[<int>SQUARE]
+    gain = integrands(only, max(s, 0), only.rate, state[1] + 0.5 * h * only.rate, middle, rates)
+    end[0] = state[0] + h * substrate_slope(vessel.flows, s, only.demand * gain)
+    end[1] = state[1] + h * only.rate
+    for i in range(INTEGRALS // 2):
+        (<Pair*>end)[1 + i] = add_scaled((<const Pair*>integrals)[i], h, (<Pair*>rates)[i])

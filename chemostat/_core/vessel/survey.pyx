@@ -65,9 +65,9 @@ cdef void survey(Vessel* vessel) noexcept nogil:
         vessel.series_end = min(vessel.time + SERIES_SPAN / change, vessel.bound_end)
         change += sqrt(fabs(vessel.flows[1].exchange) + fabs(vessel.flows[1].withdrawal))
     vessel.centre, vessel.reach, vessel.growth, vessel.surveyed = s, INFINITY, change, vessel.time
-    vessel.unaided = vessel.substances == 1 and vessel.tangent == NULL
+    vessel.plain = vessel.size == 1 + vessel.strains + vessel.biomass_count
     if vessel.tangent != NULL:
-        (<Tangent>vessel.tangent).held.valid = False
+        vessel.plain, (<Tangent>vessel.tangent).held.valid = False, False
         (<Rodas>vessel.method).decide(vessel.time, vessel.state)
     for strain in vessel.live[:vessel.live_count]:
         consumer = vessel.consumers + strain
@@ -79,7 +79,6 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     for strain in range(vessel.biomass_count):
         if vessel.biomasses[strain].role != ABSENT:
             rise += survey_biomass(vessel, strain)
-    vessel.plain = vessel.unaided and vessel.size == 1 + vessel.strains + vessel.biomass_count
     cdef int fence = walk(vessel.fences, last, vessel.fence, s)
     # Fences crowd around a kink, so the cubics may cross one of them.
     vessel.fence = fence
@@ -115,7 +114,7 @@ cdef inline double survey_biomass(Vessel* vessel, int strain) noexcept nogil:
     cdef double logarithm = logarithms_in(vessel, vessel.state)[strain]
     cdef Rates rates = rates_of(biomass, &at, logarithm, VALUE)
     cdef double amount = amount_of(biomass, logarithm)
-    vessel.unaided = False
+    vessel.plain = False
     vessel.growth = max(vessel.growth, fabs(rates.growth), fabs(rates.net))
     rates = rates_of(biomass, &at, logarithm, BY_SUBSTRATE)
     return fabs(at.rates[strain * at.width + DEMANDS] * amount * rates.growth)

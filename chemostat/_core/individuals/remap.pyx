@@ -16,155 +16,17 @@ Where growth has a jump or a kink in mass there is a barrier. The bins below it 
 and the integrator stops when the leading cell arrives, to hand it to the next bin.
 """
 
-from libc.math cimport INFINITY, fabs, pow
-from libc.string cimport memcpy, memset
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
+from .barriers cimport has_arrived, sift_down, sift_up, watch_leader
 from .bins cimport Bin, id_of, narrow, pull, push, trim
-from ..quads cimport Quad, part, plus, plus_scaled, quad, scaled, times
+from .expansions cimport count_bin, count_one, expand, fit_cubics, gain, local
+from .labels cimport grow_all, grown
 from ..status cimport FINE, NO_MEMORY, OUTGROWN
-from ..tables cimport ORDER, Table, expand_at, last_below, polynomial, polynomial_slope, walk
-from ..vessel.consumers cimport CUBE, DRIFT, INTEGRALS, LINEAR, SQUARE, clock_speed
-from ..vessel.limits cimport at_barrier, window_is_over
-
-cdef double SERIES_TOLERANCE = 1e-7  # on the last term kept, which is far above the first dropped
-cdef double CUBIC_TOLERANCE = 2e-8
-cdef double WALL = 1 + 1e-9          # so that a cell may rest at m_max
-
-cdef extern from "clones.h":
-    """
-    #define CHEMOSTAT_LIGHTEST 1e-300
-    CHEMOSTAT_HOT static void sum_gains(const double*, const double*, int, double*);
-    CHEMOSTAT_HOT static void add_weights(const double*, const double*, int, double*);
-    CHEMOSTAT_HOT static void grow_all(const double*, double, double, double*, Py_ssize_t);
-    CHEMOSTAT_HOT static void sum_powers(const double*, Py_ssize_t, double, double, double*);
-    """
-    const double LIGHTEST "CHEMOSTAT_LIGHTEST"
-
-
-cdef inline double local(const Remap* remap, int index, double label) noexcept nogil:
-    return (label - remap.centres[index]) * remap.scales[index]
-
-
-cdef inline double* series_of(const Remap* remap, Py_ssize_t index) noexcept nogil:
-    return remap.series + index * (2 * INTEGRALS * ORDER)
-
-
-cdef inline double size_of(const double* c) noexcept nogil:
-    cdef double total = 0
-    cdef int power
-    for power in range(ORDER):
-        total += fabs(c[power])
-    return total
-
-
-cdef inline void multiply(const double* a, const double* b, double* out) noexcept nogil:
-    cdef double total[ORDER]
-    cdef int i, j
-    for i in range(ORDER):
-        total[i] = a[0] * b[i]
-        for j in range(1, i + 1):
-            total[i] += a[j] * b[i - j]
-    memcpy(out, total, sizeof(total))
-
-
-cdef inline void differentiate(const double* c, double factor, double* out) noexcept nogil:
-    cdef int power
-    for power in range(1, ORDER):
-        out[power - 1] = factor * power * c[power]
-    out[ORDER - 1] = 0
-
-
-cdef inline void combine(
-    const double* rows, int stride, const double* factors, int count, Quad* total
-) noexcept nogil:
-    """Add to two quads an even number of rows, each times its factor."""
-    cdef Quad sums[2][2]  # two of each halve the latency
-    cdef int i, j
-    for j in range(4):
-        sums[j // 2][j % 2] = scaled(factors[j // 2], (<const Quad*>(rows + j // 2 * stride))[j % 2])
-    for i in range(2, count):
-        for j in range(2):
-            sums[i % 2][j] = plus_scaled(
-                sums[i % 2][j], factors[i], (<const Quad*>(rows + i * stride))[j]
-            )
-    for j in range(2):
-        total[j] = plus(total[j], plus(sums[0][j], sums[1][j]))
-
-
-cdef void sum_gains "sum_gains"(
-    const double* series, const double* integrals, int terms, double* out
-) noexcept nogil:
-    cdef Quad* total = <Quad*>out
-    total[0] = total[1] = quad(0, 0, 0, 0)
-    if terms == INTEGRALS:
-        combine(series, ORDER, integrals, INTEGRALS, total)
-    else:
-        combine(series, ORDER, integrals, LINEAR, total)
-
-
-cdef void add_weights "add_weights"(
-    const double* by_power, const double* powers, int terms, double* weights
-) noexcept nogil:
-    combine(by_power, INTEGRALS, powers, ORDER, <Quad*>weights)
-    if terms == INTEGRALS:
-        combine(by_power + 8, INTEGRALS, powers, ORDER, <Quad*>weights + 2)
-
-
-cdef inline void gain(
-    const Remap* remap, const Consumer* consumer, const double* state, int index, double* out
-) noexcept nogil:
-    """The mass gained in this window, as a polynomial on the bin."""
-    sum_gains(series_of(remap, index), state + consumer.first, consumer.integrals, out)
-
-
-cdef inline double grown(const double* c, double u, double label) noexcept nogil:
-    """`u` is the local label. With no pairs in it, a loop of these can use vectors."""
-    cdef double u2 = u * u
-    cdef double gained = (c[0] + u * c[1]) + u2 * (c[2] + u * c[3]) + (u2 * u2) * (
-        (c[4] + u * c[5]) + u2 * (c[6] + u * c[7])
-    )
-    return min(1.0, max(LIGHTEST, label + max(0.0, gained)))
-
-
-cdef void grow_all "grow_all"(
-    const double* gains, double centre, double scale, double* labels, Py_ssize_t count
-) noexcept nogil:
-    cdef double c[ORDER]
-    cdef Py_ssize_t slot
-    memcpy(c, gains, sizeof(c))
-    for slot in range(count):
-        labels[slot] = grown(c, (labels[slot] - centre) * scale, labels[slot])
-
-
-cdef void sum_powers "sum_powers"(
-    const double* labels, Py_ssize_t count, double centre, double scale, double* out
-) noexcept nogil:
-    """Of the local labels. In place of the first, which is the count, is the sum of the labels."""
-    cdef double last[4]
-    cdef Quad sums[ORDER]
-    cdef Quad u, u2, u4, four, shift = quad(-centre, -centre, -centre, -centre)
-    cdef Py_ssize_t i, start = 0
-    for i in range(ORDER):
-        sums[i] = quad(0, 0, 0, 0)
-    for i in range(4):  # labels at the centre fill the last quad, and add to no power
-        last[i] = labels[count - 1 - i] if i < count & 3 else centre
-    four = (<Quad*>last)[0]
-    while True:
-        u = scaled(scale, plus(four, shift))
-        u2 = times(u, u)
-        u4 = times(u2, u2)
-        sums[1], sums[2] = plus(sums[1], u), plus(sums[2], u2)
-        sums[3], sums[4] = plus(sums[3], times(u2, u)), plus(sums[4], u4)
-        sums[5], sums[6] = plus(sums[5], times(u4, u)), plus(sums[6], times(u4, u2))
-        sums[7] = plus(sums[7], times(u4, times(u2, u)))
-        if start + 4 > count:
-            break
-        four, start = (<const Quad*>(labels + start))[0], start + 4
-        sums[0] = plus(sums[0], four)
-    for i in range(ORDER):
-        out[i] = (part(sums[i], 0) + part(sums[i], 1)) + (part(sums[i], 2) + part(sums[i], 3))
-    for i in range(count & 3):
-        out[0] += last[i]
+from ..tables cimport ORDER, last_below, polynomial, polynomial_slope, walk
+from ..vessel.consumers cimport INTEGRALS, LINEAR, clock_speed
+from ..vessel.limits cimport window_is_over
 
 
 cdef double remap_mass(
@@ -173,79 +35,6 @@ cdef double remap_mass(
     cdef double c[ORDER]
     gain(remap, consumer, state, index, c)
     return grown(c, local(remap, index, label), label)
-
-
-cdef inline void follow(const double* path, double scale, double* series, int terms) noexcept nogil:
-    """Extend a function of mass to its power series in the clock, along the path."""
-    cdef double derivative[ORDER]
-    cdef int power
-    for power in range(1, terms):
-        differentiate(series + (power - 1) * ORDER, scale / power, derivative)
-        multiply(path, derivative, series + power * ORDER)
-
-
-cdef double expand(Remap* remap, Consumer* consumer, int index) noexcept nogil:
-    """Work out a bin's polynomials C. Return the reading of the clock up to which they hold."""
-    cdef int[5] starts = [0, LINEAR, SQUARE, CUBE, DRIFT]
-    cdef int degree, factor, power, term, rank = consumer.speeds.rank
-    cdef const double* growth = remap.growth + index * rank * ORDER
-    cdef double* series = series_of(remap, index)
-    cdef double* first
-    cdef double path_slope[ORDER]
-    cdef double mass = max(remap.edges[index + 1], 1e-3 * remap.typical_mass)
-    for degree in range(1 if rank == 1 else 4):
-        first = series + starts[degree] * ORDER
-        memset(first, 0, ORDER * sizeof(double))
-        for factor in range(rank):
-            for power in range(ORDER):
-                first[power] += remap.taylor[factor][degree] * growth[factor * ORDER + power]
-        follow(series, remap.scales[index], first, starts[degree + 1] - starts[degree])
-    differentiate(series, remap.scales[index], path_slope)
-    for degree in range(0 if rank == 1 else 2):
-        first = series + starts[1 + degree] * ORDER
-        multiply(path_slope, first, series + (DRIFT + degree) * ORDER)
-        consumer.sensitivity[degree] = max(consumer.sensitivity[degree], size_of(first) / mass)
-    first = series + INTEGRALS * ORDER
-    for term in range(consumer.integrals):
-        for power in range(ORDER):
-            first[power * INTEGRALS + term] = series[term * ORDER + power]
-
-    cdef double fastest = size_of(series)
-    remap.expansions[index].window = remap.window
-    remap.expansions[index].speed = fastest
-    if fastest == 0:
-        return INFINITY
-    return min(
-        remap.travel[index] / fastest,
-        (0.2 if rank == 1 else 0.05) / (size_of(path_slope) + LIGHTEST),
-        pow(
-            SERIES_TOLERANCE * fastest / (size_of(series + (LINEAR - 1) * ORDER) + LIGHTEST),
-            1.0 / (LINEAR - 1),
-        ),
-    )
-
-
-cdef void fit_cubics(Remap* remap, const Vessel* vessel, Consumer* consumer) noexcept nogil:
-    """Expand the factors of the substrate about the present S, as far as a cubic holds."""
-    cdef const Table* table = &consumer.speeds
-    cdef double s = vessel.state[0], size = 0, quartic = 0, power_of_reach
-    cdef int piece = walk(table.edges, table.pieces, consumer.piece, s)
-    cdef int fence = walk(vessel.fences, vessel.fence_count - 1, vessel.fence, s)
-    cdef int factor, i
-    for factor in range(table.rank):
-        quartic += expand_at(table, piece, factor, s, remap.taylor[factor])
-        size += fabs(remap.taylor[factor][0]) + 0.1 * fabs(remap.taylor[factor][1])
-    # In widths of the piece. The fences keep it from crossing a kink by any distance that matters.
-    cdef double reach = min(pow(CUBIC_TOLERANCE * size / (quartic + LIGHTEST), 0.25), 0.25)
-    cdef double width = (vessel.fences[fence + 1] - vessel.fences[fence]) * table.scales[piece]
-    reach = min(reach, 0.25 * width) if size > 0 else 0.25 * min(width, 1)
-    reach = max(reach, 1e-12 * (s + vessel.small_substrate) * table.scales[piece])
-    consumer.level, consumer.inverse_reach = s, table.scales[piece] / reach
-    for factor in range(table.rank):
-        power_of_reach = 1 / consumer.rate
-        for i in range(4):
-            remap.taylor[factor][i] *= power_of_reach
-            power_of_reach *= reach
 
 
 cdef inline void end_window_by(Consumer* consumer, double clock) noexcept nogil:
@@ -293,73 +82,6 @@ cdef double thrifty_end(
             break
         clock *= 0.5
     return clock
-
-
-cdef inline void swap(Bin* bin, int64_t i, int64_t j) noexcept nogil:
-    bin.labels[i], bin.labels[j] = bin.labels[j], bin.labels[i]
-    if bin.ids != NULL:
-        bin.ids[i], bin.ids[j] = bin.ids[j], bin.ids[i]
-
-
-cdef void sift_up(Bin* bin, int64_t slot) noexcept nogil:
-    while slot > 0 and bin.labels[slot] > bin.labels[(slot - 1) // 2]:
-        swap(bin, slot, (slot - 1) // 2)
-        slot = (slot - 1) // 2
-
-
-cdef void sift_down(Bin* bin, int64_t slot) noexcept nogil:
-    cdef int64_t child
-    while 2 * slot + 1 < bin.count:
-        child = 2 * slot + 1
-        child += child + 1 < bin.count and bin.labels[child + 1] > bin.labels[child]
-        if bin.labels[slot] >= bin.labels[child]:
-            return
-        swap(bin, slot, child)
-        slot = child
-
-
-cdef void watch_leader(Remap* remap, Consumer* consumer, int index) noexcept nogil:
-    """Tell the integrator how far the bin's heaviest cell is from the barrier, relative to it."""
-    cdef int term, barrier = remap.expansions[index].barrier
-    cdef const Bin* bin = remap.bins.all + index
-    cdef const double* series = series_of(remap, index)
-    cdef double mass = remap.barriers[index]
-    if bin.count == 0:
-        consumer.room[barrier] = INFINITY
-        return
-    consumer.room[barrier] = (WALL if mass == 1 else 1) - bin.labels[0] / mass
-    for term in range(consumer.integrals):
-        consumer.leaders[barrier * consumer.integrals + term] = polynomial(
-            series + term * ORDER, local(remap, index, bin.labels[0])
-        ) / mass
-
-
-cdef inline void count_in(
-    const Remap* remap, Consumer* consumer, int index, const double* powers
-) noexcept nogil:
-    """Add cells to the total mass, given the sums of the powers of their local labels."""
-    cdef const double* by_power = series_of(remap, index) + INTEGRALS * ORDER
-    add_weights(by_power, powers, consumer.integrals, consumer.weights)
-
-
-cdef inline void count_one(
-    const Remap* remap, Consumer* consumer, int index, double label, double sign
-) noexcept nogil:
-    cdef double u = local(remap, index, label), u2 = u * u, u4 = sign * (u2 * u2)
-    cdef double[ORDER] powers = [
-        sign, sign * u, sign * u2, sign * u2 * u, u4, u4 * u, u4 * u2, u4 * (u2 * u)
-    ]
-    consumer.mass[0] += sign * label
-    count_in(remap, consumer, index, powers)
-
-
-cdef void count_bin(const Remap* remap, Consumer* consumer, int index) noexcept nogil:
-    cdef const Bin* bin = remap.bins.all + index
-    cdef double sums[ORDER]
-    sum_powers(bin.labels, bin.count, remap.centres[index], remap.scales[index], sums)
-    consumer.mass[0] += sums[0]
-    sums[0] = bin.count
-    count_in(remap, consumer, index, sums)
 
 
 cdef bint move_cells(Remap* remap, const Consumer* consumer, const double* state) noexcept nogil:
@@ -517,13 +239,6 @@ cdef void remap_remove(Remap* remap, Consumer* consumer, int index, int64_t slot
             sift_down(bin, slot)
         if slot == 0:
             watch_leader(remap, consumer, index)
-
-
-cdef inline bint has_arrived(
-    const Remap* remap, const Consumer* consumer, const double* state, int index
-) noexcept nogil:
-    cdef int barrier = remap.expansions[index].barrier
-    return barrier >= 0 and at_barrier(consumer, barrier, state)
 
 
 cdef Outcome remap_renew(Remap* remap, Vessel* vessel, int strain) noexcept nogil:

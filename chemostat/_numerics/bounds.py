@@ -65,7 +65,7 @@ def rate_bounds(tables: Sequence[Piecewise]) -> tuple[Bands, Array]:
     """For the sum of these functions of the substrate."""
     levels = np.unique(np.concatenate([table.samples(33) for table in tables]))
     values = np.sum([table(levels) for table in tables], axis=0)
-    bands = _bands(levels, values, 0.02, 1e-9)
+    bands = _bands(levels, values, 0.03, 1e-9)
     return bands, 1.002 * np.maximum(bands.maxima(levels, values[:, 0]), 0)
 
 

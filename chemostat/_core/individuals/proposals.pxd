@@ -4,6 +4,9 @@
 # the table stays true through many events. Proposals are then known a batch ahead, and the cells
 # that they pick are fetched from memory early. One that picks a vacant place does nothing.
 #
+# On the lattice, a cell's place in its row gives a tighter bound than the bin's. A proposal above
+# that is skipped too, and so costs no step of the vessel.
+#
 # Each strain has its own table, and one more picks the strain. So a strain's is made again alone.
 
 from libc.math cimport INFINITY
@@ -76,6 +79,7 @@ cdef inline void aim(Proposals* proposals, const Population* populations, bint l
     """Turn the random numbers that are left into places."""
     cdef const Column* column = proposals.of_strains.columns
     cdef const Picker* picker = proposals.of_bins + column.address.number
+    cdef const Population* cells
     cdef const Bin* bin
     cdef double rate, place, total = proposals.of_strains.total
     cdef bint several = not lone and proposals.of_strains.size > 1
@@ -91,7 +95,8 @@ cdef inline void aim(Proposals* proposals, const Population* populations, bint l
         slot = <int64_t>place
         proposals.batch[i].address, proposals.batch[i].slot = column.address, slot
         proposals.batch[i].level = (place - slot) * column.ceiling
-        bin = bin_at(populations + (0 if lone else column.address.number), column.address.index, lone)
+        cells = populations + (0 if lone else column.address.number)
+        bin = bin_at(cells, column.address.index, lone)
         prefetch(<uintptr_t>bin.labels + slot * sizeof(double))
 
 

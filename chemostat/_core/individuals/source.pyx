@@ -5,6 +5,8 @@ from libc.math cimport INFINITY
 from ..status cimport ARRIVED, FINE
 from ..vessel.consumers cimport total_mass
 from ..vessel.course cimport reach
+from .draws cimport Draws, Stream, refill
+from .random cimport bit_generator
 
 
 cdef class Source:
@@ -34,3 +36,15 @@ cdef class Source:
 
     cdef Outcome receive(self, const Route* route, double mass) noexcept nogil:
         return FINE
+
+
+def first_draws(rng, int batches):
+    """The gaps and chances that a run with this generator starts with, by batch, for checks."""
+    cdef Stream stream
+    cdef Draws draws
+    stream.generator, stream.seeded = bit_generator(rng), False
+    found = []
+    for _ in range(batches):
+        refill(&draws, &stream)
+        found.append((draws.gaps, draws.chances))
+    return found

@@ -83,7 +83,7 @@ cdef struct Vessel:
     PyObject* tangent       # a Tangent, if the vessel reacts
     bint plain              # S and the clocks are all that moves
     bint stiff              # it is plain, and S relaxes far faster than cells grow
-    bint settles            # it is stiff, and S gets far between two events
+    bint settles            # S often relaxes far between two proposals
     bint due                # a soft limit has been passed
     double step             # the next step, as far as accuracy goes; 0 after a discontinuity
     double cap              # and as far as the limits go
@@ -99,7 +99,7 @@ cdef struct Vessel:
     double quick_high
     double centre           # within that range, each f(s) is a cubic in s - centre
     double reach            # how far from the centre the cubics hold
-    double usual_step       # the time between two events, if that calls for the fifth order
+    double long_gap         # between two proposals, which nine in ten are shorter than
     double proposal_rate    # about how many steps events ask for in unit time
     double surveyed         # when those were found
     double growth           # the fastest relative growth, or change of the inputs

@@ -40,7 +40,7 @@ cdef inline Outcome reach_plainly(
             else relax(vessel, 1, span, False, end)
         ):
             return reach_carefully(vessel, target, until)
-    elif max(span, vessel.usual_step) * vessel.pace <= THIRD_ORDER_SPAN:
+    elif max(span, vessel.long_gap) * vessel.pace <= THIRD_ORDER_SPAN:
         taylor_step(vessel, span, grows, &end[0], &end[1])
     elif span * vessel.pace < MOST_SUBSTEPS * FIFTH_ORDER_SPAN:
         fifth_order_steps(vessel, span, grows, end)

@@ -215,7 +215,6 @@ cdef Outcome reach_somehow(Vessel* vessel, double target, double until) noexcept
     """`reach` for any vessel."""
     cdef double* end = scratch(vessel, END)
     cdef double span = target - vessel.time
-    cdef int i
     if vessel.tangent != NULL:
         return reach_reacting(vessel, <Tangent>vessel.tangent, target, until)
     if not (

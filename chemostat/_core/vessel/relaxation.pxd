@@ -68,7 +68,7 @@ cdef inline Expansion expand_balance(
 
 
 cdef inline double decay_less_one(double z, bint settles) noexcept nogil:
-    """exp(z) − 1 for z up to 0, to 2e-11 or better. The library's call would cost a third more."""
+    """exp(z) − 1 for z up to 0, to 2e-11. A call to the library would spill the registers."""
     cdef double rounder = 6755399441056767.0  # 1.5 · 2^52, plus the bias of an exponent
     cdef double halvings, factor
     cdef uint64_t bits
@@ -133,7 +133,7 @@ cdef inline bint relax(
             h *= 0.5
             if not (grows and h > least):
                 return False
-        follow(vessel, strains, &e, order, h, tau, grows, state)
+        relax_once(vessel, strains, &e, order, h, tau, grows, state)
         if not (grows and h < span):
             return True
         if not fabs(state[0] - vessel.centre) <= vessel.reach:
@@ -145,13 +145,14 @@ cdef inline bint relax(
             flows = later
 
 
-cdef inline void follow(
+cdef inline void relax_once(
     const Vessel* vessel, int strains, const Expansion* e, int order, double h, double tau,
     bint grows, double* state,
 ) noexcept nogil:
     cdef double B = -e.P * tau, A = (B - e.F0 if grows else -e.F0) * tau
     cdef double sigma = state[0] - vessel.centre
-    cdef double fall = decay_less_one(h * e.F1, vessel.settles), E = 1 + fall, square = e.F2 * A * A
+    cdef double fall = decay_less_one(h * e.F1, vessel.settles)
+    cdef double E = 1 + fall, square = e.F2 * A * A
     if not grows:
         state[0] -= A * fall
         if order == 2:

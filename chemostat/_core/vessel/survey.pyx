@@ -102,7 +102,7 @@ cdef void survey(Vessel* vessel) noexcept nogil:
     )
     # A choice of method that follows each gap between events could not be predicted.
     vessel.settles = stiffness > 0.12 * vessel.proposal_rate
-    vessel.usual_step = 2.5 / (vessel.proposal_rate + 1e-300)
+    vessel.long_gap = 2.5 / (vessel.proposal_rate + 1e-300)
     if vessel.step == 0:
         vessel.step = min(FIRST_STEP / vessel.pace, 1e300)
 

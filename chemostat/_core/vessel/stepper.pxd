@@ -20,7 +20,7 @@ cdef struct Progress:
     int fence
     int touches            # steps that have met a jump or a limit of a law since `watch_start`
     double watch_start
-    long steps
+    long long steps
 
 
 @cython.final

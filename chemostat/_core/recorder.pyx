@@ -2,10 +2,13 @@
 
 import enum
 
+from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE
+
 from .status cimport (
     BAD_RATES, BUSY, CROWDED, DEPLETED, FINE, INACCURATE, NO_MEMORY, OUT_OF_RANGE, OUTGROWN,
     OVERFLOWED, PAUSED, STALLED, SWITCHING, UNBOUNDED, UNSTABLE,
 )
+from .tables cimport borrow
 
 from .vessel.program import raise_what_was_put_off
 
@@ -44,21 +47,28 @@ cdef class Recorder:
     cdef void report(self, double time, Row row) noexcept nogil:
         row.levels[0] = 0
 
-    def view(self, double time, double[::1] row):
+    def view(self, double time, row):
         """Fill a row for a time already run to."""
-        self.report(time, row_at(&row[0], self.substances, self.strains))
+        cdef Py_ssize_t size
+        cdef double* start = borrow(row, PyBUF_WRITABLE, &size)
+        self.report(time, row_at(start, self.substances, self.strains))
 
-    def record(self, const double[::1] times, double[:, ::1] rows):
+    def record(self, times, rows):
         """Run through the times, and fill a row at each. `filled` says how many were."""
+        cdef Py_ssize_t count, size
+        cdef const double* time = borrow(times, PyBUF_SIMPLE, &count)
+        cdef double* table = borrow(rows, PyBUF_WRITABLE, &size)
+        cdef Py_ssize_t width = size // max(len(rows), 1)
         cdef Outcome outcome = PAUSED
         self.filled, self.budget = 0, BUDGET / self.slowness
         with nogil:
-            while self.filled < times.shape[0]:
-                outcome = self.run_until(times[self.filled]) if self.budget > 0 else BUSY
+            while self.filled < count:
+                outcome = self.run_until(time[self.filled]) if self.budget > 0 else BUSY
                 if outcome != PAUSED:
                     break
                 self.report(
-                    times[self.filled], row_at(&rows[self.filled, 0], self.substances, self.strains)
+                    time[self.filled],
+                    row_at(table + self.filled * width, self.substances, self.strains),
                 )
                 self.filled += 1
                 self.budget -= 1000

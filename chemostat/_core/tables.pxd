@@ -1,8 +1,11 @@
 # Reading the piecewise polynomials of _numerics/piecewise.py.
 
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer,
+)
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, strcmp
 
 from .pairs cimport Pair, add_scaled, lane
 
@@ -34,12 +37,25 @@ cdef struct Surface:  # a sum of products, unless it has patches
     Patches patches
 
 
+cdef inline double* borrow(array, int access, Py_ssize_t* size) except NULL:
+    """The data of a contiguous array, which the caller keeps alive.
+
+    A typed memoryview costs several times as much, above all under the limited API.
+    """
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, access | PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef double* data = <double*>view.buf
+    cdef bint fits = strcmp(view.format + (view.format[0] in b"<="), "d") == 0
+    size[0] = view.len // sizeof(double)
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError("the core needs arrays of doubles")
+    return data
+
+
 cdef inline const double* doubles(array) except NULL:
-    """The data of a contiguous array, which the caller keeps alive."""
-    if not array.flags.c_contiguous:
-        raise ValueError("the core needs contiguous arrays")
-    cdef const double[::1] flat = array.reshape(-1)
-    return &flat[0]
+    cdef Py_ssize_t size
+    return borrow(array, PyBUF_SIMPLE, &size)
 
 
 cdef inline int bind_pieces(Table* table, source) except -1:

@@ -1,6 +1,7 @@
 """What a pickle or a copy must keep, and when it must be refused."""
 
 import copy
+import os
 import pickle
 import subprocess
 import sys
@@ -64,3 +65,19 @@ def test_it_keeps_them_in_a_process_that_made_no_culture():
     sent = pickle.dumps(zoo.culture(substrate=stats.Normal(mu=6, sigma=0.1)))
     printed = subprocess.check_output([sys.executable, "-c", COPY_ELSEWHERE], input=sent)
     assert float(printed) == 6
+
+
+COLLECT_A_COPY = """
+import gc, pickle, chemostat as ch
+simulation = ch.IBM(ch.paper.culture("transient-large-cells")).start(1)
+gc.disable()
+cycle = [pickle.loads(pickle.dumps(simulation))._solver.engine]  # as a traceback may hold it
+cycle.append(cycle)
+del cycle
+gc.collect()
+"""
+
+
+def test_a_copy_frees_its_cells_before_the_memory_that_lists_them():
+    spoiling = {**os.environ, "PYTHONMALLOC": "debug"}  # overwrites what is freed
+    subprocess.run([sys.executable, "-c", COLLECT_A_COPY], env=spoiling, check=True)

@@ -353,7 +353,7 @@ cdef int hot_events "hot_events"(void* shared, double until) noexcept nogil:
     return outcome
 
 
-@cython.no_gc_clear
+@cython.no_gc  # or else the collector could empty `memory`, which holds the bins, before them
 cdef class _Owner:
     """Frees, saves and restores the cells of an array of bins."""
 

@@ -5,22 +5,36 @@ CHEMOSTAT_CHECKED=1 builds with bounds checks, AddressSanitizer and UBSan (`make
 
 import os
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("CHEMOSTAT_CHECKED") == "1"
 NUMPY = Path(np.get_include())
 CORE = Path("chemostat/_core")
 SHARED = "chemostat._core._cython"  # one copy of the memoryview code shortens the build
 
+# With the limited API, one wheel serves every later Python. Free-threaded ones lack it.
+LIMITED = not sysconfig.get_config_var("Py_GIL_DISABLED")
+macros = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
+if LIMITED:
+    macros += [("Py_LIMITED_API", "0x030B0000")]
+
 # Fused multiply-add would make results depend on the processor.
 flags = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
 if CHECKED:
     flags += ["-O1", "-g", *sanitizers]
+settings = dict(
+    define_macros=macros,
+    py_limited_api=LIMITED,
+    extra_compile_args=flags,
+    extra_link_args=sanitizers,
+)
 
 
 def extension(source: Path) -> Extension:
@@ -31,17 +45,24 @@ def extension(source: Path) -> Extension:
         include_dirs=[str(NUMPY), CORE.as_posix()],
         library_dirs=[str(NUMPY.parent / "lib"), str(NUMPY.parents[1] / "random" / "lib")],
         libraries=libraries + ([] if sys.platform == "win32" else ["m"]),
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_compile_args=flags,
-        extra_link_args=sanitizers,
+        **settings,
     )
+
+
+class BuildCore(build_ext):
+    def run(self) -> None:
+        super().run()
+        # Python would load a module that was built for its own version in place of the new one.
+        for module in self.extensions if LIMITED else []:
+            name = module.name.rpartition(".")[2] + sysconfig.get_config_var("EXT_SUFFIX")
+            Path(self.get_ext_fullpath(module.name)).with_name(name).unlink(missing_ok=True)
 
 
 setup(
     ext_modules=cythonize(
         [
             *(extension(source) for source in sorted(CORE.rglob("*.pyx"))),
-            Extension(SHARED, [], extra_compile_args=flags, extra_link_args=sanitizers),
+            Extension(SHARED, [], **settings),
         ],
         shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
@@ -55,5 +76,9 @@ setup(
             "show_performance_hints": not CHECKED,
         },
     ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    cmdclass={"build_ext": BuildCore},
+    options={
+        "build_ext": {"parallel": os.cpu_count()},
+        "bdist_wheel": {"py_limited_api": "cp311"} if LIMITED else {},
+    },
 )

@@ -26,7 +26,8 @@ if LIMITED:
 
 # Fused multiply-add would make results depend on the processor.
 flags = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
-sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
+checks = "-fsanitize=address,undefined,float-cast-overflow"  # processors differ in such casts
+sanitizers = [checks, "-fno-sanitize-recover=all"] if CHECKED else []
 if CHECKED:
     flags += ["-O1", "-g", *sanitizers]
 settings = dict(

@@ -3,6 +3,7 @@
 CHEMOSTAT_CHECKED=1 builds with bounds checks, AddressSanitizer and UBSan (`make sanitize`).
 """
 
+import gc
 import os
 import sys
 import sysconfig
@@ -59,6 +60,7 @@ class BuildCore(build_ext):
             Path(self.get_ext_fullpath(module.name)).with_name(name).unlink(missing_ok=True)
 
 
+gc.disable()  # Cython makes little garbage, and would spend a fifth of its time seeking it
 setup(
     ext_modules=cythonize(
         [

@@ -3,8 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CYTHON := $(wildcard $(addprefix chemostat/_core/,*.pxd */*.pxd *.pyx */*.pyx))
 CORE := $(CYTHON) $(wildcard chemostat/_core/*.h) setup.py
+PORTS := test-clang test-aarch64 test-windows
 
-.PHONY: demo test test-all lint docs wheel bench sanitize clean
+.PHONY: demo test test-all lint docs wheel bench sanitize clean $(PORTS)
 
 demo: $(VENV)/.demo
 	$(BIN)/chemostat run transient-large-cells --out results --force
@@ -14,6 +15,10 @@ test: $(VENV)/.dev
 
 test-all: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+# The core from another compiler or for another system. docs/wheels.md lists what each needs.
+$(PORTS): test-%: $(VENV)/.dev
+	PYTHON=$(BIN)/python .ci/port $*
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -26,11 +31,12 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict -d build/site
 
-# A manylinux wheel in dist/, for the Python of the venv. It is built from the sdist.
+# A manylinux wheel in dist/, for Python 3.11 and later. It is built from the sdist.
 wheel: | $(BIN)/python
-	$(BIN)/pip install -q auditwheel build patchelf
+	$(BIN)/pip install -q abi3audit auditwheel build patchelf
 	rm -rf build/unrepaired
 	$(BIN)/python -m build --outdir build/unrepaired
+	$(BIN)/abi3audit --strict build/unrepaired/*.whl
 	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --strip -w dist build/unrepaired/*.whl
 
 bench: $(VENV)/.dev

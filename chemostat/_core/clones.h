@@ -1,6 +1,6 @@
 /* CHEMOSTAT_HOT compiles a function, with all that it calls, once more for AVX2. The loader picks
    the version that the processor can run. Neither fuses nor reorders arithmetic, so both give
-   the same bits. */
+   the same bits. Clang gets one version, since it refuses clones that are flattened. */
 
 #include <limits.h> /* defines __GLIBC__, which has the loader's half of this */
 

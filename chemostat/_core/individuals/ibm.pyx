@@ -378,7 +378,7 @@ cdef int hot_renewal "hot_renewal"(void* cells) noexcept nogil:
     return (<Cells>cells).renew_all()
 
 
-@cython.no_gc_clear
+@cython.no_gc  # or else the collector could empty `memory`, which holds the bins, before them
 cdef class _Owner:
     """Frees, saves and restores the cells of an array of bins."""
 

@@ -17,8 +17,7 @@ from ._report import Report
 from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs, settings_of
 
 
-def register(commands: Any) -> None:
-    parser = commands.add_parser("fit", help="fit a scenario's parameters to measurements")
+def register(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add_scenario(parser)
     add("data", type=Path, nargs="+", help="CSV, TSV or xlsx files, one for each experiment")

@@ -13,8 +13,7 @@ from ._reading import add_reading, reading_options
 _MOST_SKIPPED = 40
 
 
-def register(commands: Any) -> None:
-    parser = commands.add_parser("inspect", help="show how a file of measurements is read")
+def register(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", type=Path, help="a CSV, TSV or xlsx file")
     add_reading(parser)
     parser.set_defaults(act=_inspect)

@@ -1,7 +1,6 @@
 """``chemostat new``."""
 
 import argparse
-from typing import Any
 
 from .._scenarios import FILES, NAMES, find_scenario
 from ..io._description import describe
@@ -79,8 +78,7 @@ runs = {runs}  # of each stochastic model
 """
 
 
-def register(commands: Any) -> None:
-    parser = commands.add_parser("new", help="print a commented scenario file to start from")
+def register(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "name",
         nargs="?",

@@ -33,10 +33,7 @@ from ._shared import add_force, add_scenario, claim, draw, listed, number, pairs
 from ._summary import summary
 
 
-def register(commands: Any) -> None:
-    parser = commands.add_parser(
-        "run", help="simulate a scenario, and write its results and a figure"
-    )
+def register(parser: argparse.ArgumentParser) -> None:
     add_scenario(parser)
     parser.add_argument("--out", type=Path, default=Path("results"), help="the folder to write in")
     parser.add_argument("--models", nargs="+", help=f"any of {', '.join(MODELS)}")

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 
 class Op(enum.IntEnum):
@@ -43,6 +42,13 @@ class Op(enum.IntEnum):
 
 DECISIONS = (Op.LESS, Op.AT_MOST, Op.FLOOR)  # the only operations that jump
 
+
+def _erf(x: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(x)
+
+
 _FUNCTIONS: dict[Op, Callable[..., Any]] = {
     Op.ADD: np.add,
     Op.SUBTRACT: np.subtract,
@@ -62,7 +68,7 @@ _FUNCTIONS: dict[Op, Callable[..., Any]] = {
     Op.SIN: np.sin,
     Op.COS: np.cos,
     Op.ARCTAN: np.arctan,
-    Op.ERF: special.erf,
+    Op.ERF: _erf,
     Op.SIZE: np.abs,
 }
 

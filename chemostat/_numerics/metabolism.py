@@ -18,7 +18,6 @@ from ..kinetics import ConstantSpecificGrowth, Metabolism
 from .graph import Graph
 from .laws import division_of
 from .sampling import Sampler
-from .tracing import UntraceableError, trace, users_stacklevel
 
 GROWTH, DEATH, EXCHANGES = 0, 1, 2  # the places of the rates
 
@@ -38,6 +37,8 @@ class Rates:
 
     def start_tracing(self, point: Sequence[float]) -> None:
         """The Python runs at this point first, so that a plain mistake shows as itself."""
+        from .tracing import UntraceableError, trace
+
         self.checked(point)
         law = _Law(self._metabolism, self._listed_by, {})
         try:
@@ -53,6 +54,8 @@ class Rates:
 
     def finish_tracing(self, points: Array) -> None:
         """Keep the graph only if it agrees with the Python on these rows."""
+        from .tracing import users_stacklevel
+
         if self.nodes is not None:
             true = self._in_python(points)
             known = np.isfinite(true)

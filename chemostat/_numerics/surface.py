@@ -10,8 +10,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
-from scipy.linalg.blas import dger, idamax
 
 from .._checks import Array
 from ..errors import KineticsError
@@ -227,6 +225,8 @@ def _pivots(values: Array, scale: float, most: int, sought: float) -> tuple[list
 
     A few terms are worth their cost down to the tables' tolerance, and more only to ``sought``.
     """
+    from scipy.linalg import blas
+
     residual = values / (values.max(axis=0) + 1e-3 * scale + 1e-300)
     residual /= residual.max(axis=1, keepdims=True) + 1e-3
     # Among equals, start at a large value of the law: it has the least rounding.
@@ -234,8 +234,8 @@ def _pivots(values: Array, scale: float, most: int, sought: float) -> tuple[list
     rows, columns = [int(i)], [int(j)]
     while len(rows) < most and residual[i, j] != 0:
         row, column = residual[i].copy(), residual[:, j] / residual[i, j]
-        residual = dger(-1.0, row, column, a=residual.T, overwrite_a=True).T
-        i, j = divmod(idamax(residual.ravel()), values.shape[1])
+        residual = blas.dger(-1.0, row, column, a=residual.T, overwrite_a=True).T
+        i, j = divmod(blas.idamax(residual.ravel()), values.shape[1])
         if abs(residual[i, j]) <= (TOLERANCE if len(rows) <= _FEW_TERMS else sought):
             break
         rows.append(int(i))
@@ -299,6 +299,8 @@ def _combine(by_substrate: Piecewise, by_mass: Piecewise, crossings: Array) -> S
 
 
 def _eliminate(table: Piecewise, triangle: Array) -> Array:
+    from scipy.linalg import solve_triangular
+
     by_term = table.coefficients.swapaxes(0, 1)
     flat = by_term.reshape(len(triangle), -1)
     solved = flat if len(triangle) == 1 else solve_triangular(triangle, flat, lower=True)

@@ -85,6 +85,11 @@ class Piecewise:
     def __call__(self, x: ArrayLike) -> Array:
         """The functions' values, along a new last axis."""
         piece, t = self.locate(x)
+        if isinstance(x, float) and self.rank == 1:  # as below, but arrays would cost far more
+            total, share = 0.0, float(t)
+            for each in self.coefficients[piece, 0, ::-1].tolist():
+                total = total * share + each
+            return np.array([total])
         return horner(self.coefficients[piece], t[..., None])
 
     def doubt(self, breaks: Array) -> Array:

@@ -23,6 +23,8 @@ from ..errors import SimulationError
 from ._spectrum import OnMesh, Unstructured
 
 _ORDER = 5  # of extrapolation
+_MOST_NEWTON = 50  # steps, which only halve v until it is near its end
+_DISORDER = 0.01  # of v: a rise, or a value below 0, that is more than a small error of the mesh
 Slope = Callable[[Array], Array]
 Conditions = tuple[float, float]  # the substrate, and the rate at which liquid leaves
 
@@ -138,6 +140,30 @@ def _gauss_rule(share: Piecewise | None, count: int) -> tuple[Array, Array]:
             return nodes, vectors[0] ** 2
         beside.append(np.linalg.norm(step))
         basis.append(step / beside[-1])
+
+
+def survival_for_ever(
+    branching: Branching, conditions: Conditions, rate: float, horizon: float, tolerance: float
+) -> Array:
+    """The largest steady v, which must be above 0 somewhere. It is reached within ``horizon``.
+
+    The equation is concave, so Newton's method falls to that from v = 1, and passes no other.
+    Where a mesh is too coarse to keep that order, the equation is followed through time.
+    """
+    v, slope = branching.certain, branching.at(*conditions)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_NEWTON):
+            # The horizon keeps the matrix regular where nothing ever happens to a cell.
+            factors = dgetrf(np.eye(len(v)) / horizon - branching.jacobian(*conditions, v))[:2]
+            change = dgetrs(*factors, slope(v))[0]
+            v = v + change
+            size, means = np.abs(v).max(), slice(None, None, MODES)
+            if not max(change[means].max(), -v[means].min()) < _DISORDER * size:
+                break
+            if np.abs(change).max() < 0.01 * tolerance * size:
+                return v
+    integrator = Integrator(branching, rate, tolerance, 1e-12)
+    return integrator.back(branching.certain[:, None], horizon, conditions)[:, 0]
 
 
 class Integrator:

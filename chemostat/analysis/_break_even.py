@@ -17,10 +17,12 @@ from ._clan import Clan, balances
 from ._descent import Group
 from ._exchange import At
 from ._kin import Kin
-from ._spectrum import Mode, Operator, Spectrum, scan_levels, spectrum_of
-from ._stability import decays, is_kin_stable
+from ._spectrum import Mode, Spectrum, Structured, scan_levels, spectrum_of
+from ._stability import is_kin_stable, is_strain_stable
 from ._states import Row, row_of
 from ._vessel import Supply
+
+_ROUGH = 1e-3  # the relative error of a root on the first mesh, as a rule
 
 Curve = Callable[[float], float]
 Grower = Spectrum | Clan
@@ -149,12 +151,15 @@ class Chemostat:
         if leader[0] in self._kin.laws:
             return self._living_kin(leader, s, dilution)
         (place,) = leader
-        operator = self.spectrum(place).resolved(s, dilution)
+        spectrum = self.spectrum(place)
+        operator = spectrum.resolved(s, dilution)
         mode = operator.mode(s, dilution)
+        coarse = spectrum.coarse if isinstance(spectrum, Structured) else None
 
         def is_stable(biomass: float) -> bool:
-            per_growth, upkeep = biomass * self._uptakes[:, place]
-            return _is_stable(operator, mode, s, dilution, per_growth, upkeep)
+            return is_strain_stable(
+                operator, coarse, s, dilution, biomass * self._uptakes[:, place]
+            )
 
         return self._row(leader, {place: (1.0, mode)}, s, dilution, is_stable)
 
@@ -240,22 +245,18 @@ def _peak(curve: Curve, low: float, high: float) -> float:
 def _root(spectrum: Grower, dilution: float, low: float, high: float) -> float:
     from scipy.optimize import brentq
 
-    def solve(rate: Curve) -> float:
-        ends = rate(low), rate(high)
-        if ends[0] * ends[1] > 0:  # the root is at an end, to within this mesh's error
-            return low if abs(ends[0]) < abs(ends[1]) else high
-        return float(brentq(rate, low, high, xtol=1e-300, rtol=1e-11))
+    def solve(rate: Curve, *brackets: tuple[float, float]) -> float:
+        for bracket in brackets:
+            first, last = map(rate, bracket)
+            if first * last <= 0:
+                return float(brentq(rate, *bracket, xtol=1e-300, rtol=1e-11))
+        return low if abs(first) < abs(last) else high  # it is there, to within this mesh's error
 
-    guess = solve(lambda s: spectrum.rough_rate(s, dilution))
+    guess = solve(lambda s: spectrum.rough_rate(s, dilution), (low, high))
     operator = spectrum.resolved(guess or high, dilution)
-    return solve(lambda s: operator.rate(s, dilution) if s else spectrum.rough_rate(s, dilution))
 
+    def rate(s: float) -> float:
+        return operator.rate(s, dilution) if s else spectrum.rough_rate(s, dilution)
 
-def _is_stable(
-    operator: Operator, mode: Mode, s: float, dilution: float, per_growth: float, upkeep: float
-) -> bool:
-    """The whole biomass changes S at ``per_growth`` times its growth rate, plus ``upkeep``."""
-    matrix, growth, slopes, growth_slope = operator.linearised(s, dilution, mode)
-    corner = per_growth * growth_slope - dilution
-    top = per_growth * growth + upkeep * operator.mass
-    return decays(np.block([[corner, top], [slopes[:, None], matrix]]), dilution, len(slopes) > 1)
+    beyond = guess * (1 + math.copysign(_ROUGH, rate(guess) * spectrum.rough_rate(low, dilution)))
+    return solve(rate, (guess, min(max(beyond, low), high)), (low, high))

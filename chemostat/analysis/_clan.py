@@ -10,7 +10,8 @@ from ..errors import AccuracyWarning
 from ._descent import Group
 from ._exchange import At, Blocks, Exchange, Modes, inflow
 from ._kin import Kin
-from ._spectrum import TOLERANCE, need_room, rightmost
+from ._perron import rightmost
+from ._spectrum import TOLERANCE, need_room
 
 LEAST_SHARE = 1e-250  # of the biomass; a strain with less counts as absent
 _NEAR = 0.01  # a relative rate whose sign the first mesh cannot be trusted with

@@ -21,8 +21,8 @@ from ._clan import Clan
 from ._descent import Descent, Group
 from ._flows import Flows
 from ._kin import Kin
+from ._perron import rightmost
 from ._response import Response, need_timeless
-from ._spectrum import rightmost
 from ._stability import is_stable
 from ._states import Row, row_of
 from ._vessel import Supply

@@ -9,7 +9,7 @@ from .._checks import Array, instance
 from .._numerics.galerkin import MODES
 from .._numerics.laws import natural_mass, tabulate_strain
 from ..culture import Culture, Inoculum, Strain, Units
-from ._backward import Integrator, StructuredBranching, evaluation
+from ._backward import StructuredBranching, evaluation, survival_for_ever
 from ._frozen import frozen_at
 from ._spectrum import OnMesh, Structured, spectrum_of
 from ._states import SteadyState
@@ -106,7 +106,7 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
     )
     if rate <= 1e-8 * dilution:
         return Invasion(rate, stable[0], laws.m_max, np.array([0.0, 1.0]), np.zeros(MODES))
-    found = []
+    found, horizon = [], 60 / rate + 1e3 / dilution
 
     def compare(*meshes: OnMesh) -> tuple[float, Array]:
         x = meshes[1].edges[1:] - 0.3 * np.diff(meshes[1].edges)
@@ -114,12 +114,7 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
         values = []
         for mesh, shares in zip(meshes, (12, 24), strict=True):
             branching = StructuredBranching(mesh, shares)
-            integrator = Integrator(branching, laws.rate, 1e-5, 1e-12)
-            found.append(
-                integrator.back(
-                    branching.certain[:, None], 60 / rate + 1e3 / dilution, (s, dilution)
-                )[:, 0]
-            )
+            found.append(survival_for_ever(branching, (s, dilution), laws.rate, horizon, 1e-5))
             values.append(evaluation(mesh.edges, x) @ found[-1])
         return float(np.abs(values[0] - values[1]).max() / values[1].max()), found[-1]
 

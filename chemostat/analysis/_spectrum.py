@@ -1,14 +1,14 @@
 """The leading eigenvalue of a strain's growth, division and losses at a fixed substrate."""
 
+import bisect
 import copy
-import math
+import operator
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import eigvals, lu_factor, lu_solve
 
 from .._checks import Array
 from .._core.densities.daughters import daughter_matrix
@@ -27,9 +27,12 @@ from .._numerics.piecewise import Piecewise
 from .._numerics.scales import SubstrateScales
 from ..culture import Strain
 from ..errors import AccuracyWarning, SimulationError
+from ._perron import Pair, Perron, rightmost
 
 TOLERANCE = 2e-7  # between a mesh and its halves; the finer one is far closer than that
 MOST_ELEMENTS = 128
+_AT_TOP = 2 * np.arange(MODES) + 1.0  # the density of each mode at the end of its element
+_FIRST = operator.itemgetter(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,11 +123,12 @@ class OnMesh:
         self.block = Block(self.operators)
         # Scaled copies share what has been worked out, by the factor, s and the dilution rate.
         self._factor = 1.0
-        self._modes: dict[tuple[float, float, float], Mode] = {}
+        self._pairs: dict[tuple[float, float, float], tuple[Pair, Array]] = {}
         self._leading: dict[tuple[float, float, float], tuple[float, float]] = {}
-        self._count = np.tile(np.eye(MODES)[0], len(edges) - 1)
-        self.mass = np.zeros_like(self._count)
-        self.mass[::MODES], self.mass[1::MODES] = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        self._neighbours: list[tuple[float, Pair]] = []  # by rising substrate
+        self._perron = Perron(edges)
+        self.mass = self._perron.mass
+        self._withdrawn = (self.operators.withdrawal[0] @ self.mass.reshape(-1, MODES, 1)).ravel()
 
     def scaled(self, factor: float) -> "OnMesh":
         """Its ``laws`` stay as they are."""
@@ -136,60 +140,61 @@ class OnMesh:
         twin._coarse = twin if self._coarse is self else self._coarse.scaled(factor)
         return twin
 
-    def leading(self, s: float, dilution: float) -> tuple[float, float]:
-        """The rightmost real eigenvalue, and its distance from the next."""
-        if (key := (self._factor, s, dilution)) not in self._leading:
-            self._leading[key] = self._find_leading(s, dilution)
-        return self._leading[key]
-
     def mode(self, s: float, dilution: float) -> Mode:
-        if (key := (self._factor, s, dilution)) not in self._modes:
-            self._modes[key] = self._find_mode(s, dilution)
-        return self._modes[key]
+        pair, gain = self._pair(s, dilution)
+        return self._mode_of(pair.modes, s, pair.rate, gain)
 
     def rate(self, s: float, dilution: float) -> float:
-        return self.mode(s, dilution).rate
+        return self._pair(s, dilution)[0].rate
 
-    def _find_leading(self, s: float, dilution: float) -> tuple[float, float]:
-        return rightmost(self.block.dense(s, dilution)[0])
+    def _pair(self, s: float, dilution: float) -> tuple[Pair, Array]:
+        """With the growth of each mode."""
+        even = dilution if self.laws.withdrawal is None else 0.0  # which only lowers the rate
+        if (key := (self._factor, s, dilution - even)) not in self._pairs:
+            matrix, gain = self.dense(s, dilution - even)
+            with np.errstate(all="ignore"):  # a shift may hit an eigenvalue
+                self._pairs[key] = self._find(matrix, gain, s, dilution - even), gain
+        pair, gain = self._pairs[key]
+        return Pair(pair.rate - even, pair.modes, pair.is_settled), gain
 
-    def _find_mode(self, s: float, dilution: float) -> Mode:
-        """By inverse iteration, from a little to the right of the coarse mesh's eigenvalue."""
-        matrix, uptake = self.block.dense(s, dilution)
-        rate, gap = self._coarse.leading(s, dilution)
-        gap += 1e-12 * (abs(rate) + self.laws.rate) + 1e-300
-        u = np.repeat(np.diff(self.edges), MODES) * self._count
-        for distance in (0.05, 1e-3, 1e-5):
-            shift = rate + distance * gap
-            factors = lu_factor(shift * np.eye(len(u)) - matrix, check_finite=False)
-            for _ in range(12):
-                earlier = u / (self._count @ u)
-                u = lu_solve(factors, earlier, check_finite=False)
-                rate, u = shift - 1 / (self._count @ u), u / (self._count @ u)
-                if settled := np.abs(u - earlier).sum() < 1e-11:
-                    break
-            if settled:
-                break
-        return self._mode_of(u, s, float(rate), uptake)
+    def _find(self, matrix: Array, gain: Array, s: float, dilution: float) -> Pair:
+        """From the nearest substrate so far, or else from the coarse mesh's whole spectrum."""
+        place = bisect.bisect(self._neighbours, s, key=_FIRST)
+        pair = None
+        if near := self._neighbours[max(place - 1, 0) : place + 1]:
+            known = near[0 if s * s < near[0][0] * near[-1][0] else -1][1]
+            pair = self._perron.from_neighbour(matrix, gain, known)
+        if pair is None:
+            rate, gap = self._coarse._rightmost(s, dilution)
+            gap += 1e-12 * (abs(rate) + self.laws.rate) + 1e-300
+            pair = self._perron.from_estimate(matrix, rate, gap)
+            if self._coarse is self:
+                pair = pair._replace(rate=rate)
+        if pair.is_settled and s:
+            self._neighbours.insert(place, (s, pair))
+        return pair
+
+    def _rightmost(self, s: float, dilution: float) -> tuple[float, float]:
+        if (key := (self._factor, s, dilution)) not in self._leading:
+            self._leading[key] = rightmost(self.dense(s, dilution)[0])
+        return self._leading[key]
 
     def mode_of(self, u: Array, s: float, rate: float) -> Mode:
-        return self._mode_of(u / (self._count @ u), s, rate, self.dense(s, 0.0)[1])
+        return self._mode_of(u / (self._perron.count @ u), s, rate, self.dense(s, 0.0)[1])
 
     def dense(self, s: float, dilution: float) -> tuple[Array, Array]:
         return self.block.dense(s, dilution)
 
     def _mode_of(self, u: Array, s: float, rate: float, uptake: Array) -> Mode:
         mass = float(self.mass @ u)
-        by_element = u.reshape(-1, MODES)
-        withdrawn = np.einsum("ef,eft->et", by_element, self.operators.withdrawal[0]).ravel()
         top = self.operators.speeds(s) @ self.operators.outflow[:, -1]
         return Mode(
             rate=rate,
             growth=float(uptake @ u) / mass,
-            withdrawal=float(self.mass @ withdrawn) / mass,
+            withdrawal=float(self._withdrawn @ u) / mass,
             mean_mass=mass * self.laws.m_max,
             modes=u,
-            escape=float(top * by_element[-1] @ (2 * np.arange(MODES) + 1)) * self.edges[-1] / mass,
+            escape=float(top * (u[-MODES:] @ _AT_TOP) * self.edges[-1]) / mass,
         )
 
     def linearised(
@@ -202,16 +207,6 @@ class OnMesh:
         """Over real masses, with integral 1."""
         table = density_of_modes(self.edges, mode.modes.reshape(-1, MODES), averaged=False)
         return table.stretched(self.laws.m_max)
-
-
-def rightmost(matrix: Array) -> tuple[float, float]:
-    """The rightmost real eigenvalue, and its distance from the next."""
-    if len(matrix) == 1:
-        return float(matrix[0, 0]), math.inf
-    values = eigvals(matrix, check_finite=False)
-    real = np.abs(values.imag) <= 1e-9 * np.abs(values).max()
-    rate = values.real[real if real.any() else ...].max()
-    return float(rate), float(np.sort(np.abs(values - rate))[1])
 
 
 def roughness_of(modes: Array, edges: Array) -> Array:
@@ -243,7 +238,7 @@ class Structured:
         return bool(self.laws.growth.by_substrate(s).any() and self.laws.rate)
 
     def rough_rate(self, s: float, dilution: float) -> float:
-        return self._first.leading(s, dilution)[0]
+        return self._first.rate(s, dilution)
 
     def converge(
         self, compare: Callable[[OnMesh, OnMesh], tuple[float, Array]], tolerance: float, what: str
@@ -268,6 +263,11 @@ class Structured:
     def finest(self) -> OnMesh:
         """So far."""
         return self._pair[1]
+
+    @property
+    def coarse(self) -> OnMesh:
+        """The mesh whose halves are the finest so far."""
+        return self._pair[0]
 
     def resolved(self, s: float, dilution: float, factor: float = 1.0) -> OnMesh:
         """A mesh on which the mode's rates and mean mass are accurate here, with growth scaled."""

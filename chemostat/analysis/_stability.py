@@ -8,9 +8,11 @@ from .._numerics.metabolism import DEATH, EXCHANGES, GROWTH
 from ._balances import Balances
 from ._clan import Balance
 from ._exchange import At, Exchange, Modes
+from ._spectrum import Operator
 from ._vessel import Supply
 
 _SLACK = 1e-9  # relative to D: a neutral way, which rounding must not decide
+_CLEAR = 0.01  # relative to D: a decay that is too fast to be an error of a coarse mesh
 _FELT = 1e-7  # the least share of the biomass, or of its turnover, that can unsettle the rest
 
 
@@ -19,6 +21,25 @@ def decays(jacobian: Array, dilution: float, has_masses: bool) -> bool:
     slack = 1e-6 * dilution if has_masses else 0.0
     values = eigvals(jacobian)
     return bool((values.real < np.where(values.imag == 0, 0, slack)).all())
+
+
+def is_strain_stable(
+    operator: Operator, coarse: Operator | None, s: float, dilution: float, uptakes: Array
+) -> bool:
+    """On the substrate alone. ``uptakes`` are as in `is_kin_stable`.
+
+    ``coarse`` has half as many modes, and rates that agree with those of ``operator``.
+    """
+
+    def jacobian(each: Operator) -> Array:
+        matrix, growth, slopes, growth_slope = each.linearised(s, dilution, each.mode(s, dilution))
+        corner = uptakes[0] * growth_slope - dilution
+        top = uptakes[0] * growth + uptakes[1] * each.mass
+        return np.block([[corner, top], [slopes[:, None], matrix]])
+
+    if coarse and eigvals(jacobian(coarse)).real.max() < -_CLEAR * dilution:
+        return True
+    return decays(jacobian(operator), dilution, len(operator.mass) > 1)
 
 
 def is_kin_stable(balance: Balance, at: At, uptakes: Array) -> bool:

@@ -1,0 +1,119 @@
+"""The leading eigenvalue of the IDE's operator on a mesh, with its vector, by inverse iteration.
+
+From any real shift to the right of that eigenvalue, it is the nearest one. The two searches differ
+in how they know that their shift lies there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigvals
+from scipy.linalg.blas import dasum
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+from .._checks import Array
+from .._numerics.galerkin import MODES
+
+_BELOW = 2 * MODES - 1  # bands under the diagonal, since cells grow only into the next element
+_SETTLED = 1e-11  # a change in the modes of one cell
+
+
+class Pair(NamedTuple):
+    rate: float
+    modes: Array  # of one cell
+    is_settled: bool
+
+
+def rightmost(matrix: Array) -> tuple[float, float]:
+    """The rightmost real eigenvalue, and its distance from the next."""
+    if len(matrix) == 1:
+        return float(matrix[0, 0]), math.inf
+    values = eigvals(matrix, check_finite=False)
+    real = np.abs(values.imag) <= 1e-9 * np.abs(values).max()
+    rate = values.real[real if real.any() else ...].max()
+    return float(rate), float(np.sort(np.abs(values - rate))[1])
+
+
+class _Resolvent:
+    """The inverse of shift − matrix. As a band matrix, it takes only n² steps to factor."""
+
+    def __init__(self, matrix: Array, shift: float) -> None:
+        size, self._shift = len(matrix), shift
+        self._diagonal = diagonal = _BELOW + size - 1
+        # LAPACK's bands, read with columns that are one entry shorter, are the square matrix.
+        height = 2 * _BELOW + size
+        store = np.zeros((size + 1) * height)
+        square = store[diagonal : diagonal + size * (height - 1)].reshape(size, -1)[:, :size]
+        np.negative(matrix.T, out=square)
+        bands = store[: size * height].reshape(size, height).T
+        bands[diagonal] += shift
+        self._bands, self._pivots, _ = dgbtrf(bands, _BELOW, size - 1, overwrite_ab=True)
+
+    def __call__(self, u: Array) -> Array:
+        return dgbtrs(self._bands, _BELOW, len(u) - 1, u, self._pivots)[0]
+
+    def iterated(self, u: Array, count: Array, most: int) -> Pair:
+        for _ in range(most):
+            earlier, u = u, self(u)
+            total = count @ u
+            u /= total
+            if is_settled := dasum(u - earlier) < _SETTLED:
+                break
+        return Pair(float(self._shift - 1 / total), u, is_settled)
+
+    def is_past_all(self, pair: Pair, flat: Array) -> bool:
+        """Whether no eigenvalue lies to the right of the shift, so that this pair is the leading.
+
+        Only then does a supply of cells of all masses keep up a population that is nowhere
+        negative. A mesh may dip below 0 in a tail, as it does for the pair itself.
+        """
+        size = len(flat)
+        turns = np.count_nonzero(self._bands[self._diagonal] < 0)
+        turns += np.count_nonzero(self._pivots != np.arange(size))
+        kept, dips = self(flat)[::MODES], np.minimum(pair.modes[::MODES], 0)
+        return bool(
+            pair.rate < self._shift
+            and turns % 2 == 0  # the determinant is positive
+            and dips.sum() > -1e-3
+            and (kept > 2 * kept.sum() * dips).all()
+        )
+
+
+class Perron:
+    """The searches on one mesh."""
+
+    def __init__(self, edges: Array) -> None:
+        self.count: Array = np.tile(np.eye(MODES)[0], len(edges) - 1)
+        self.mass: Array = np.zeros_like(self.count)
+        self.mass[::MODES], self.mass[1::MODES] = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        self._flat = np.repeat(np.diff(edges) / edges[-1], MODES) * self.count
+
+    def from_estimate(self, matrix: Array, rate: float, gap: float) -> Pair:
+        """Given about what `rightmost` would find."""
+        pair = Pair(rate, self._flat, False)
+        for distance in (0.05, 1e-3, 1e-5):
+            resolvent = _Resolvent(matrix, pair.rate + distance * gap)
+            pair = resolvent.iterated(pair.modes, self.count, 12)
+            if pair.is_settled:
+                break
+        return pair
+
+    def from_neighbour(self, matrix: Array, gain: Array, known: Pair) -> Pair | None:
+        """Given the pair of a similar matrix. None unless it can show that it has the leading one.
+
+        ``gain`` is the growth of each mode.
+        """
+        u = known.modes
+        biomass = self.mass @ u
+        rate, growth = self.mass @ (matrix @ u) / biomass, gain @ u / biomass
+        if not growth > 0:
+            return None
+        margin = min(0.4 * abs(rate - known.rate), 0.3 * growth) + 1e-4 * growth
+        for _ in range(3):
+            resolvent = _Resolvent(matrix, rate + margin)
+            pair = resolvent.iterated(u, self.count, 10)
+            if pair.is_settled and resolvent.is_past_all(pair, self._flat):
+                return pair
+            rate, u, margin = pair.rate, pair.modes, 1e-3 * growth
+        return None

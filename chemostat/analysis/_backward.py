@@ -20,7 +20,7 @@ from .._numerics.galerkin import MODES
 from .._numerics.kernel import ShareByMass
 from .._numerics.piecewise import Piecewise, gauss
 from ..errors import SimulationError
-from ._spectrum import OnMesh, Unstructured
+from ._spectrum import AT_TOP, OnMesh, Unstructured
 
 _ORDER = 5  # of extrapolation
 _MOST_NEWTON = 50  # steps, which only halve v until it is near its end
@@ -60,7 +60,9 @@ class StructuredBranching:
         elements = len(edges) - 1
         self.certain = np.tile(np.eye(MODES)[0], elements)
         t, weights = legendre.leggauss(MODES + 1)
-        self._dividing = np.flatnonzero(mesh.operators.division.any(axis=(0, 2, 3)))
+        divides = np.asarray(mesh.operators.division.any(axis=(0, 2, 3)))
+        divides[-1] |= mesh.operators.outflow[:, -1].any()
+        self._dividing = np.flatnonzero(divides)
         mothers = (edges[:-1, None] + np.diff(edges)[:, None] * (1 + t) / 2)[self._dividing]
         alpha, chances = _gauss_rules(mesh.laws.share, mothers, shares)
         self._smaller, self._larger = (
@@ -77,6 +79,8 @@ class StructuredBranching:
     def _parts(self, s: float, dilution: float) -> tuple[Array, Array]:
         operators = self._mesh.operators
         division = np.einsum("k,kefg->efg", operators.division_factors(s), operators.division)
+        # As in the linear part, cells that reach the top of the mesh divide there.
+        division[-1] += (operators.speeds(s) @ operators.outflow[:, -1]) * AT_TOP[:, None]
         return self._mesh.block.dense(s, dilution)[0].T, division
 
     def at(self, s: float, dilution: float) -> Slope:

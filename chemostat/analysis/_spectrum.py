@@ -31,7 +31,7 @@ from ._perron import Pair, Perron, rightmost
 
 TOLERANCE = 2e-7  # between a mesh and its halves; the finer one is far closer than that
 MOST_ELEMENTS = 128
-_AT_TOP = 2 * np.arange(MODES) + 1.0  # the density of each mode at the end of its element
+AT_TOP = 2 * np.arange(MODES) + 1.0  # the density of each mode at the end of its element
 _FIRST = operator.itemgetter(0)
 
 
@@ -194,7 +194,7 @@ class OnMesh:
             withdrawal=float(self._withdrawn @ u) / mass,
             mean_mass=mass * self.laws.m_max,
             modes=u,
-            escape=float(top * (u[-MODES:] @ _AT_TOP) * self.edges[-1]) / mass,
+            escape=float(top * (u[-MODES:] @ AT_TOP) * self.edges[-1]) / mass,
         )
 
     def linearised(

@@ -1,11 +1,11 @@
-"""The quick ways to an eigenvalue, a stability and a chance to establish, against the plain ones."""
+"""The quick ways to an eigenvalue, to stability and to survival, against the plain ones."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import zoo
-from scipy import linalg
+from scipy import linalg, stats
 
 import chemostat as ch
 from chemostat.analysis import _backward, _stability
@@ -19,18 +19,27 @@ STRAINS = {
     "inhibited": zoo.culture(growth=ch.Gompertz(ch.Haldane(1.0, 1.0, 2.0), zoo.M_MAX)).strains[0],
     "losses": zoo.culture(**zoo.LOSSES).strains[0],
 }
+SHRINKING = replace(
+    STRAINS["losses"], division=ch.ConstantDivision(0.05), withdrawal=lambda x: 1 - 0.45 * x
+)
 each_strain = pytest.mark.parametrize("strain", STRAINS.values(), ids=STRAINS)
 
 
-@each_strain
-def test_rates_in_any_order_are_the_rightmost_eigenvalues(strain):
-    spectrum, rng = spectrum_of(strain, 10.0), np.random.default_rng(1)
-    mesh = spectrum.resolved(10.0, 0.0)
-    for s, dilution, factor in zip(*np.array([[10], [0.3], [2]]) * 1e-3 ** rng.random((3, 12))):
-        scaled = mesh.scaled(factor)
-        mode, matrix = scaled.mode(s, dilution), scaled.dense(s, dilution)[0]
-        assert mode.rate == pytest.approx(rightmost(matrix)[0], abs=1e-10)
-        assert matrix @ mode.modes == pytest.approx(mode.rate * mode.modes, abs=1e-9)
+@pytest.mark.parametrize("strain", [*STRAINS.values(), SHRINKING], ids=[*STRAINS, "shrinking"])
+def test_a_pair_from_a_neighbour_is_the_rightmost(strain):
+    """With losses and next to no growth, the lightest cells have eigenvalues of their own."""
+    mesh, rng = spectrum_of(strain, 10.0).resolved(10.0, 0.0), np.random.default_rng(1)
+    perron, points = Perron(mesh.edges), [10, 0.3] * np.array([1e-5, 0.1]) ** rng.random((12, 2))
+    operators = [mesh.dense(*point) for point in points]
+    spectra = [rightmost(matrix) for matrix, _ in operators]
+    pairs = [perron.from_estimate(a, *own) for (a, _), own in zip(operators, spectra, strict=True)]
+    accepted = 0
+    for (matrix, gain), (rate, _) in zip(operators, spectra, strict=True):
+        for found in filter(None, (perron.from_neighbour(matrix, gain, each) for each in pairs)):
+            assert found.rate == pytest.approx(rate, abs=1e-10)
+            assert matrix @ found.modes == pytest.approx(rate * found.modes, abs=1e-9)
+            accepted += 1
+    assert accepted > len(points)
 
 
 @pytest.mark.parametrize("rate", [0.5, 1.5])
@@ -64,3 +73,12 @@ def test_newtons_method_ends_where_the_backward_equation_does(strain, margin, mo
         quick = _backward.survival_for_ever(*given)
     monkeypatch.setattr(_backward, "_MOST_NEWTON", 0)
     assert quick == pytest.approx(_backward.survival_for_ever(*given), abs=1e-6 * quick.max())
+
+
+def test_a_cell_at_m_max_has_the_chance_of_its_daughters():
+    cells = ch.Inoculum(zoo.ecoli(), biomass=0.01, masses=zoo.ECOLI_MASSES)
+    mutant = zoo.ecoli(k_s=2e-5, name="mutant")
+    found = ch.invasion(ch.Culture(ch.Reactor(1.0, 0.3, 5.0), cells, 5.0), mutant)
+    shares = stats.beta(40, 40).ppf((np.arange(2000) + 0.5) / 2000)
+    lost = 1 - found.probability(shares * mutant.m_max)
+    assert found.probability(mutant.m_max) == pytest.approx(1 - np.mean(lost * lost[::-1]), 1e-4)

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy.linalg import eigvals
 from scipy.linalg.blas import dasum
 from scipy.linalg.lapack import dgbtrf, dgbtrs
@@ -16,6 +17,8 @@ from .._checks import Array
 from .._numerics.galerkin import MODES
 
 _BELOW = 2 * MODES - 1  # bands under the diagonal, since cells grow only into the next element
+_AT_POINTS = legendre.legvander(legendre.leggauss(MODES)[0], MODES - 1).T  # within an element
+_DIPS = 1e-3  # of all cells: twice what a mesh may put below 0
 _SETTLED = 1e-11  # a change in the modes of one cell
 
 
@@ -50,8 +53,8 @@ class _Resolvent:
         bands[diagonal] += shift
         self._bands, self._pivots, _ = dgbtrf(bands, _BELOW, size - 1, overwrite_ab=True)
 
-    def __call__(self, u: Array) -> Array:
-        return dgbtrs(self._bands, _BELOW, len(u) - 1, u, self._pivots)[0]
+    def __call__(self, u: Array, *, transposed: bool = False) -> Array:
+        return dgbtrs(self._bands, _BELOW, len(u) - 1, u, self._pivots, transposed)[0]
 
     def iterated(self, u: Array, count: Array, most: int) -> Pair:
         for _ in range(most):
@@ -62,22 +65,17 @@ class _Resolvent:
                 break
         return Pair(float(self._shift - 1 / total), u, is_settled)
 
-    def is_past_all(self, pair: Pair, flat: Array) -> bool:
-        """Whether no eigenvalue lies to the right of the shift, so that this pair is the leading.
+    def is_past_all(self, count: Array) -> bool:
+        """Whether no eigenvalue lies to the right of the shift.
 
-        Only then does a supply of cells of all masses keep up a population that is nowhere
-        negative. A mesh may dip below 0 in a tail, as it does for the pair itself.
+        Only then do the descendants of a cell of any mass, discounted at that rate, have a positive
+        sum. A density alone could not tell, since a mesh lets it dip below 0 in its tails.
         """
-        size = len(flat)
         turns = np.count_nonzero(self._bands[self._diagonal] < 0)
-        turns += np.count_nonzero(self._pivots != np.arange(size))
-        kept, dips = self(flat)[::MODES], np.minimum(pair.modes[::MODES], 0)
-        return bool(
-            pair.rate < self._shift
-            and turns % 2 == 0  # the determinant is positive
-            and dips.sum() > -1e-3
-            and (kept > 2 * kept.sum() * dips).all()
-        )
+        turns += np.count_nonzero(self._pivots != np.arange(len(count)))
+        has_positive_determinant = turns % 2 == 0
+        sums = self(count, transposed=True).reshape(-1, MODES) @ _AT_POINTS
+        return bool(has_positive_determinant and sums.min() > 0)
 
 
 class Perron:
@@ -106,14 +104,16 @@ class Perron:
         """
         u = known.modes
         biomass = self.mass @ u
-        rate, growth = self.mass @ (matrix @ u) / biomass, gain @ u / biomass
+        rate, growth = float(self.mass @ (matrix @ u) / biomass), float(gain @ u / biomass)
         if not growth > 0:
             return None
         margin = min(0.4 * abs(rate - known.rate), 0.3 * growth) + 1e-4 * growth
+        alone = matrix.diagonal()[::MODES].max()  # no element outgrows the whole
         for _ in range(3):
             resolvent = _Resolvent(matrix, rate + margin)
             pair = resolvent.iterated(u, self.count, 10)
-            if pair.is_settled and resolvent.is_past_all(pair, self._flat):
+            is_density = pair.is_settled and dasum(pair.modes[::MODES]) < 1 + _DIPS
+            if is_density and alone < rate + margin and resolvent.is_past_all(self.count):
                 return pair
             rate, u, margin = pair.rate, pair.modes, 1e-3 * growth
         return None

@@ -1,7 +1,7 @@
 """An input as polynomials in time, one after another."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -50,21 +50,18 @@ class Piece(NamedTuple):
     def at(self, time: Any) -> Any:
         if not self.pace:
             return self.coefficients[0]
-        x, total = (time - self.origin) * self.scale, 0.0
-        for each in reversed(self.coefficients):
-            total = total * x + each
-        return np.maximum(total, 0) if isinstance(total, np.ndarray) else max(total, 0.0)
+        value = _polynomial(self.coefficients[::-1], (time - self.origin) * self.scale)
+        return np.maximum(value, 0) if isinstance(value, np.ndarray) else max(value, 0.0)
 
     def integral(self, start: float, stop: Any) -> Any:
         if not self.pace:
             return self.coefficients[0] * (stop - start)
         a, b = (start - self.origin) * self.scale, (stop - self.origin) * self.scale
         # By divided differences, so that a short stretch loses no digits.
-        value = slope = 0.0
-        for power, each in reversed(list(enumerate(self.coefficients, 1))):
-            value = value * a + each / power
-            slope = slope * b + value
-        return slope * (stop - start)
+        value, slope = 0.0, []
+        for power in range(len(self.coefficients), 0, -1):
+            slope.append(value := value * a + self.coefficients[power - 1] / power)
+        return _polynomial(slope, b) * (stop - start)
 
     def highest(self, start: float) -> float:
         if not self.pace:
@@ -72,6 +69,14 @@ class Piece(NamedTuple):
         if len(self.coefficients) == 2:
             return max(self.at(start), self.at(self.end))
         return float(self.at(np.linspace(start, self.end, 200)).max() * 1.001)
+
+
+def _polynomial(falling: Sequence[float], x: Any) -> Any:
+    total = falling[0] + 0 * x
+    for each in falling[1:]:
+        total *= x
+        total += each
+    return total
 
 
 class Conditions(NamedTuple):
@@ -154,7 +159,7 @@ def _fit(
             series, top = _TO_SERIES @ known, max(known.max(), _SMALLEST * usual)
             # Errors count by their integral. Times themselves are only so exact.
             allowed = top * _TOLERANCE * max(1, 1e-3 * typical / (end - start)) + 1e-300
-            counts = {16, 2 ** math.ceil(math.log2(max(2 * half * rate * _LOOKS, 64)))}
+            counts = {16, 32 * math.ceil(max(2 * half * rate * _LOOKS, 64) / 32)}
             for places, polynomials in map(_looks, sorted(counts)):
                 found = values(places)
                 error = np.abs(polynomials @ series - found).max() / allowed

@@ -16,6 +16,8 @@ Array: TypeAlias = NDArray[np.floating[Any]]
 def is_number(value: object) -> bool:
     if type(value) is float:  # which spares a slow check against an abstract class
         return True
+    if value is None:
+        return False
     if isinstance(value, np.ndarray):
         return value.ndim == 0 and value.dtype.kind in "iuf"
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
@@ -80,7 +82,7 @@ def vector(name: str, values: ArrayLike) -> Array:
     try:
         given = np.asarray(values)
         # NumPy would turn dates and complex numbers into floats without a word.
-        if given.dtype.kind in "mMc" or np.ma.is_masked(values):
+        if given.dtype.kind in "mMc" or (given is not values and np.ma.is_masked(values)):
             raise TypeError
         array = given.astype(float)
     except (TypeError, ValueError):
@@ -94,17 +96,15 @@ def vector(name: str, values: ArrayLike) -> Array:
 
 def non_negative_vector(name: str, values: ArrayLike) -> Array:
     array = vector(name, values)
-    bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
-    if bad.size:
-        raise ValueError(
-            f"{name} must be finite and at least 0, but {name}[{bad[0]}] is {array[bad[0]]}"
-        )
+    good = (array >= 0) & (array < math.inf)
+    if not good[i := good.argmin()]:
+        raise ValueError(f"{name} must be finite and at least 0, but {name}[{i}] is {array[i]}")
     return array
 
 
 def increasing_times(name: str, values: ArrayLike) -> Array:
     times = non_negative_vector(name, values)
-    bad = np.flatnonzero(np.diff(times) <= 0)
+    (bad,) = (times[1:] <= times[:-1]).nonzero()
     if bad.size:
         i = bad[0] + 1
         raise ValueError(

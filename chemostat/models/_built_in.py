@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Self
+from typing import Any, Generic, NamedTuple, Self
 
 import numpy as np
 
@@ -31,6 +31,15 @@ from ._simulation import PARTS, Simulation
 from ._state import State
 
 MakeSolver = Callable[[Plan, Array, np.random.Generator], Solver[Plan]]
+_UNUSED = np.random.default_rng(0)  # for a deterministic solver, since seeding one takes time
+
+
+class Kind(NamedTuple):
+    """What a simulation must know of its model."""
+
+    name: str
+    is_stochastic: bool
+    paces: tuple[Pace, ...]
 
 
 @dataclass(frozen=True)
@@ -77,9 +86,8 @@ class BuiltInModel(Model, Generic[Plan]):
         return self._start_with(self._solver, rng)
 
     def _start_with(self, solver: MakeSolver[Plan], rng: Any) -> Simulation:
-        return SolvedSimulation(
-            self.culture, rng, self._tabulation, solver, self._own_paces, type(self).__name__
-        )
+        kind = Kind(type(self).__name__, self._is_stochastic, self._own_paces)
+        return SolvedSimulation(self.culture, rng, self._tabulation, solver, kind)
 
     def _varied(self, culture: Culture) -> Self:
         """For a culture that differs only in numbers. It skips all that this model has found."""
@@ -128,17 +136,17 @@ class SolvedSimulation(Simulation, Generic[Plan]):
         rng: Any,
         tabulation: Tabulation[Plan],
         solver: MakeSolver[Plan],
-        paces: tuple[Pace, ...],
-        model: str,
+        kind: Kind,
     ) -> None:
         self._piece_store = tabulation.inputs
         super().__init__(culture, rng)
-        self._own_paces, self._model_name = paces, model
+        self._own_paces, self._model_name = kind.paces, kind.name
         substrate = float(self._now.substrate)
         self._tabulation = (
             tabulation.reaching(substrate) if substrate > tabulation.medium.s_max else tabulation
         )
-        self._solver = solver(self._tabulation.plan, self._now.levels.copy(), self.rng)
+        generator = self.rng if kind.is_stochastic else _UNUSED
+        self._solver = solver(self._tabulation.plan, self._now.levels.copy(), generator)
         self._counts_whole_cells = self._solver.counts_whole_cells
         self._has_masses = self._solver.has_masses
         self._applied: Conditions | None = None

@@ -22,9 +22,6 @@ class Input:
         self._source = copy.deepcopy(source) if isinstance(source, Feedback) else source
         self._ticks, self._length = 0, math.inf if store.rate else 1.0
         self.is_feedback = isinstance(source, Feedback)
-        self.first_piece = (
-            Piece.constant(source) if isinstance(source, float) else Piece.constant(0, 0)
-        )
         self.is_undefined = False  # from its last piece's origin on
 
     @property

@@ -141,7 +141,7 @@ class _Job:
 
 
 def _snapshot_times(snapshots: Any, times: Array) -> Array:
-    if np.size(snapshots) == 0:
+    if (type(snapshots) is tuple and not snapshots) or np.size(snapshots) == 0:
         return np.empty(0)
     wanted = np.unique(
         non_negative_vector("snapshots", [snapshots] if is_number(snapshots) else snapshots)

@@ -20,6 +20,7 @@ _SPARE = 1e-6  # of a stretch: how far past its end the core may trust it
 _AS_GOOD_AS_DRY = 1e-9  # of the volume at the last change
 
 _END = operator.attrgetter("end")
+_DUE = Piece.constant(0, 0)  # it ends at once, so that its input gives the first true one
 _HELD = Input("", 0.0, PieceStore(0.0, {}))  # the source of a value that is never renewed
 
 
@@ -64,8 +65,12 @@ class Operation:
     def __init__(self, culture: Culture, store: PieceStore) -> None:
         reactor, sources = culture.reactor, sources_of(culture)
         self._places = {key: place for place, key in enumerate(sources)}
-        self._inputs = [Input(_label(key), source, store) for key, source in sources.items()]
-        self._pieces = [each.first_piece for each in self._inputs]
+        self._inputs, self._pieces = [_HELD] * len(sources), [_DUE] * len(sources)
+        for place, (key, source) in enumerate(sources.items()):
+            if isinstance(source, float):
+                self._pieces[place] = Piece.constant(source)
+            else:
+                self._inputs[place] = Input(_label(key), source, store)
         self.first_volume = self._volume = reactor.volume
         self._since = 0.0
         timed = [(time, each) for each in reactor.actions for time in each.times]
@@ -76,7 +81,7 @@ class Operation:
 
     @property
     def paces(self) -> list[Pace]:
-        return [pace for each in self._inputs for pace in each.paces]
+        return [pace for each in self._inputs if each.is_feedback for pace in each.paces]
 
     @property
     def next_change(self) -> float:

@@ -1,5 +1,6 @@
 """A simulation, taken through a grid of times."""
 
+import math
 import threading
 
 import numpy as np
@@ -77,10 +78,12 @@ class Recording:
     def trajectory(self, culture: Culture, label: str, seed: np.random.SeedSequence) -> Trajectory:
         """As far as it got."""
         simulation, names = self._simulation, tuple(strain.name for strain in culture.strains)
-        rows = self._rows[: int(np.count_nonzero(~np.isnan(self._rows.substrate)))]
+        rows = self._rows
+        if math.isnan(rows.substrate[-1]):
+            rows = rows[: int(np.isnan(rows.substrate).argmax())]
         series = dict(zip(self._keys, self._series[:, : len(rows)], strict=True))
-        for solute, levels in zip(culture.solutes, rows.levels.T[1:], strict=True):
-            series[key_of("solutes", solute.name)] = levels.copy()
+        for place, solute in enumerate(culture.solutes, 1):
+            series[key_of("solutes", solute.name)] = rows.levels[:, place].copy()
         series |= {n: np.array([each[n] for each in self._own]) for n in next(iter(self._own), ())}
         count = None
         if simulation is None or simulation._has_count:

@@ -54,6 +54,14 @@ PARTS = (
 )
 
 
+def _parts_of(culture: Culture) -> dict[str, str]:
+    """Those of `PARTS` that it has, each with an example for a message."""
+    parts = special_parts(culture.reactor) | metabolic_parts(culture) | switching_parts(culture)
+    if any(map(varies, sources_of(culture).values())):
+        parts.setdefault("varying", "a solute's input that varies smoothly")
+    return parts
+
+
 class _Reading:
     """A property that gives way to a subclass's own attribute of that name."""
 
@@ -114,7 +122,6 @@ class Simulation(ABC):
     Attributes
     ----------
     culture : Culture
-    rng : numpy.random.Generator
     """
 
     handles: Collection[str] = ()
@@ -131,14 +138,12 @@ class Simulation(ABC):
 
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
-        parts = special_parts(culture.reactor) | metabolic_parts(culture) | switching_parts(culture)
-        if any(map(varies, sources_of(culture).values())):
-            parts.setdefault("varying", "a solute's input that varies smoothly")
-        for kind, part in parts.items():
-            self._need_handled(kind, part)
+        if self.handles is not PARTS:
+            for kind, part in _parts_of(culture).items():
+                self._need_handled(kind, part)
         self._stamp = Stamp()
         self.culture = culture
-        self.rng = np.random.Generator(np.random.SFC64(as_seed(rng)))  # NumPy's fastest
+        self.__seed = rng if isinstance(rng, np.random.SeedSequence) else as_seed(rng)
         self._time = self._next_stop = 0.0
         self._operation = Operation(culture, self._piece_store or new_store(culture))
         self._safe_span = 0.0  # no advance up to this long need be checked
@@ -150,6 +155,11 @@ class Simulation(ABC):
         self._solute_names = [each.name for each in culture.solutes]
         self._now = Readings.zeros(culture)
         self._now.levels[:] = self._first_substrate(), *(each.initial for each in culture.solutes)
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """The source of all the run's randomness."""
+        return np.random.Generator(np.random.SFC64(as_seed(self.__seed)))  # NumPy's fastest
 
     @abstractmethod
     def evolve(self, until: float) -> State:

@@ -160,11 +160,10 @@ def rebuilt(law: Any, changes: Mapping[str, Any]) -> Any:
             f"{type(law).__name__} cannot be made again with other values, because it does not "
             f"keep its argument {missing[0]!r} as an attribute of that name; make it do so"
         )
-    new = copy.copy(law)
-    if names:
-        old = {name: getattr(law, name) for name in names}
-        pristine, new = type(law)(**old), type(law)(**{n: values.get(n, old[n]) for n in names})
-        for name in _set_afterwards(law, pristine) - set(names):
+    old = {name: getattr(law, name) for name in names}
+    new = type(law)(**{n: values.get(n, old[n]) for n in names}) if names else copy.copy(law)
+    if names and getattr(law, "__dict__", {}).keys() - names:
+        for name in _set_afterwards(law, type(law)(**old)) - set(names):
             object.__setattr__(new, name, getattr(law, name))
     for name in values.keys() - names:
         object.__setattr__(new, name, values[name])
@@ -261,6 +260,8 @@ def _of_strain(strain: Strain) -> dict[Key, float]:
 
 def _switch_keys(culture: Culture) -> Iterator[tuple[Key, Switch]]:
     """Several between the same two strains are numbered, as a strain's inocula are."""
+    if not culture.switches:
+        return
     keys = [(each.source, "switches", each.target) for each in culture.switches]
     totals, seen = Counter(keys), Counter[Key]()
     for key, switch in zip(keys, culture.switches, strict=True):

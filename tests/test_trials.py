@@ -58,9 +58,10 @@ def test_a_trial_of_a_smooth_law_makes_no_adaptive_table(values, monkeypatch):
 class Notched(ch.SpecificGrowthRate):
     depth: float
     place: float
+    width: float = 2e-3
 
     def mu(self, s):
-        return s / (4 + s) * (1 - self.depth * np.exp(-(((s - self.place) / 2e-3) ** 2)))
+        return s / (4 + s) * (1 - self.depth * np.exp(-(((s - self.place) / self.width) ** 2)))
 
 
 @dataclass(frozen=True)
@@ -81,3 +82,23 @@ def test_a_trial_follows_a_feature_that_moves_or_appears(law, values):
 
 def test_a_trial_of_the_ide_is_its_model():
     assert distance(Trials(ch.IDE(zoo.culture())), {"k_s": 3, "division.rate": 1}, TIMES) < 1e-9
+
+
+@pytest.mark.parametrize("place", np.linspace(1.01, 9.7, 12))
+def test_a_trial_sees_any_narrow_feature_that_its_model_sees(place):
+    trials = Trials(ch.ODE(zoo.unstructured(Notched(0, place, 3e-4))))
+    quick = trials._model._varied(trials.parameters.changed({"depth": 0.9}))
+    tables = (m._tabulation.plan.biomasses[0].growth for m in (quick, trials.model({"depth": 0.9})))
+    assert next(tables)(place) == pytest.approx(next(tables)(place), rel=1e-8)
+
+
+def test_a_trial_notes_a_kink_on_an_edge_of_its_pieces():
+    trials = Trials(ch.ODE(zoo.unstructured(Capped(9))))
+    quick = trials._model._varied(trials.parameters.changed({"cap": 0.625}))
+    assert quick._tabulation.plan.biomasses[0].growth.breaks == pytest.approx([2.5])
+
+
+def test_a_smooth_law_of_ones_own_needs_no_adaptive_table_either(monkeypatch):
+    trials = Trials(ch.ODE(zoo.unstructured(Notched(0, 5))))
+    monkeypatch.setattr(laws, "tabulate", None)
+    assert trials.simulate({"place": 4}, TIMES).biomass[0] == 4

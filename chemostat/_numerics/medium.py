@@ -18,7 +18,8 @@ from ..kinetics._growth import metabolism_of
 from .graph import Graph
 from .metabolism import DEATH, EXCHANGES, GROWTH, Rates, check_shape, growing_at
 from .program import Program, compile_program, constant_program
-from .shelf import Shelf, TrialShelf
+from .refit import TrialShelf
+from .shelf import Shelf
 
 _PROBES = 160
 _SCANNED = 30  # e-folds, in which the pace of a metabolism that reads the time is looked for
@@ -78,9 +79,10 @@ class Medium:
         maintains = any(each.maintenance for each in culture.strains)
         self.reacts = bool(culture.solutes or self.metabolisms or maintains)
 
-    def _without(self, *stale: str) -> "Medium":
+    def _copy(self) -> "Medium":
+        """Without what has been worked out on demand."""
         other = object.__new__(Medium)
-        vars(other).update(item for item in vars(self).items() if item[0] not in stale)
+        vars(other).update(item for item in vars(self).items() if item[0] not in _ON_DEMAND)
         return other
 
     def varied(self, culture: Culture) -> "Medium":
@@ -88,7 +90,7 @@ class Medium:
 
         It keeps this one's scales, which leave the solvers a wide margin.
         """
-        other = self._without("tabulated", "program", "rate", "yields", "upkeep", "saturation")
+        other = self._copy()
         other._take(culture, None)
         given = zip(self._given.tolist(), other._given.tolist(), strict=True)
         if other.reacts != self.reacts or (
@@ -103,7 +105,7 @@ class Medium:
 
     def reaching(self, s_max: float, point: Sequence[float] | None = None) -> "Medium":
         """One that also holds up to this substrate, and for the growth at this point."""
-        wider = self._without("tabulated", "program", "rate")
+        wider = self._copy()
         wider.shelf = Shelf()
         wider.s_max = max(s_max, self.s_max)
         if point is not None:
@@ -287,6 +289,9 @@ class Medium:
             if (used := made < 0).any():
                 most = max(most, given * float(np.median(rows[used, GROWTH] / -made[used])))
         return most
+
+
+_ON_DEMAND = {name for name, each in vars(Medium).items() if isinstance(each, cached_property)}
 
 
 def _high(rows: Array) -> Array:

@@ -25,7 +25,8 @@ class Scales(SubstrateScales):
     ) -> None:
         super().__init__(speeds, others)
         self.medium = medium
-        self.small = np.append(min(self.small_substrate, medium.small[0]), medium.small[1:])
+        self.small = medium.small.copy()
+        self.small[0] = min(self.small_substrate, medium.small[0])
 
 
 def _small_substrate(tables: Sequence[Piecewise]) -> float:
@@ -33,9 +34,11 @@ def _small_substrate(tables: Sequence[Piecewise]) -> float:
     smallest = np.inf
     for table in tables:
         values = table.at_edges
-        change = np.abs(values - values[0]).max(axis=1)
-        first = np.argmax(change >= 0.1 * change.max()) if change.any() else -1
-        smallest = min(smallest, 1e-3 * table.edges[first])
+        change = np.abs(values - values[0])
+        change = change.max(axis=1) if table.rank > 1 else change[:, 0]
+        most = change.item(change.argmax())
+        first = (change >= 0.1 * most).argmax() if most else -1
+        smallest = min(smallest, 1e-3 * table.edges.item(first))
     return float(smallest)
 
 

@@ -13,8 +13,7 @@ import numpy as np
 from .._checks import Array
 from .kernel import ShareByMass
 from .piecewise import Piecewise
-from .refit import is_plain, refitted
-from .sampling import Sampler, declared
+from .sampling import Sampler
 from .surface import SCAN, Domain, Surface, tabulate_surface
 from .tabulate import scan_points
 
@@ -22,7 +21,6 @@ Rate = Callable[[Array], Array]
 _T = TypeVar("_T")
 _WIDEST = 16.0  # the ratio of two scales for which one table is accurate enough
 _ROUNDING = 1e-13
-_DECLARED = ("breakpoints", "substrate_breakpoints")
 _BY_IDENTITY = (type, FunctionType, ModuleType, Piecewise, ShareByMass, Surface)
 
 
@@ -31,7 +29,7 @@ class Shelf:
 
     def __init__(self) -> None:
         self._made: dict[bytes, list[tuple[float, Any]]] = {}
-        self.rates: list[tuple[object, Piecewise]] = []
+        self.rates: list[tuple[object, Piecewise]] = []  # which the trials of a fit may keep
         self._held: list[object] = []  # lest a later object get the address of one in a key
 
     def get(
@@ -68,14 +66,6 @@ class Shelf:
         known.append(new)
         return new.table, 1.0
 
-    @cached_property
-    def is_plain(self) -> bool:
-        """Whether no rate has a narrow feature, found or declared."""
-        return all(
-            is_plain(table) and not any(declared(law, name).size for name in _DECLARED)
-            for law, table in self.rates
-        )
-
     def __reduce__(self) -> tuple[type, tuple[()], dict[str, Any]]:
         return Shelf, (), {"rates": self.rates}  # keys hold addresses
 
@@ -89,22 +79,6 @@ class Shelf:
                 return b"".join(map(self._fingerprint, key))
             return str(id(key)).encode().ljust(64)
         return hashlib.blake2b(stream.getbuffer()).digest()
-
-
-class TrialShelf(Shelf):
-    """For laws that differ from an earlier shelf's only in their numbers."""
-
-    def __init__(self, earlier: Shelf) -> None:
-        super().__init__()
-        self._earlier = earlier
-
-    def rate(
-        self, law: object, rate: Rate, s_max: float, make: Callable[[Rate], Piecewise]
-    ) -> Piecewise:
-        for known, table in self._earlier.rates:
-            if known is law and table.edges[-1] == s_max:
-                return table
-        return (self._earlier.is_plain and refitted(rate, s_max)) or make(rate)
 
 
 class _Describer(pickle.Pickler):

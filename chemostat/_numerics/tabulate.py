@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Array
 from ..errors import KineticsError
@@ -16,6 +16,7 @@ TOLERANCE = 1e-10  # relative to the largest value on a piece
 FLOOR = 1e-3  # values under this share of `scale` are held to an absolute error
 OCTAVES = 64
 _NOISE = 100  # times the tolerance: accepted where splitting no longer helps
+SCAN_TOLERANCE = 10 * _NOISE * TOLERANCE  # a larger error at a point of a scan shows a feature
 _MOST_PIECES = 30_000
 _EPS = float(np.finfo(float).eps)
 
@@ -75,7 +76,7 @@ def tabulate(
         size = np.abs(pieces.coefficients @ _AT_CHECKS.T).max(axis=-1) + floor
         if values is not None:
             piece = table.locate(points)[0]
-            wrong = (np.abs(table(points) - values) > 10 * _NOISE * TOLERANCE * size[piece]).any(1)
+            wrong = (np.abs(table(points) - values) > SCAN_TOLERANCE * size[piece]).any(1)
             wrong &= (pieces.right - pieces.left)[piece] > 1e-9 * points
             if wrong.any():
                 edges = np.union1d(edges, points[wrong])
@@ -110,6 +111,27 @@ def from_zero(table: Piecewise, scale: ArrayLike) -> Piecewise:
 def dies_away(first: Any, later: Any, scale: Any) -> Any:
     """From a function's values at its first edge, and eight octaves up."""
     return (abs(first) < 0.9 * abs(later)) | (abs(first) < 1e-13 * scale)
+
+
+def interpolants(values: Array) -> Array:
+    """The polynomials through values at `NODES`, with which the last axis begins."""
+    middle = values[..., ORDER // 2]
+    coefficients = (values[..., :ORDER] - middle[..., None]) @ FIT.T  # which keeps a constant exact
+    coefficients[..., 0] += middle
+    return coefficients
+
+
+def torn_edges(coefficients: Array, width: Array, size: Array) -> NDArray[np.bool_]:
+    """For each inner edge, whether the functions or their first two derivatives jump there."""
+    scale = np.maximum(size[:-1], size[1:])
+    span = np.minimum(width[:-1], width[1:])
+    torn = np.zeros(len(span), dtype=bool)
+    for order, threshold in enumerate([1e-7, 1e-5, 1e-3]):
+        before = coefficients[:-1].sum(axis=-1) * ((span / width[:-1]) ** order)[:, None]
+        after = coefficients[1:, :, 0] * ((span / width[1:]) ** order)[:, None]
+        torn |= (np.abs(after - before) > threshold * scale).any(axis=1)
+        coefficients = coefficients[..., 1:] * np.arange(1, coefficients.shape[-1])
+    return torn
 
 
 def _refine(
@@ -152,10 +174,7 @@ def _fit(
     inset = np.minimum(2 * grain, width / 2)
     points = np.clip(left[:, None] + width * _POINTS, left[:, None] + inset, right[:, None] - inset)
     values = function(points.ravel()).reshape(*points.shape, -1).swapaxes(1, 2)
-    # Fitting the differences keeps a constant exact.
-    middle = values[..., ORDER // 2]
-    coefficients = (values[..., :ORDER] - middle[..., None]) @ FIT.T
-    coefficients[..., 0] += middle
+    middle, coefficients = values[..., ORDER // 2], interpolants(values)
     error = np.abs(coefficients @ _AT_CHECKS.T - values[..., ORDER:]).max(axis=-1)
     highest, lowest = values.max(axis=-1), values.min(axis=-1)
     spread = highest - lowest
@@ -181,15 +200,7 @@ def _find_breaks(table: Piecewise, pieces: _Pieces, size: Array) -> tuple[Array,
         best = start + np.argmax(np.where(finest, pieces.excess[start:stop], -1))
         found.append(pieces.left[best] + width[best] / 2)
 
-    scale = np.maximum(size[:-1], size[1:])
-    span = np.minimum(width[:-1], width[1:])
-    coefficients = table.coefficients
-    torn = np.zeros(len(span), dtype=bool)
-    for order, threshold in enumerate([1e-7, 1e-5, 1e-3]):
-        before = coefficients[:-1].sum(axis=-1) * ((span / width[:-1]) ** order)[:, None]
-        after = coefficients[1:, :, 0] * ((span / width[1:]) ** order)[:, None]
-        torn |= (np.abs(after - before) > threshold * scale).any(axis=1)
-        coefficients = coefficients[..., 1:] * np.arange(1, coefficients.shape[-1])
+    torn = torn_edges(table.coefficients, width, size)
     breaks = np.union1d(found, pieces.right[:-1][torn & ~narrow[:-1] & ~narrow[1:]])
     breaks = breaks[(breaks < table.edges[-1] * (1 - 1e-9)) & (breaks > table.edges[-1] * 1e-12)]
 

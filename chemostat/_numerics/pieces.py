@@ -98,6 +98,10 @@ def _looks(count: int) -> tuple[Array, Array]:
     return places, chebyshev.chebvander(places, _TERMS - 1)
 
 
+_GLANCE, _AT_GLANCE = _looks(16)  # which refuse most pieces that are too long
+_FIRST_PLACES = np.concatenate([_NODES, _GLANCE])
+
+
 class _Fit(NamedTuple):
     error: float  # in tolerances
     series: Array
@@ -128,8 +132,8 @@ def fit_piece(
             break
     if best is None:
         return None
-    needed = np.flatnonzero(np.abs(best.series) > 1e-3 * _TOLERANCE * abs(best.series[0]))
-    terms = int(needed.max(initial=0)) + 1
+    sizes = np.abs(best.series).tolist()
+    terms = max((i for i, s in enumerate(sizes, 1) if s > 1e-3 * _TOLERANCE * sizes[0]), default=1)
     if terms == 1 or good - start < 1e-290:
         # Not at its end, where a jump may already have come.
         inside = max((start + good) / 2, math.nextafter(start, good))
@@ -150,26 +154,30 @@ def _fit(
 
     def values(places: Array) -> Array:
         times = np.minimum(np.maximum(start + half * (1 + places), first), end)
-        return np.fromiter(map(function, times.tolist()), float, len(times))
+        found = np.fromiter(map(function, times.tolist()), float, len(times))
+        if not found[found.argmin()] >= 0:
+            raise ValueError
+        return found
 
-    error, series = math.inf, np.zeros(0)
     try:
         with np.errstate(all="ignore"):
-            known = values(_NODES)
-            series, top = _TO_SERIES @ known, max(known.max(), _SMALLEST * usual)
+            found = values(_FIRST_PLACES)
+            known = found[:_TERMS]
+            series, top = _TO_SERIES @ known, max(_highest(known), _SMALLEST * usual)
             # Errors count by their integral. Times themselves are only so exact.
             allowed = top * _TOLERANCE * max(1, 1e-3 * typical / (end - start)) + 1e-300
-            counts = {16, 32 * math.ceil(max(2 * half * rate * _LOOKS, 64) / 32)}
-            for places, polynomials in map(_looks, sorted(counts)):
-                found = values(places)
-                error = np.abs(polynomials @ series - found).max() / allowed
-                if not (min(found.min(), known.min()) >= 0 and error < math.inf):
-                    return _Fit(math.inf, series)
-                if error > 1:
-                    break
+            error = _highest(np.abs(_AT_GLANCE @ series - found[_TERMS:])) / allowed
+            if error <= 1:
+                places, polynomials = _looks(32 * math.ceil(max(2 * half * rate * _LOOKS, 64) / 32))
+                error = _highest(np.abs(polynomials @ series - values(places))) / allowed
     except Exception:  # it may be undefined this far ahead; if the run gets there, it is told
-        return _Fit(math.inf, series)
-    return _Fit(error, series)
+        return _Fit(math.inf, np.zeros(0))
+    return _Fit(error if error < math.inf else math.inf, series)
+
+
+def _highest(values: Array) -> float:
+    """Or NaN, if there is one."""
+    return values.item(values.argmax())
 
 
 def first_zero(values: Callable[[Any], Any], start: float, end: float) -> float:

@@ -27,7 +27,8 @@ from ..culture._parts import Dose, mean_masses, needed_masses
 from ._liquid import Origin
 from ._model import Model
 from ._operation import new_store
-from ._simulation import PARTS, Simulation
+from ._parts import PARTS
+from ._simulation import Simulation
 from ._state import State
 
 MakeSolver = Callable[[Plan, Array, np.random.Generator], Solver[Plan]]

@@ -1,12 +1,10 @@
-"""A run that can be advanced, looked at and steered."""
+"""A run that can be advanced, looked at and steered, and the contract of a user's own."""
 
 import copy
 import functools
 import math
-import threading
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import CancelledError
 from dataclasses import replace
 from typing import Any
 
@@ -14,52 +12,27 @@ import numpy as np
 
 from .._checks import Array, instance, non_negative
 from .._distributions import Distribution, is_distribution
-from .._limits import Pace
-from .._numerics.pieces import PieceStore
 from .._seeds import as_seed
 from .._solvers.readings import Readings
-from .._solvers.solver import Snapshots, Tables, take_evenly
-from ..culture import Culture, Draw, Inoculum, Pour
-from ..culture._actions import Action
+from .._solvers.solver import take_evenly
+from ..culture import Culture, Inoculum
 from ..culture._parts import (
     Dose,
     check_addition,
-    dose_of,
-    mean_masses,
-    metabolic_parts,
-    switching_parts,
-    timetable,
 )
-from ..culture._reactor import INPUTS, special_parts, varies
+from ..culture._reactor import INPUTS
 from ..culture._solutes import by_solute, need_solute
 from ..culture._units import with_unit
-from ..errors import SimulationError
 from ..results._series import key_of
 from ..results._snapshots import pooled
 from ._liquid import Liquid, Origin, doses_for, drawn_liquid
-from ._operation import Inputs, Operation, new_store, sources_of
+from ._operation import Inputs
+from ._parts import PARTS, parts_of
 from ._stamp import Stamp
 from ._state import State, readings_of
+from ._stepper import Stepper
 
 _SETTABLE = (*INPUTS, "substrate")
-PARTS = (
-    "varying",
-    "flows",
-    "liquids",
-    "solutes",
-    "maintenance",
-    "products",
-    "metabolism",
-    "switches",
-)
-
-
-def _parts_of(culture: Culture) -> dict[str, str]:
-    """Those of `PARTS` that it has, each with an example for a message."""
-    parts = special_parts(culture.reactor) | metabolic_parts(culture) | switching_parts(culture)
-    if any(map(varies, sources_of(culture).values())):
-        parts.setdefault("varying", "a solute's input that varies smoothly")
-    return parts
 
 
 class _Reading:
@@ -93,7 +66,7 @@ def _harmless(hook: Callable[[Any, Inoculum], State]) -> Callable[[Any, Inoculum
     return inoculate
 
 
-class Simulation(ABC):
+class Simulation(Stepper):
     """One run of a model, from `Model.start`. It can be pickled and copied at any time.
 
     The contract of a subclass:
@@ -125,11 +98,7 @@ class Simulation(ABC):
     """
 
     handles: Collection[str] = ()
-    _counts_whole_cells = False
-    _has_masses = False
     _model_name = ""  # for a class that serves several models
-    _piece_store: PieceStore | None = None  # a model's, if its runs share one
-    _own_paces: tuple[Pace, ...] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -139,22 +108,12 @@ class Simulation(ABC):
     def __init__(self, culture: Culture, rng: Any = None) -> None:
         instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
         if self.handles is not PARTS:
-            for kind, part in _parts_of(culture).items():
+            for kind, part in parts_of(culture).items():
                 self._need_handled(kind, part)
         self._stamp = Stamp()
-        self.culture = culture
         self.__seed = rng if isinstance(rng, np.random.SeedSequence) else as_seed(rng)
-        self._time = self._next_stop = 0.0
-        self._operation = Operation(culture, self._piece_store or new_store(culture))
-        self._safe_span = 0.0  # no advance up to this long need be checked
-        self._waiting = timetable(culture)
-        self._catching_up = self._inoculating = False
-        self._cancel: threading.Event | None = None
-        self._strains = len(culture.strains)
-        self._has_count = None not in mean_masses(culture)
-        self._solute_names = [each.name for each in culture.solutes]
-        self._now = Readings.zeros(culture)
-        self._now.levels[:] = self._first_substrate(), *(each.initial for each in culture.solutes)
+        self._inoculating = False
+        super().__init__(culture, self._first_substrate(culture))
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
@@ -202,16 +161,7 @@ class Simulation(ABC):
                     f"until = {until} is before the present time, {self._time}; "
                     "it is a time, not a duration"
                 )
-        if self._catching_up:
-            raise RuntimeError("a Feedback law must not advance the simulation that calls it")
-        if until - self._time > self._safe_span:
-            self._refuse_endless(until)
-        while (clear := self._clear_until()) <= until:
-            if clear == self._operation.barrier:
-                self._operation.refuse()
-            self._step(clear)
-        if self._time < until:
-            self._step(until)
+        self._advance(until)
 
     def set(
         self,
@@ -350,15 +300,6 @@ class Simulation(ABC):
             need_solute(who, name, self._solute_names)
         return values
 
-    def _vessel_value(self, name: str) -> float:
-        self._catch_up()
-        return float(self._operation.value(name, self._time))
-
-    @property
-    def _crowding(self) -> float:
-        """Biomasses are kept for each unit of the first volume. This makes them concentrations."""
-        return float(self._operation.first_volume / self._operation.volume(self._time))
-
     def _as_count(self, total: float) -> float | None:
         if not self._has_count:
             return None
@@ -375,9 +316,6 @@ class Simulation(ABC):
         names = tuple(strain.name for strain in self.culture.strains)
         return Origin(self._model_name or type(self).__name__, names, None)
 
-    def _dose_now(self, inoculum: Inoculum) -> Dose:
-        return dose_of(self.culture, inoculum, self._operation.volume(self._time))
-
     def _add_inoculum(self, inoculum: Inoculum) -> None:
         self._inoculating = True
         try:
@@ -385,49 +323,15 @@ class Simulation(ABC):
         finally:
             self._inoculating = False
 
-    def _act(self, action: Action) -> None:
-        inputs = self._operation.inputs_at(self._time)
-        volume = inputs.volume
-        if isinstance(action, Draw):
-            self._draw(action.volume, False)
-        elif isinstance(action, Pour):
-            substrate = inputs.feed if action.substrate is None else action.substrate
-            solutes = {**inputs.feeds, **(action.solutes or {})}
-            self._pour(action.volume, [substrate, *solutes.values()], [])
-        else:
-            self._draw(volume * (1 - action.keep), False)
-            # Should the pour be interrupted, the draw must not be repeated.
-            self._operation.actions[-1] = self._time, Pour(0, volume * (1 - action.keep))
-            self._pour(volume * (1 - action.keep), [inputs.feed, *inputs.feeds.values()], [])
-            self._operation.set_volume(self._time, volume)  # without the rounding
-
-    def _draw(self, volume: float, wanted: bool) -> list[Dose]:
-        held = self._vessel_value("volume")
-        if volume >= held:
-            raise SimulationError(
-                f"at time {self._time:g} a draw of {volume:g} would leave the vessel dry, since it "
-                f"holds {held:g}; draw less"
-            )
-        doses = self._take(volume / held, wanted) if volume else []
-        self._operation.set_volume(self._time, held * (1 - volume / held))
-        return doses
-
-    def _pour(self, volume: float, levels: list[float], doses: list[Dose]) -> None:
-        held, old = self._vessel_value("volume"), self._now.levels
-        mixed = (held * old + volume * np.array(levels)) / (held + volume)
-        self._mix(np.minimum(mixed, np.maximum(old, levels)), doses, held + volume)
-
     def _take(self, share: float, wanted: bool) -> list[Dose]:
-        """Take out a share of the cells. The volume changes next."""
         now = self._now.copy()
-        doses = take_evenly(self._time, dict.fromkeys(range(self._strains), share), now)
+        doses = take_evenly(self._time, dict.fromkeys(range(len(now.biomass)), share), now)
         state = self._state_of(now, 1.0)._replace(biomass=self._now.biomass * self._crowding)
         volume = self._vessel_value("volume") * (1 - share)
         self._accept(self.adjust(state, 1 - share, 0.0), self._time, volume)
         return doses
 
     def _mix(self, levels: Array, doses: list[Dose], volume: float) -> None:
-        """Give the vessel these levels, these further cells and this volume."""
         held, now = self._vessel_value("volume"), self._now.copy()
         for dose in doses:
             now.biomass[dose.strain] += dose.biomass
@@ -438,66 +342,14 @@ class Simulation(ABC):
         self._accept(self.adjust(state, 1.0, 1 - held / volume), self._time, volume)
         self._operation.set_volume(self._time, volume)
 
-    def _refuse_endless(self, until: float) -> None:
-        paces = [*self._operation.paces, *self._own_paces]
-        for pace in paces:
-            pace.check(until - self._time)
-        self._safe_span = min((pace.longest_span for pace in paces), default=math.inf)
-
-    def _need_masses(self) -> None:
-        if not self._has_masses:
-            raise ValueError("snapshots need a model with masses: use the IDE or the IBM")
-
-    def _snapshots(self) -> Snapshots:
-        return ()
-
-    def _tables(self) -> Tables:
-        return {}
-
-    def _first_substrate(self) -> float:
-        if not is_distribution(self.culture.substrate):
-            return float(self.culture.substrate)
-        return float(Distribution("substrate", self.culture.substrate).sample(1, self.rng)[0])
-
-    def _catch_up(self) -> None:
-        """Do what is due now. It waits for first use, so that a subclass is fully made."""
-        if self._time < self._next_stop or self._catching_up:
-            return
-        self._catching_up = True
-        try:
-            operation, time = self._operation, self._time
-            operation.update(time, self, feedback=False)
-            while operation.actions and operation.actions[-1][0] <= time:
-                self._act(operation.actions[-1][1])
-                operation.actions.pop()
-            while self._waiting and self._waiting[0].time <= time:
-                self._add_inoculum(self._waiting[0])
-                del self._waiting[0]
-            operation.update(time, self, feedback=True)
-            inoculation = self._waiting[0].time if self._waiting else math.inf
-            self._next_stop = min(operation.next_change, inoculation)
-        finally:
-            self._catching_up = False
-
-    def _clear_until(self) -> float:
-        """The next stop, or any earlier time that cannot be reached."""
-        self._catch_up()
-        return min(self._next_stop, self._operation.barrier)
+    def _first_substrate(self, culture: Culture) -> float:
+        if not is_distribution(culture.substrate):
+            return float(culture.substrate)
+        return float(Distribution("substrate", culture.substrate).sample(1, self.rng)[0])
 
     def _step(self, until: float) -> None:
         self._check_cancelled()
         self._accept(self.evolve(until), until)
-
-    def _sample(self, times: Array, rows: Readings) -> None:
-        """Fill a row at each time. No stop lies among them."""
-        for time, row in zip(times.tolist(), rows.table, strict=True):
-            if time > self._time:
-                self._step(time)
-            row[:] = self._now.table
-
-    def _check_cancelled(self) -> None:
-        if self._cancel is not None and self._cancel.is_set():
-            raise CancelledError
 
     def _accept(self, state: State, time: float, volume: float | None = None) -> None:
         volume = volume or self._operation.volume(time)

@@ -17,7 +17,7 @@ from ._least_squares import Descent, first_point
 from ._observations import Series
 from ._problem import Part, Problem
 from ._solution import Solution
-from ._space import Bounds, Free, Space, guesses_in
+from ._space import Bounds, guesses_in, space_of
 
 _ACCURACY = 1e-12  # of the law's inverse
 _RESIDUALS = {"rate": "the rate", "substrate": "the substrate", "log_substrate": "log substrate"}
@@ -95,24 +95,6 @@ def fit_growth_rate(
         _likelihood=solution,
         _bands=partial(_bands, solution, known),
     )
-
-
-def space_of(known: Parameters, guesses: Mapping[str, float | None], bounds: Bounds) -> Space:
-    if not guesses:
-        raise ValueError("parameters is empty; name at least one, such as 'mu_max'")
-    paths, limits = (
-        known.paths(guesses),
-        dict(zip(known.paths(bounds), bounds.values(), strict=True)),
-    )
-    if extra := limits.keys() - paths:
-        raise ValueError(f"bounds has {', '.join(extra)}, which is not among the parameters")
-    free = [
-        Free.within(
-            name, known.value(path) if guess is None else guess, limits.get(path, (None,) * 2)
-        )
-        for (name, guess), path in zip(guesses.items(), paths, strict=True)
-    ]
-    return Space(free, len(free), 1)
 
 
 def _predicted(

@@ -15,7 +15,6 @@ from ..analysis._frozen import refuse_metabolism
 from ..culture import Strain
 from ..errors import AccuracyWarning
 from ._comparison import Evidence
-from ._fit_growth import space_of
 from ._fit_result import Band, Fit, FittedSeries, summarise
 from ._least_squares import Descent, Point, first_point
 from ._masses_intruders import on_intruders
@@ -26,7 +25,7 @@ from ._masses_shapes import Shape, Shapes
 from ._observations import Series
 from ._problem import Part, Predict, Problem
 from ._solution import Solution
-from ._space import Bounds, Space, guesses_in
+from ._space import Bounds, Space, guesses_in, space_of
 
 _ACCURACY = 1e-11  # of the shares, from one trial to the next on one mesh
 _LEVELS = np.linspace(0.1, 0.9, 9)  # of the quantiles that lead from a far guess

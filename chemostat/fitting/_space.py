@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import Array, is_number
+from .._parameters import Parameters
 from ._arrow import Mask
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
@@ -152,6 +153,25 @@ class Space:
         low, high = np.arcsinh(np.where(self._linear, linear, [low, high]) / unit)
         shares = qmc.LatinHypercube(len(low), seed=rng).random(count)
         return np.clip(unit * np.sinh(low + shares * (high - low)), *self.box()[:2])
+
+
+def space_of(known: Parameters, guesses: Mapping[str, float | None], bounds: Bounds) -> Space:
+    """For a fit of one law or one strain."""
+    if not guesses:
+        raise ValueError("parameters is empty; name at least one, such as 'mu_max'")
+    paths, limits = (
+        known.paths(guesses),
+        dict(zip(known.paths(bounds), bounds.values(), strict=True)),
+    )
+    if extra := limits.keys() - paths:
+        raise ValueError(f"bounds has {', '.join(extra)}, which is not among the parameters")
+    free = [
+        Free.within(
+            name, known.value(path) if guess is None else guess, limits.get(path, (None,) * 2)
+        )
+        for (name, guess), path in zip(guesses.items(), paths, strict=True)
+    ]
+    return Space(free, len(free), 1)
 
 
 def _least_that_shows(

@@ -11,6 +11,7 @@ from ..culture import Units
 from ..fitting import Band, Fit, FittedSeries, Profile
 from ..models import Model
 from ._masses import plot_masses
+from ._residuals import draw_residuals
 from ._style import COLOURS, literal, new_figure
 from ._titles import shown_units, titled
 
@@ -56,7 +57,7 @@ def plot_fit(
             row, column = places.pop(0)
             panel = figure.add_subplot(grid[row, column])
             _draw_curve(panel, series, x, bands[series.name], small)
-            strip = _draw_residuals(panel, series, small)
+            strip = _add_strip(panel, series, small)
             panel.set(xlabel=_title(fit._x_name, units), ylabel=_series_title(series, units))
             panel.xaxis.label.set_visible(False)
             panel.set_title("" if key is None else literal(str(key)), fontsize=8 if small else None)
@@ -117,20 +118,14 @@ def _label_plainly(panel: "Axes", decades_only: bool) -> None:
     panel.yaxis.set_minor_locator(ticker.NullLocator())
 
 
-def _draw_residuals(panel: "Axes", series: FittedSeries, small: bool) -> "Axes":
+def _add_strip(panel: "Axes", series: FittedSeries, small: bool) -> "Axes":
     """On axes that belong to the panel, so that the figure's own are the panels alone."""
     strip = panel.inset_axes((0, -_STRIP - 0.04, 1, _STRIP), sharex=panel)
-    scores = series.residuals / np.where(series.scatter > 0, series.scatter, np.inf)
-    strip.axhline(0, color=COLOURS[1], linewidth=0.8)
-    strip.errorbar(series.x, scores, markersize=1.5 if small else 3, **_POINTS)
-    reach = max(3.0, 1.2 * float(np.abs(np.nan_to_num(scores, posinf=0, neginf=0)).max()))
-    strip.set_ylim(-reach, reach)
+    reach = draw_residuals(strip, series, 1.5 if small else 3)
     if small:
-        strip.set_yticks([-math.floor(0.8 * reach), math.floor(0.8 * reach)])
+        strip.set(yticks=[-math.floor(0.8 * reach), math.floor(0.8 * reach)], ylabel="")
         panel.tick_params(labelsize=6, which="both")
         strip.tick_params(labelsize=6)
-    else:
-        strip.set_ylabel("Residual (σ)")
     return strip
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import Array
 from ..fitting import Fit
+from ._residuals import draw_residuals
 from ._style import COLOURS, new_figure
 
 if TYPE_CHECKING:
@@ -25,8 +26,7 @@ def plot_masses(fit: Fit, edges: Array, figure: "Figure | None") -> "Figure":
     )
     top.set(ylabel="Density")
     bottom.axhspan(-2, 2, color="0.92")
-    bottom.axhline(0, color=COLOURS[1], linewidth=0.8)
-    bottom.plot(bins.x, bins.residuals / bins.scatter, "o", markersize=3, color=COLOURS[0])
-    bottom.set(xlabel="Mass", ylabel="Residual (s.d.)")
+    draw_residuals(bottom, bins)
+    bottom.set(xlabel="Mass")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure

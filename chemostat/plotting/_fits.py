@@ -50,6 +50,9 @@ def plot_fit(
         across, up = figure.get_size_inches()
         grid.update(left=0.7 / across, right=1 - 0.2 / across, wspace=0.45, hspace=0.85)
         grid.update(bottom=0.85 / up, top=1 - 0.7 / up)
+    else:  # the engine stops short of the room that the lowest strips need
+        spare = 0.15 / figure.get_size_inches()[1]
+        figure.set_layout_engine("constrained", rect=(0, spare, 1, 1 - spare))
     for key, group in groups.items():
         x = np.linspace(0, max(each.x.max() for each in group) or 1, 100 if small else 400)
         bands = fit.predict(x, key)

@@ -20,9 +20,11 @@ from .._numerics.galerkin import MODES
 from .._numerics.kernel import ShareByMass
 from .._numerics.piecewise import Piecewise, gauss
 from ..errors import SimulationError
-from ._spectrum import OnMesh, Unstructured
+from ._spectrum import AT_TOP, OnMesh, Unstructured
 
 _ORDER = 5  # of extrapolation
+_MOST_NEWTON = 50  # steps, which only halve v until it is near its end
+_DISORDER = 0.01  # of v: a rise, or a value below 0, that is more than a small error of the mesh
 Slope = Callable[[Array], Array]
 Conditions = tuple[float, float]  # the substrate, and the rate at which liquid leaves
 
@@ -58,7 +60,9 @@ class StructuredBranching:
         elements = len(edges) - 1
         self.certain = np.tile(np.eye(MODES)[0], elements)
         t, weights = legendre.leggauss(MODES + 1)
-        self._dividing = np.flatnonzero(mesh.operators.division.any(axis=(0, 2, 3)))
+        divides = np.asarray(mesh.operators.division.any(axis=(0, 2, 3)))
+        divides[-1] |= mesh.operators.outflow[:, -1].any()
+        self._dividing = np.flatnonzero(divides)
         mothers = (edges[:-1, None] + np.diff(edges)[:, None] * (1 + t) / 2)[self._dividing]
         alpha, chances = _gauss_rules(mesh.laws.share, mothers, shares)
         self._smaller, self._larger = (
@@ -75,6 +79,8 @@ class StructuredBranching:
     def _parts(self, s: float, dilution: float) -> tuple[Array, Array]:
         operators = self._mesh.operators
         division = np.einsum("k,kefg->efg", operators.division_factors(s), operators.division)
+        # As in the linear part, cells that reach the top of the mesh divide there.
+        division[-1] += (operators.speeds(s) @ operators.outflow[:, -1]) * AT_TOP[:, None]
         return self._mesh.block.dense(s, dilution)[0].T, division
 
     def at(self, s: float, dilution: float) -> Slope:
@@ -138,6 +144,30 @@ def _gauss_rule(share: Piecewise | None, count: int) -> tuple[Array, Array]:
             return nodes, vectors[0] ** 2
         beside.append(np.linalg.norm(step))
         basis.append(step / beside[-1])
+
+
+def survival_for_ever(
+    branching: Branching, conditions: Conditions, rate: float, horizon: float, tolerance: float
+) -> Array:
+    """The largest steady v, which must be above 0 somewhere. It is reached within ``horizon``.
+
+    The equation is concave, so Newton's method falls to that from v = 1, and passes no other.
+    Where a mesh is too coarse to keep that order, the equation is followed through time.
+    """
+    v, slope = branching.certain, branching.at(*conditions)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_NEWTON):
+            # The horizon keeps the matrix regular where nothing ever happens to a cell.
+            factors = dgetrf(np.eye(len(v)) / horizon - branching.jacobian(*conditions, v))[:2]
+            change = dgetrs(*factors, slope(v))[0]
+            v = v + change
+            size, means = np.abs(v).max(), slice(None, None, MODES)
+            if not max(change[means].max(), -v[means].min()) < _DISORDER * size:
+                break
+            if np.abs(change).max() < 0.01 * tolerance * size:
+                return v
+    integrator = Integrator(branching, rate, tolerance, 1e-12)
+    return integrator.back(branching.certain[:, None], horizon, conditions)[:, 0]
 
 
 class Integrator:

@@ -9,23 +9,35 @@ theme:
 
 nav:
   - Home: index.md
-  - Guide:
+  - Simulating:
       - tutorial.md
       - models.md
-      - kinetics.md
+      - cultures.md
+      - results.md
       - operating.md
       - metabolism.md
-      - embedding.md
-      - analysis.md
       - invasion.md
-      - files.md
+      - mutation.md
+  - Analysing:
+      - analysis.md
+      - washout.md
+  - Fitting:
       - measurements.md
       - fitting.md
       - sizes.md
+  - Commands and files:
+      - commands.md
+      - scenarios.md
+      - files.md
       - clusters.md
+  - Extending:
+      - kinetics.md
+      - new-models.md
+      - embedding.md
   - Background:
       - paper.md
       - numerics.md
+      - fit-methods.md
       - benchmarks.md
       - architecture.md
   - reference.md

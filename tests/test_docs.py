@@ -132,5 +132,6 @@ def test_every_flag_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])
     flags = set(re.findall(r"--\w+", capsys.readouterr().out))
-    pages = "".join(text_of(DOCS / f"{name}.md") for name in ("files", "measurements", "fitting"))
+    names = "commands", "measurements", "fitting"
+    pages = "".join(text_of(DOCS / f"{name}.md") for name in names)
     assert flags <= set(re.findall(r"--\w+", pages))

@@ -112,7 +112,7 @@ def test_examples(page, tmp_path, monkeypatch):
     finally:
         pyplot.close("all")
     if updating:
-        for name in re.findall(r"\(figures/(\S+\.png)\)", text_of(page)):
+        for name in re.findall(r"figures/(\S+\.png)\)", text_of(page)):
             if Path(name).exists():
                 with Image.open(name) as image:
                     small = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)

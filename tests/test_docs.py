@@ -112,7 +112,7 @@ def test_examples(page, tmp_path, monkeypatch):
     finally:
         pyplot.close("all")
     if updating:
-        for name in re.findall(r"\(figures/(\S+\.png)\)", text_of(page)):
+        for name in re.findall(r"figures/(\S+\.png)\)", text_of(page)):
             if Path(name).exists():
                 with Image.open(name) as image:
                     small = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
@@ -132,5 +132,6 @@ def test_every_flag_is_documented(command, capsys):
     with pytest.raises(SystemExit):
         cli.main([command, "--help"])
     flags = set(re.findall(r"--\w+", capsys.readouterr().out))
-    pages = "".join(text_of(DOCS / f"{name}.md") for name in ("files", "measurements", "fitting"))
+    names = "commands", "measurements", "fitting"
+    pages = "".join(text_of(DOCS / f"{name}.md") for name in names)
     assert flags <= set(re.findall(r"--\w+", pages))

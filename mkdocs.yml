@@ -37,9 +37,11 @@ nav:
   - Background:
       - paper.md
       - numerics.md
+      - events.md
       - fit-methods.md
       - benchmarks.md
       - architecture.md
+      - wheels.md
   - reference.md
 
 validation:

@@ -1,8 +1,10 @@
 """python -m benchmarks [GROUP ...]: prints one Markdown table."""
 
+import statistics
 import sys
 
 from . import (
+    analysis,
     engines,
     ensembles,
     evolution,
@@ -36,6 +38,8 @@ GROUPS = {
         evolution.many_strains,
         evolution.takeover,
         studies.washout,
+        analysis.analysis,
+        analysis.imports,
         fitting.fitting,
         ensembles.threads,
         ensembles.cluster,
@@ -49,16 +53,33 @@ GROUPS = {
 def line(row: Row) -> str:
     value = f"{row.value:,.0f}" if 1000 <= row.value < 1e6 else f"{row.value:.3g}"
     target = f"≤ {row.at_most:g}" if row.at_most else f"≥ {row.at_least:g}" if row.at_least else ""
-    return f"| {row.name} | {value} {row.unit} | {target}{'' if row.met else ', missed'} |"
+    share = (
+        "" if row.of_target is None else f"{row.of_target:.2f}{', missed' * (row.of_target > 1)}"
+    )
+    return f"| {row.name} | {value} {row.unit} | {target} | {share} |"
+
+
+def summary(rows: list[Row]) -> str:
+    shares = [(row.of_target, row.name) for row in rows if row.of_target]
+    if not shares:
+        return ""
+    mean, (worst, name) = statistics.geometric_mean(share for share, _ in shares), max(shares)
+    return (
+        f"| **Geometric mean of {len(shares)} targets** | | | {mean:.2f} |\n"
+        f"| **The worst:** {name} | | | {worst:.2f} |\n"
+    )
 
 
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(GROUPS):
         sys.exit(f"no group {', '.join(unknown)}; choose from {', '.join(GROUPS)}")
-    print("| Measure | Result | Target |\n|---|---|---|")
+    print("| Measure | Result, against its peer | Target | Result over target |\n|---|---|---|---|")
+    rows = []
     for name in names or GROUPS:
         for row in GROUPS[name]():
             print(line(row), flush=True)
+            rows.append(row)
+    print(summary(rows), end="")
 
 
 if __name__ == "__main__":

@@ -13,23 +13,25 @@ HOURS = np.linspace(0, 80, 81)
 
 
 def ibm() -> Iterator[Row]:
-    r, paper, base, small = best(
+    r, paper, base, small, tiny = best(
         rebop_event,
         algorithm_2_event,
         per_event(ch.IBM(base_culture()), 80),
         per_event(ch.IBM(base_culture(500)), 80, runs=20),
+        per_event(ch.IBM(base_culture(100)), 80, runs=100),
     )
     yield Row("rebop's event, R", r * 1e9, "ns")
     yield Row("Algorithm 2 as printed, an event at 20,000 cells", paper / r, "R")
-    yield Row("IBM event, transient-large-cells", base / r, "R", at_most=5)
-    yield Row("IBM event, from 500 cells", small / base, "× that", at_most=2)
+    yield Row("IBM event, transient-large-cells", base / r, "R", at_most=4.5)
+    yield Row("IBM event, from 100 cells", tiny / r, "R", at_most=10)
+    yield Row("IBM event, from 500 cells", small / base, "× at 20,000", at_most=2)
     for cells, until, target in [(10**6, 6, 1.5), (10**7, 1.5, 2)]:
         base, large = best(
             per_event(ch.IBM(base_culture()), 80),
             per_event(ch.IBM(base_culture(cells)), until),
             rounds=3,
         )
-        yield Row(f"IBM event, from {cells:,} cells", large / base, "× that", at_most=target)
+        yield Row(f"IBM event, from {cells:,} cells", large / base, "× at 20,000", at_most=target)
     before, after, cells_held = in_fresh_process(
         "model = ch.IBM(base_culture(1e7)); before = peak()\n"
         "count = model.simulate(np.arange(7), rng=1).count\n"

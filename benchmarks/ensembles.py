@@ -18,7 +18,7 @@ def threads() -> Iterator[Row]:
         timed(lambda: model.ensemble(HOURS, 20, rng=1, workers=2), time.perf_counter),
         rounds=5,
     )
-    yield Row("An ensemble on two threads, against one", one / two, "× faster", at_least=1.8)
+    yield Row("An ensemble on two threads, against one", one / two, "× faster", at_least=1.85)
 
 
 def cluster() -> Iterator[Row]:

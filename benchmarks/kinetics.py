@@ -113,7 +113,7 @@ def kinetics() -> Iterator[Row]:
             3,
         ),
         "exponential growth, λ = (x/x0)^12": (steep, 3),
-        "growth that is not separable": (base_culture(growth=NotSeparable()), 15),
+        "growth that is not separable": (base_culture(growth=NotSeparable()), 5),
     }
     base, *costs = best(
         per_event(ch.IBM(base_culture()), 80),

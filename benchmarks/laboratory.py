@@ -128,10 +128,15 @@ def ecoli_hybrid() -> Iterator[Row]:
 
 
 def ecoli_events() -> Iterator[Row]:
-    for kind in (ch.BDP, ch.IBM):
+    for kind, target in [(ch.BDP, 2), (ch.IBM, 7)]:
+        costs = []
         for k_s in (2, 0.02, 1e-4):
             for cells, hours in [(300, 600), (20_000, 40), (10**6, 1.5)]:
                 cost = per_event(kind(settled(k_s, cells)), 2 + hours, after=2)
                 r, event = best(rebop_event, cost, rounds=3)
                 name = f"E. coli {kind.__name__} event, k_s = {k_s:g}, {cells:,} cells"
                 yield Row(name, event / r, "R", 6 if kind is ch.BDP else 20 if cells == 300 else 12)
+                costs.append(event / r)
+        name = f"E. coli {kind.__name__} event"
+        yield Row(f"{name}, geometric mean of the nine", stats.gmean(costs), "R", target)
+        yield Row(f"{name}, the worst of them", max(costs), "R")

@@ -20,10 +20,11 @@ class Row(NamedTuple):
     at_least: float | None = None
 
     @property
-    def met(self) -> bool:
-        return not (self.at_most and self.value > self.at_most) and self.value >= (
-            self.at_least or 0
-        )
+    def of_target(self) -> float | None:
+        """Above 1 is a miss."""
+        if self.at_least:
+            return self.at_least / self.value
+        return self.value / self.at_most if self.at_most else None
 
 
 def best(*costs: Cost, rounds: int = 7) -> list[float]:

@@ -67,6 +67,10 @@ cdef inline void shift_volume(
         out[k] -= emptied[k]
 
 
+cdef inline bint is_zero(const Piece* piece) noexcept nogil:
+    return piece.terms == 1 and piece.c[0] == 0
+
+
 cdef double expand_flows(const Inputs* inputs, double time, int terms, Flows* out) noexcept nogil:
     cdef double[PIECE_TERMS] dilution, feed, inflow, outflow, volume
     cdef int j, k
@@ -76,11 +80,14 @@ cdef double expand_flows(const Inputs* inputs, double time, int terms, Flows* ou
         return 0
     shift(&inputs.dilution, time, terms, dilution)
     shift(&inputs.feed, time, terms, feed)
+    for k in range(1, terms):
+        out[k] = Flows(dilution[k], feed[k], 0, dilution[k])
+    if is_zero(&inputs.inflow) and is_zero(&inputs.outflow):
+        return inputs.pace
     shift(&inputs.inflow, time, terms, inflow)
     shift(&inputs.outflow, time, terms, outflow)
     shift_volume(inputs, time, FLOW_TERMS, volume)
     for k in range(1, terms):
-        out[k] = Flows(dilution[k], feed[k], 0, dilution[k])
         for j in range(k):
             out[k].crowding -= out[j].crowding * volume[k - j] * out[0].crowding
         for j in range(k + 1):

@@ -104,17 +104,17 @@ def build_lattice(laws: StructuredLaws, bounds: DivisionBounds) -> Lattice | Non
         rows=_of_a_sum(rows.polynomials[first:stop]),
         bounds=bounds.on(*ranges),
         withdrawal_bounds=withdrawal_bounds(laws.withdrawal, *ranges),
-        slack=_slack(rows, bounds)[first:stop],
+        slack=_slack(rows.polynomials[first:stop], bounds),
         lightest=float(lightest),
         heaviest=float(heaviest),
     )
 
 
-def _slack(rows: _Rows, bounds: DivisionBounds) -> Array:
-    count = len(rows.low)
+def _slack(polynomials: Array, bounds: DivisionBounds) -> Array:
+    count = len(polynomials)
     eighths = np.arange(int(8 * _START), 8 * count + 2)
     row = np.minimum(eighths // 8, count - 1)
-    edges = np.maximum.accumulate(horner(rows.polynomials[row], eighths / 8 - row))
+    edges = np.maximum.accumulate(horner(polynomials[row], eighths / 8 - row))
     passed = 8 * np.arange(count)[:, None] + np.arange(int(-8 * _BELOW), int(8 * _ABOVE))
     return bounds.slack(edges, np.maximum(passed - eighths[0], 0))
 

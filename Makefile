@@ -5,6 +5,9 @@ CYTHON := $(wildcard $(addprefix chemostat/_core/,*.pxd */*.pxd *.pyx */*.pyx))
 CORE := $(CYTHON) $(wildcard chemostat/_core/*.h) setup.py
 PORTS := test-clang test-aarch64 test-windows
 
+# Python compiles the few modules that are used, in far less time than pip takes for all of them.
+export PIP_COMPILE = 0
+
 .PHONY: demo test test-all lint docs wheel bench sanitize clean $(PORTS)
 
 demo: $(VENV)/.demo
@@ -51,8 +54,8 @@ sanitize: $(VENV)/.dev
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q -n auto -k "not (long and (solutes or switches or strains))" \
 		$(addprefix $(CURDIR)/tests/test_,$(SANITIZED))
-SANITIZED = battery.py faults.py laboratory.py liquids.py point_masses.py stepping.py scales.py \
-	varying_inputs.py metabolism.py solutes.py switches.py many_strains.py
+SANITIZED = battery.py event_laws.py faults.py laboratory.py liquids.py point_masses.py \
+	stepping.py scales.py varying_inputs.py metabolism.py solutes.py switches.py many_strains.py
 
 clean:
 	rm -rf build dist results *.egg-info chemostat/_core/*.so chemostat/_core/*/*.so $(VENV)

@@ -46,6 +46,7 @@ def test_without_extras_it_says_how_to_get_the_figure(tmp_path, capsys, monkeypa
         ([*QUICK, "--until", "nan"], "until"),
         ([*QUICK, "--models", "pde"], "pde"),
         ([*QUICK, "--models", "ide", "--runs", "5"], "needs a stochastic model"),
+        ([*QUICK, "--models", "ode", "--sweep", "feed=5,9"], "with --set NAME=VALUE"),
         ([], "COMMAND"),
     ],
 )
@@ -55,6 +56,12 @@ def test_bad_input_gives_one_line_and_status_2(arguments, message, tmp_path, mon
         sys.exit(main(arguments))
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_a_fit_that_would_need_a_reduction_names_a_flag(tmp_path, capsys):
+    (data := tmp_path / "data.csv").write_text("time,biomass\n0,1\n1,2\n2,3\n")
+    assert main(["fit", "convergence-small", str(data), "--model", "ode", "--free", "k_s"]) == 2
+    assert "use --model ide" in capsys.readouterr().err
 
 
 def test_paper_draws_the_figures_asked_for_and_compares_the_numbers(tmp_path):

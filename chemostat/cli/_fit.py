@@ -62,6 +62,11 @@ def _fit(options: argparse.Namespace) -> None:
     if options.plot:
         require("matplotlib.figure", "plot", "The figure")
     kind = options.model or _usual_model(scenario)
+    if scenario.culture_for(scenario.kind(kind)) is not scenario.culture:
+        raise ValueError(
+            f"the {kind.upper()} has no masses, and fit does not reduce the culture at each trial; "
+            "use --model ide, or give each strain a growth law without masses, such as Monod"
+        )
     models = {key: scenario.model(kind, culture) for key, culture in cultures.items()}
 
     found: Fit | None = None

@@ -143,8 +143,14 @@ def _axis(text: str) -> list[float]:
 
 
 def _model(scenario: Scenario, name: str, sweeping: bool) -> Model:
-    culture = scenario.culture if sweeping else scenario.culture_for(scenario.kind(name))
+    culture = scenario.culture_for(scenario.kind(name))
     if culture is not scenario.culture:
+        if sweeping:
+            raise ValueError(
+                f"the {name.upper()} has no masses, and --sweep does not reduce the culture at "
+                "each point; use --models ide, ibm or hybrid, or run each point with --set "
+                "NAME=VALUE and its own --out"
+            )
         print(f"The {name.upper()} has no masses, so it runs on the reduced culture.")
     return scenario.model(name, culture)
 

@@ -64,6 +64,16 @@ def test_a_fit_that_would_need_a_reduction_names_a_flag(tmp_path, capsys):
     assert "use --model ide" in capsys.readouterr().err
 
 
+def test_new_says_what_it_prints_for_an_unknown_name(capsys):
+    printed = []
+    for names in ([], ["transient-large-cells"], ["ecoli-glucos"]):
+        assert main(["new", *names]) == 0
+        printed.append(capsys.readouterr())
+    assert len({each.out for each in printed}) == 1
+    assert printed[0].err == printed[1].err == ""
+    assert "this is transient-large-cells; did you mean 'ecoli-glucose'?" in printed[2].err
+
+
 def test_paper_draws_the_figures_asked_for_and_compares_the_numbers(tmp_path):
     assert main(["paper", "--quick", "--only", "1,oscillations", "--out", str(tmp_path)]) == 0
     written = {path.name for path in tmp_path.iterdir()}

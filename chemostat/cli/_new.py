@@ -1,7 +1,9 @@
 """``chemostat new``."""
 
 import argparse
+import sys
 
+from .._checks import nearest
 from .._scenarios import FILES, NAMES, find_scenario
 from ..io._description import describe
 from ..io._scenario_text import toml_value
@@ -92,6 +94,12 @@ def _new(options: argparse.Namespace) -> None:
         print(FILES[options.name].read_text(encoding="utf-8"), end="")
         return
     name = options.name if options.name in NAMES else "transient-large-cells"
+    if options.name not in (None, name):
+        print(
+            f"chemostat: {options.name!r} is not a built-in scenario, so this is {name}; "
+            f"{nearest(options.name, NAMES)}",
+            file=sys.stderr,
+        )
     scenario = find_scenario(name, {})
     culture = describe(scenario.culture)
     (strain,) = culture["strains"]

@@ -59,6 +59,20 @@ def test_stable_distribution_of_linear_growth_with_halving():
     assert moments == pytest.approx([1, 1, 4 / 3], rel=1e-6)
 
 
+def test_exponential_cells_that_halve_settle_only_on_average():
+    culture = zoo.culture(
+        "exponential", kernel=ch.HalvingKernel(), masses=0.9, biomass_yield=np.inf
+    )
+    with pytest.warns(ch.AccuracyWarning, match="'cells' cycle for ever"):
+        stable = ch.stable_distribution(culture.strains[0], 10)
+    assert stable.rate == pytest.approx(zoo.SLOW.mu(10))
+    times = (20 + np.arange(32) / 32) * np.log(2) / stable.rate  # one late generation
+    run = ch.IDE(replace(culture, substrate=10.0)).simulate(times)
+    cells_in_unit_mass = run.count / (run.biomass * culture.reactor.volume)
+    assert cells_in_unit_mass.max() > 1.3 * cells_in_unit_mass.min()
+    assert cells_in_unit_mass.mean() == pytest.approx(1 / stable.mean_mass, rel=1e-5)
+
+
 @pytest.mark.parametrize("name", [None, "exponential"])
 def test_haldane_has_a_stable_and_an_unstable_state(name):
     make = zoo.unstructured if name is None else lambda **options: zoo.culture(name, **options)

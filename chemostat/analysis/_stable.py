@@ -1,5 +1,6 @@
 """The shape that a population settles to at a fixed substrate."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, instance, non_negative
 from ..culture import Strain
+from ..errors import AccuracyWarning
 from ..results import DensitySnapshot
 from ._frozen import refuse_metabolism
 from ._spectrum import OnMesh, Structured, spectrum_of
@@ -70,4 +72,12 @@ def stable_distribution(
     spectrum.resolved(s, dilution)
     mesh = spectrum.converge(compare, 3e-6, "")
     mode = mesh.mode(s, dilution)
+    if spectrum.laws.is_lineal:
+        warnings.warn(
+            f"with exponential growth and exact halving, the masses of {strain.name!r} cycle for "
+            "ever, so this distribution and its rate are only their average over time; for one "
+            "that they settle to, give a kernel with some spread, such as BetaKernel(100)",
+            AccuracyWarning,
+            stacklevel=2,
+        )
     return StableDistribution(mode.rate, mode.mean_mass, DensitySnapshot([mesh.density(mode)]))

@@ -17,12 +17,13 @@ from ._clan import Clan, balances
 from ._descent import Group
 from ._exchange import At
 from ._kin import Kin
-from ._spectrum import Mode, Spectrum, Structured, scan_levels, spectrum_of
+from ._spectrum import Mode, Spectrum, Structured, scan_levels, shrinking, spectrum_of
 from ._stability import is_kin_stable, is_strain_stable
 from ._states import Row, row_of
 from ._vessel import Supply
 
 _ROUGH = 1e-3  # the relative error of a root on the first mesh, as a rule
+_NEUTRAL = 1e-6  # relative to D: the net rate of shrinking cells may tend to exactly 0
 
 Curve = Callable[[float], float]
 Grower = Spectrum | Clan
@@ -55,12 +56,16 @@ class Chemostat:
         return self._clan(group) if group[0] in self._kin.laws else self.spectrum(group[0])
 
     def rows(self, dilutions: Array) -> list[Row]:
-        return [row for dilution in dilutions.tolist() for row in self._rows_at(dilution)]
+        # Low rates tend to need the finest mesh, and a mesh is never made coarser again.
+        found = {each: self._rows_at(each) for each in np.unique(dilutions)[::-1].tolist()}
+        return [row for dilution in dilutions.tolist() for row in found[dilution]]
 
     def _rows_at(self, dilution: float) -> list[Row]:
         for group in self._leaders:
             for place in group:
                 need_loss(self._culture.strains[place], self._grower(group), dilution)
+            if message := self.runaway(group, dilution):
+                warnings.warn(message, AccuracyWarning, stacklevel=6)
         found = [
             row
             for group in self._leaders
@@ -78,12 +83,27 @@ class Chemostat:
         # The coarse mesh cannot be trusted with a sign this near 0.
         for i in np.flatnonzero(np.abs(rates) < 2e-3 * dilution):
             if levels[i] > 0:
-                rates[i] = grower.resolved(levels[i], dilution).rate(levels[i], dilution)
+                rates[i] = grower.resolved_rate(levels[i], dilution).rate(levels[i], dilution)
+        gains = rates > (-_NEUTRAL * dilution if self.runaway(group, dilution) else 0)
         roots = [
             _root(grower, dilution, levels[i], levels[i + 1])
-            for i in np.flatnonzero((rates[:-1] > 0) != (rates[1:] > 0))
+            for i in np.flatnonzero(gains[:-1] != gains[1:])
         ]
         return [s for s in roots if 0 < s < self.feed]
+
+    def runaway(self, group: Group, dilution: float) -> str:
+        """A message, if a strain outlasts any shortage of substrate by ever smaller cells."""
+        spectrum = self._grower(group)
+        if not isinstance(spectrum, Structured) or not self.feed:
+            return ""
+        levels, rates = self._rough_rates(group, dilution)
+        s = levels[1]
+        if rates[1] < -0.01 * dilution or not spectrum.grows(s):
+            return ""
+        mode = spectrum.resolved_rate(s, dilution).mode(s, dilution)
+        if mode.rate < -_NEUTRAL * dilution or not spectrum.is_light(mode):
+            return ""
+        return shrinking(spectrum.name, "the substrate runs out with no steady state, as")
 
     def critical_dilution(self) -> float:
         """Just below it, none that the leader feeds can outgrow it."""
@@ -122,7 +142,7 @@ class Chemostat:
         best = len(rates) - 1 - int(np.argmax(rates[::-1]))
         if levels[best] == 0:
             return float(rates[best])
-        operator = self._grower(group).resolved(levels[best], dilution)
+        operator = self._grower(group).resolved_rate(levels[best], dilution)
 
         def rate(s: float) -> float:
             return operator.rate(s, dilution)
@@ -223,7 +243,7 @@ class Chemostat:
 def _can_invade(grower: Grower, s: float, dilution: float) -> bool:
     rate = grower.rough_rate(s, dilution)
     if abs(rate) < 0.01 * dilution and s > 0:
-        rate = grower.resolved(s, dilution).rate(s, dilution)
+        rate = grower.resolved_rate(s, dilution).rate(s, dilution)
     return rate > 1e-8 * dilution
 
 

@@ -31,6 +31,8 @@ class Clan:
     def resolved(self, s: float, dilution: float) -> "_Resolved":
         return _Resolved(self, self.resolve(At(s, dilution)))
 
+    resolved_rate = resolved
+
     def scale(self, at: At) -> float:
         """Of the rates that its own is the difference of."""
         return at.dilution + self.rate_scale * max(at.factors.get(i, 1.0) for i in self.group)

@@ -98,10 +98,9 @@ def invasion(culture: Culture, mutant: Strain) -> Invasion:
     # The mesh goes up to m_max, since any mass may be asked about.
     laws = tabulate_strain(mutant, natural_mass(mutant, s_max), s_max)
     spectrum = Structured(laws, mutant.name, [np.array([0, 0, 1, 1])])
-    grows = spectrum.grows(s)
     rate = (
-        spectrum.resolved(s, dilution).mode(s, dilution).rate
-        if grows
+        spectrum.resolved_rate(s, dilution).rate(s, dilution)
+        if spectrum.grows(s)
         else spectrum.rough_rate(s, dilution)
     )
     if rate <= 1e-8 * dilution:

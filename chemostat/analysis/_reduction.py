@@ -1,5 +1,6 @@
 """The paper's model reduction: from a culture with masses to one without."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,14 +15,17 @@ from ..culture import Culture, Inoculum, Reactor, Solute, Strain
 from ..culture._parts import is_structured
 from ..culture._reactor import varies
 from ..culture._sampling import frozen, highest_levels, highest_substrate
+from ..errors import AccuracyWarning, SimulationError
 from ..inputs import Feedback
 from ..kinetics import Metabolism, SpecificGrowthRate
 from ..kinetics._growth import metabolism_of
 from ._break_even import Chemostat
 from ._community import Community
 from ._response import ignores_mass, reads_time
-from ._spectrum import Structured, spectrum_of
+from ._spectrum import Structured, shrinking, spectrum_of
 from ._vessel import kind_of, last_value, refuse_switches, volume_at
+
+_MOST_WORK = 16  # on a table, relative to its first pieces; 2 is usual
 
 
 class _Reduced(NamedTuple):
@@ -47,7 +51,8 @@ def reduce(culture: Culture) -> Culture:
     Solutes, maintenance and products are kept. So is a `Metabolism`, in a strain whose growth is
     exponential and whose losses are numbers. Any other with masses is refused.
 
-    Switches between strains without masses are kept, and any other is refused.
+    Switches between strains without masses are kept, and any other is refused. So is a strain
+    whose cells shrink without bound in this reactor.
     """
     instance("culture", culture, Culture, "chemostat.paper.culture('oscillations')")
     refuse_switches(
@@ -94,10 +99,12 @@ def _on_substrate(
         if isinstance(spectrum, Structured):
             if callable(strain.withdrawal):
                 _need_known_dilution(reactor, strain)
+            if dilution and (message := chemostat.runaway((place,), dilution)):
+                raise SimulationError(message)
             roots = chemostat.break_evens((place,), dilution) if dilution else []
             home = roots[0] if roots else feed if spectrum.grows(feed) else s_max
             mass = spectrum.resolved(home, dilution).mode(home, dilution).mean_mass
-            lumped = _reduced(strain, spectrum, s_max, dilution)
+            lumped = _reduced(strain, spectrum, s_max, dilution, home)
             reduced[strain.name] = _Reduced(lumped, mass, spectrum.rate_scale)
     return reduced
 
@@ -146,8 +153,10 @@ def _need_known_dilution(reactor: Reactor, strain: Strain) -> None:
         )
 
 
-def _reduced(strain: Strain, spectrum: Structured, s_max: float, dilution: float) -> Strain:
-    rates = _StableRates(strain, spectrum, s_max, dilution)
+def _reduced(
+    strain: Strain, spectrum: Structured, s_max: float, dilution: float, home: float
+) -> Strain:
+    rates = _StableRates(strain, spectrum, s_max, dilution, home)
     death, withdrawal = None, strain.withdrawal
     if callable(withdrawal):
         # A factor cannot depend on the substrate, so what does is counted with death.
@@ -168,8 +177,10 @@ def _reduced(strain: Strain, spectrum: Structured, s_max: float, dilution: float
 class _StableRates:
     """The stable distribution's growth, its total loss and its withdrawal factor, against s."""
 
-    def __init__(self, strain: Strain, spectrum: Structured, s_max: float, dilution: float) -> None:
-        self._strain, self._dilution = frozen(strain), dilution
+    def __init__(
+        self, strain: Strain, spectrum: Structured, s_max: float, dilution: float, home: float
+    ) -> None:
+        self._strain, self._dilution, self._home = frozen(strain), dilution, home
         self._parts = [self._tabulate(spectrum, 0.0, s_max)]
         self.breakpoints = np.concatenate([table.breaks for table in spectrum.tables])
 
@@ -193,6 +204,8 @@ class _StableRates:
         dilution = self._dilution
         small = SubstrateScales(spectrum.tables).small_substrate
         bottom = low or min(small, 1e-3 * high)
+        if not low and _is_lost(spectrum, bottom, dilution):
+            bottom = self._lowest_held(spectrum, bottom, high)
         for s in np.geomspace(max(bottom, min(1e3 * small, high / 4)), high, 4):
             if spectrum.grows(s):
                 mesh = spectrum.resolved(s, dilution)
@@ -209,14 +222,48 @@ class _StableRates:
             )
         breaks = np.concatenate([table.breaks for table in spectrum.tables])
         edges = np.geomspace(bottom, high, int(np.log2(high / bottom) / 1.5) + 2)
+        asked: list[int] = []
+
+        def rates_at(levels: Array) -> Array:
+            asked.append(len(levels))
+            if sum(asked) > _MOST_WORK * asked[0]:
+                raise SimulationError(
+                    f"the growth rate of {spectrum.name!r} is too irregular to tabulate near "
+                    f"substrate {np.median(levels):.3g}; smooth its laws there, or use the IDE"
+                )
+            return np.array([rates(s) for s in levels])
+
         table = tabulate(
-            lambda levels: np.array([rates(s) for s in levels]),
+            rates_at,
             np.union1d(edges, breaks[(breaks > bottom) & (breaks < high)]),
             [100 * spectrum.rate_scale, 100 * (spectrum.rate_scale + dilution), 1e3],
             lambda s: f"the growth rate of {spectrum.name!r} at s = {s:.9g}",
             tolerance=2e-8,
         )
         return table if low else _down_to_zero(table, spectrum.grows(0.0))
+
+    def _lowest_held(self, spectrum: Structured, bottom: float, high: float) -> float:
+        """The substrate down to which a mesh holds the cells. It is below the steady state."""
+        held = min(0.95 * self._home, high / 2)
+        if spectrum.grows(held):
+            spectrum.resolved(held, self._dilution)
+        while (s := held / 1.5) > bottom and spectrum.grows(s):
+            if spectrum.is_light(spectrum.finest.mode(s, self._dilution)):
+                break
+            spectrum.resolved_rate(held := s, self._dilution)
+        if held > 10 * bottom:  # every table ends so, near its bottom
+            where = f"reduce takes growth as proportional to the substrate under {held:.3g}, where"
+            warnings.warn(shrinking(spectrum.name, where), AccuracyWarning, stacklevel=7)
+        return held
+
+
+def _is_lost(spectrum: Structured, s: float, dilution: float) -> bool:
+    """Whether cells are too light for the mesh, in a way that shows in their rates."""
+    if not spectrum.grows(s) or not spectrum.is_light(spectrum.finest.mode(s, dilution)):
+        return False
+    coarse, fine = (mesh.mode(s, dilution) for mesh in (spectrum.coarse, spectrum.finest))
+    errors = coarse.growth - fine.growth, coarse.rate - fine.rate
+    return not np.abs(errors).max() < 1e-9 * spectrum.rate_scale
 
 
 def _first_growth(spectrum: Structured, s: float, high: float) -> float:

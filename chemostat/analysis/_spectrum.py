@@ -31,6 +31,8 @@ from ._perron import Pair, Perron, rightmost
 
 TOLERANCE = 2e-7  # between a mesh and its halves; the finer one is far closer than that
 MOST_ELEMENTS = 128
+_LIGHT = 1e-2  # of the typical mass: a lower mean takes a far finer mesh
+_LIGHTEST = 1e-6  # and one under this has shrunk out of sight
 AT_TOP = 2 * np.arange(MODES) + 1.0  # the density of each mode at the end of its element
 _FIRST = operator.itemgetter(0)
 
@@ -94,6 +96,8 @@ class Unstructured:
 
     def resolved(self, s: float, dilution: float, factor: float = 1.0) -> "Unstructured":
         return self.scaled(factor)
+
+    resolved_rate = resolved
 
     def mode(self, s: float, dilution: float) -> Mode:
         birth, loss = self.rates(s, dilution)
@@ -186,7 +190,7 @@ class OnMesh:
         return self.block.dense(s, dilution)
 
     def _mode_of(self, u: Array, s: float, rate: float, uptake: Array) -> Mode:
-        mass = float(self.mass @ u)
+        mass = float(self.mass @ u) or 1e-100  # cells may shrink to nothing
         top = self.operators.speeds(s) @ self.operators.outflow[:, -1]
         return Mode(
             rate=rate,
@@ -220,6 +224,13 @@ def need_room(name: str, s: float, coarse: Mode, fine: Mode, scale: float) -> No
             f"at substrate {s:g}, cells of {name!r} would grow past m_max; raise "
             "m_max, make them divide sooner, or use a growth law that is 0 at m_max"
         )
+
+
+def shrinking(name: str, where: str) -> str:
+    return (
+        f"{where} cells of {name!r} divide faster than they regrow, and shrink toward no mass; "
+        "use a division rate that is 0 for small cells, such as StepDivision, or use the IDE"
+    )
 
 
 class Structured:
@@ -275,6 +286,8 @@ class Structured:
         def compare(*meshes: OnMesh) -> tuple[float, Array]:
             coarse, fine = (mesh.scaled(factor).mode(s, dilution) for mesh in meshes)
             scale = abs(fine.growth) + abs(fine.rate) + 1e-300
+            if self._has_vanished(coarse) and self._has_vanished(fine) and self.grows(s):
+                raise SimulationError(shrinking(self.name, f"at substrate {s:g},"))
             need_room(self.name, s, coarse, fine, scale)
             errors = (
                 (coarse.rate - fine.rate) / scale,
@@ -284,6 +297,30 @@ class Structured:
             return float(np.abs(errors).max()), fine.modes
 
         return self.converge(compare, TOLERANCE, "the stable distribution").scaled(factor)
+
+    def resolved_rate(self, s: float, dilution: float) -> OnMesh:
+        """A mesh on which Λ is accurate here. It can be, where the masses are past resolving."""
+
+        def compare(*meshes: OnMesh) -> tuple[float, Array]:
+            coarse, fine = (mesh.mode(s, dilution) for mesh in meshes)
+            scale = abs(fine.growth) + abs(fine.rate) + 1e-300
+            if self._has_vanished(fine):  # rates for a unit of biomass are then 0 / 0
+                scale = abs(fine.rate) + dilution + 1e-300
+            else:
+                need_room(self.name, s, coarse, fine, scale)
+            return abs(coarse.rate - fine.rate) / scale, fine.modes
+
+        return self.converge(compare, TOLERANCE, "the growth rate")
+
+    def is_light(self, mode: Mode) -> bool:
+        """A mesh that is too coarse for such cells may even give them a negative mass."""
+        return self._size(mode) < _LIGHT
+
+    def _has_vanished(self, mode: Mode) -> bool:
+        return abs(self._size(mode)) < _LIGHTEST
+
+    def _size(self, mode: Mode) -> float:
+        return (mode.mean_mass or 0.0) / (self.laws.typical_mass * self.laws.m_max)
 
 
 Spectrum = Structured | Unstructured

@@ -70,7 +70,8 @@ def test_identical_strains_add_up(model):
 @pytest.mark.long
 def test_a_neutral_strain_takes_over_with_its_initial_share(stochastic):
     culture = with_second(zoo.culture("exponential", count=9), 3)
-    runs = stochastic(culture).ensemble([800], 300, rng=2)
+    # The chance that both are left falls by e every 110 h.
+    runs = stochastic(culture).ensemble([2500], 300, rng=2)
     last = {name: part.washout_time for name, part in runs.strains.items()}
     assert np.isfinite(np.minimum(*last.values())).all()
     assert frequency_distance(last["second"] > last["cells"], 0.25) < LIMIT

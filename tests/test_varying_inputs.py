@@ -12,6 +12,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.interpolate import interp1d
 
 import chemostat as ch
+from chemostat._numerics.pieces import fit_piece
 
 TIMES = np.linspace(0, 6, 13)
 IDLE = {"growth": ch.ConstantSpecificGrowth(0), "division": ch.ConstantDivision(0)}
@@ -182,3 +183,11 @@ def test_a_host_or_a_controller_sets_the_flows(model):
     assert simulation.substrate == 30
     simulation.advance(2.4)
     assert simulation.volume == pytest.approx(14.2) and 20 < simulation.substrate < 30
+
+
+def test_a_pulse_of_a_twentieth_of_the_growth_time_is_always_found():
+    rng, width = np.random.default_rng(1), 1 / 20
+    for end in rng.uniform(1, 32, 250):
+        start = rng.uniform(0, end - width)
+        piece = fit_piece(lambda t, a=start: 1.0 + (a <= t <= a + width), 0.0, end, 1.0, 1.0)
+        assert piece.end == pytest.approx(start)

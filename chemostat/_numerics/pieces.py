@@ -14,7 +14,7 @@ _TERMS = 12
 _TOLERANCE = 1e-11  # relative to a piece's largest value
 _SMALLEST = 1e-2  # of an input's usual size: below it, rounding within a function may show
 _LONGEST = 32  # in units of the typical rate
-_LOOKS = 20  # at a function, in each of those units
+_LOOKS = 25  # at a function, in each of those units. They are uneven, and no gap is over 1 / 20.
 _MOST_KEPT = 10_000
 
 _NODES = -np.cos(np.pi * np.arange(_TERMS) / (_TERMS - 1))
@@ -168,7 +168,8 @@ def _fit(
             allowed = top * _TOLERANCE * max(1, 1e-3 * typical / (end - start)) + 1e-300
             error = _highest(np.abs(_AT_GLANCE @ series - found[_TERMS:])) / allowed
             if error <= 1:
-                places, polynomials = _looks(32 * math.ceil(max(2 * half * rate * _LOOKS, 64) / 32))
+                count = 2 ** math.ceil(math.log2(max(2 * half * rate * _LOOKS, 64)))
+                places, polynomials = _looks(count)
                 error = _highest(np.abs(polynomials @ series - values(places))) / allowed
     except Exception:  # it may be undefined this far ahead; if the run gets there, it is told
         return _Fit(math.inf, np.zeros(0))

@@ -53,15 +53,14 @@ GROUPS = {
 def line(row: Row) -> str:
     value = f"{row.value:,.0f}" if 1000 <= row.value < 1e6 else f"{row.value:.3g}"
     target = f"≤ {row.at_most:g}" if row.at_most else f"≥ {row.at_least:g}" if row.at_least else ""
-    share = (
-        "" if row.of_target is None else f"{row.of_target:.2f}{', missed' * (row.of_target > 1)}"
-    )
-    return f"| {row.name} | {value} {row.unit} | {target} | {share} |"
+    share = row.of_target
+    verdict = "" if share is None else f"{share:.2f}, missed" if share > 1 else f"{share:.2f}"
+    return f"| {row.name} | {value} {row.unit} | {target} | {verdict} |"
 
 
 def summary(rows: list[Row]) -> str:
     shares = [(row.of_target, row.name) for row in rows if row.of_target]
-    if not shares:
+    if len(shares) < 2:
         return ""
     mean, (worst, name) = statistics.geometric_mean(share for share, _ in shares), max(shares)
     return (

@@ -16,7 +16,7 @@ def threads() -> Iterator[Row]:
     one, two = best(
         timed(lambda: model.ensemble(HOURS, 20, rng=1, workers=1), time.perf_counter),
         timed(lambda: model.ensemble(HOURS, 20, rng=1, workers=2), time.perf_counter),
-        rounds=5,
+        rounds=8,
     )
     yield Row("An ensemble on two threads, against one", one / two, "× faster", at_least=1.85)
 

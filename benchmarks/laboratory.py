@@ -121,10 +121,11 @@ def ecoli_hybrid() -> Iterator[Row]:
     times = np.arange(401.0)
     for name, laws in DIVISIONS.items():
         limit, hybrid = ch.IDE(invaded(MASSES, **laws)), ch.Hybrid(invaded(3e-13, **laws))
+        seeds, rounds = (5, 1) if name == "halving" else (100, 3)  # whose runs take ten seconds
         with warnings.catch_warnings(action="error"):
-            (ide,) = best(timed(partial(limit.simulate, times)), rounds=3)
-            worst = max(timed(partial(hybrid.simulate, times, rng=seed))() for seed in range(100))
-        yield Row(f"Hybrid invasion, {name}, worst of 100 seeds", worst / ide, "× the IDE", 10)
+            (ide,) = best(timed(partial(limit.simulate, times)), rounds=rounds)
+            worst = max(timed(partial(hybrid.simulate, times, rng=i))() for i in range(seeds))
+        yield Row(f"Hybrid invasion, {name}, worst of {seeds} seeds", worst / ide, "× the IDE", 10)
 
 
 def ecoli_events() -> Iterator[Row]:

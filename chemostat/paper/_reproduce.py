@@ -16,6 +16,7 @@ The fits come out of the paper's method as it is stated, with nothing tuned to m
 0.25 h apart, and 1 h in the washout scenarios. What a fit implies is the number to compare.
 The paper's bounds on Ks (200, and 10 for certain washout) are inferred from its results, and
 it does not give the weight of the late window, which is 100 here. ± is a standard error.
+A fit's takes the times as independent, so another seed can move its values by several of them.
 
 The paper's own steps for the IDE are not used. With its Table 1 they pass the Courant limit
 (1.15), and with its Table 2 they are off by about 1e-3.

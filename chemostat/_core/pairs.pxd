@@ -1,4 +1,5 @@
 # Two doubles in one register. Every 64-bit processor has these, so a wheel may rely on them.
+# GCC and Clang let a vector of doubles share memory with doubles, and with other such vectors.
 
 cdef extern from * nogil:
     """

@@ -13,7 +13,11 @@ cdef extern from * nogil:
     #define chemostat_times(a, b) ((a) * (b))
     #define chemostat_scaled(x, a) ((double)(x) * (a))
     #else
+    #if defined(__GNUC__) /* which would take it that no struct of another type shares its memory */
+    typedef struct __attribute__((may_alias)) { double parts[4]; } Quad;
+    #else
     typedef struct { double parts[4]; } Quad;
+    #endif
     #define chemostat_part(a, i) ((a).parts[i])
     static __inline Quad chemostat_quad(double a, double b, double c, double d) {
         Quad q = {{a, b, c, d}};

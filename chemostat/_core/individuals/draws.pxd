@@ -1,6 +1,6 @@
 # Random numbers for the event loops, a batch at a time.
 #
-# NumPy gives one number for each call, which made a seventh of an event's cost. So each place in a
+# NumPy gives one number for each call, which is dear beside an event. So each place in a
 # batch has its own SFC64 generator, and the compiler runs several at once. They are seeded from
 # the run's generator, which also gives their counter anew for each batch.
 

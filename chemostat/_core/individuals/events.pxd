@@ -54,7 +54,7 @@ cdef struct Loop:
 cdef inline bint is_lone(const Loop* loop) noexcept nogil:
     """Whether one strain is on the lattice, with no log, and only divides and is withdrawn.
 
-    The loop is compiled once more for that case, which spares it a tenth of its instructions.
+    The loop is compiled once more for that case, without the tests for all the others.
     """
     cdef const Population* cells = loop.populations
     cdef const Vessel* vessel = &loop.run.vessel

@@ -36,10 +36,10 @@ cdef inline Outcome reach_plainly(
         return reach_carefully(vessel, target, until)
     if vessel.stiff:
         if not (
-            relax(vessel, 1, span, True, end) if grows or vessel.varies
-            else relax(vessel, 1, span, False, end)
+            relax(vessel, span, True, end) if grows or vessel.varies
+            else relax(vessel, span, False, end)
         ):
-            return reach_carefully(vessel, target, until)
+            return reach_somehow(vessel, target, until)
     elif max(span, vessel.long_gap) * vessel.pace <= THIRD_ORDER_SPAN:
         taylor_step(vessel, span, grows, &end[0], &end[1])
     elif span * vessel.pace < MOST_SUBSTEPS * FIFTH_ORDER_SPAN:

@@ -8,6 +8,7 @@ from .consumers cimport INTEGRALS
 from .limits cimport (
     natural_step, note_rates, share_within_hard_limits, within_rate_limits, within_soft_limits,
 )
+from .relaxation cimport relax_in_parts
 from .rodas cimport Rodas, step_factor
 from .series cimport FOURTH_ORDER_SPAN, SECOND_ORDER_SPAN, remapped_step, shared_taylor_step
 from .survey cimport CHANGE, END, PROBE, SLOPE, TOLERANCE, VIEW, VIEW_END, scratch, slope, survey
@@ -64,7 +65,7 @@ cdef inline bint closed_step(const Vessel* vessel, double span, double* end) noe
         return False
     memcpy(end, vessel.state, vessel.size * sizeof(double))
     if vessel.stiff:
-        if not relax(vessel, vessel.live_count, span, True, end):
+        if not relax_in_parts(vessel, span, end):
             return False
     elif span * vessel.pace <= SECOND_ORDER_SPAN:
         shared_taylor_step(vessel, span, end, scratch(vessel, SLOPE))

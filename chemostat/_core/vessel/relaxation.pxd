@@ -37,8 +37,8 @@ cdef struct Expansion:
 cdef inline Expansion expand_balance(
     const Vessel* vessel, const Flows* flows, const double* state, int strains, bint grows
 ) noexcept nogil:
-    cdef double sigma = state[0] - vessel.centre, uptake = 0, rise = 0, a
-    cdef Expansion e = Expansion(0, 0, 0, 0, 0, 0, 0, 0)
+    cdef double sigma = state[0] - vessel.centre, uptake = -0.0, rise = -0.0, a
+    cdef Expansion e = Expansion(0, 0, -0.0, -0.0, -0.0, -0.0, -0.0, 0)  # adding to -0 is free
     cdef const Consumer* consumer
     cdef Uptake u
     cdef Py_ssize_t i, strain
@@ -48,7 +48,7 @@ cdef inline Expansion expand_balance(
         u = uptake_of(consumer, sigma, a, grows)
         uptake += u.speed * u.g0
         rise += u.rise * u.g0
-        e.F2 -= (consumer.cubic[2] + 3 * consumer.cubic[3] * sigma) * u.g0
+        e.F2 -= u.curve * u.g0
         e.F3 -= consumer.cubic[3] * u.g0
         if grows:
             e.P -= u.speed * u.speed * u.g1
@@ -114,27 +114,35 @@ cdef inline int order_needed(
     return 2 if third <= RELAXATION_TOLERANCE * scale else 0
 
 
-cdef inline bint relax(
-    const Vessel* vessel, int strains, double span, bint grows, double* state
-) noexcept nogil:
-    """Move S and the clocks. False if the closed form would be too far off, even in a few steps."""
+cdef inline bint relax(const Vessel* vessel, double span, bint grows, double* state) noexcept nogil:
+    """Move S and the clock of one consumer. False if the closed form would be too far off."""
+    cdef Expansion e = expand_balance(vessel, vessel.flows, state, 1, grows)
+    cdef double tau = 1 / e.F1
+    cdef int order = order_needed(vessel, &e, state[0], span, tau, grows)
+    if order:
+        relax_once(vessel, 1, &e, order, span, tau, grows, state)
+    return order
+
+
+cdef inline bint relax_in_parts(const Vessel* vessel, double span, double* state) noexcept nogil:
+    """`relax` for any number of consumers, in a few steps if need be."""
     cdef Flows later[FLOW_TERMS]
     cdef const Flows* flows = &vessel.flows[0]
     cdef Expansion e
     cdef double h, tau, least = span * (1.0 / MOST_PARTS)
     cdef int order
     while True:
-        e, h = expand_balance(vessel, flows, state, strains, grows), span
+        e, h = expand_balance(vessel, flows, state, vessel.live_count, True), span
         tau = 1 / e.F1
         while True:
-            order = order_needed(vessel, &e, state[0], h, tau, grows)
+            order = order_needed(vessel, &e, state[0], h, tau, True)
             if order:
                 break
             h *= 0.5
-            if not (grows and h > least):
+            if not h > least:
                 return False
-        relax_once(vessel, strains, &e, order, h, tau, grows, state)
-        if not (grows and h < span):
+        relax_once(vessel, vessel.live_count, &e, order, h, tau, True, state)
+        if h == span:
             return True
         if not fabs(state[0] - vessel.centre) <= vessel.reach:
             return False
@@ -194,6 +202,4 @@ cdef inline void run_clocks(
         strain = live_strain(vessel, i)
         consumer = vessel.consumers + strain
         u = uptake_of(consumer, sigma, 0, False)
-        state[1 + strain] = (state[1 + strain] + h * u.speed) + (
-            area * u.rise + area2 * (consumer.cubic[2] + 3 * consumer.cubic[3] * sigma)
-        )
+        state[1 + strain] = (state[1 + strain] + h * u.speed) + (area * u.rise + area2 * u.curve)

@@ -31,6 +31,7 @@ cdef enum:
 cdef struct Uptake:  # of a strain on the lattice, which is speed times g0
     double speed  # of the clock
     double rise   # the derivative of that in S
+    double curve  # half the second
     double g0
     double g1     # the derivative of g0 in the clock
 
@@ -41,8 +42,10 @@ cdef inline Uptake uptake_of(
     cdef const double* c = &consumer.cubic[0]
     cdef const double* m = &consumer.mass[0]
     cdef Uptake uptake
+    cdef double tail = c[2] + c[3] * sigma  # which `nearby_speed` has too
     uptake.speed = nearby_speed(consumer, sigma)
-    uptake.rise = (c[1] + 2 * c[2] * sigma) + 3 * c[3] * (sigma * sigma)
+    uptake.curve = (tail + c[3] * sigma) + c[3] * sigma
+    uptake.rise = c[1] + sigma * (tail + tail + c[3] * sigma)
     uptake.g0 = consumer.demand * (mass_slope(m, a) if grows else m[1])
     uptake.g1 = consumer.demand * mass_bend(m, a) if grows else 0
     return uptake
@@ -74,7 +77,7 @@ cdef inline void taylor_step(
     a[0] = (a0 + h * u.speed) + h2 * u.rise * s1 if grows else 0
     if h * vessel.pace <= SECOND_ORDER_SPAN:
         return
-    cdef double bend = 2 * only.cubic[2] + 6 * only.cubic[3] * sigma, h3 = h2 * h * (1.0 / 3), g2
+    cdef double bend = 2 * u.curve, h3 = h2 * h * (1.0 / 3), g2
     cdef double s2 = damping * s1 - forcing
     cdef double s3 = damping * s2 - bend * (crowding * u.g0) * (s1 * s1)
     if grows:
@@ -136,7 +139,7 @@ cdef inline void fifth_order_step(
     cdef const Consumer* only = vessel.consumers
     cdef double sigma = state[0] - vessel.centre
     cdef Uptake u = uptake_of(only, sigma, state[1], grows)
-    cdef double[4] f = [u.speed, u.rise, only.cubic[2] + 3 * only.cubic[3] * sigma, only.cubic[3]]
+    cdef double[4] f = [u.speed, u.rise, u.curve, only.cubic[3]]
     cdef double[5] g = [u.g0, u.g1, 0, 0, 0]
     cdef const double* m = &only.mass[0]
     cdef double a = state[1]

@@ -12,7 +12,7 @@ cdef struct Bin:
     int64_t capacity
     int64_t places      # how many cells the proposals allow for: 0 outside `low:high`
     int64_t earlier     # the count when they were set
-    double ceiling      # the rate of proposals for each place
+    double ceiling      # on a cell's rates in this window
     double varying      # the part of it that `Lattice.slack` lowers
     double sums[TERMS]  # of the labels' powers, on the lattice
 

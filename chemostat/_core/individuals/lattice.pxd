@@ -16,13 +16,16 @@ from ..vessel.consumers cimport TERMS, Consumer
 cdef extern from *:
     """
     #define CHEMOSTAT_LAST_PHASE 0.62
+    #define CHEMOSTAT_LEEWAY 0.12
     #define CHEMOSTAT_ROUNDER 6755399441055744.0
     """
     const double LAST_PHASE "CHEMOSTAT_LAST_PHASE"  # at which a row's polynomial holds
+    const double LEEWAY "CHEMOSTAT_LEEWAY"  # before a horizon, in which the next may be set
     const double ROUNDER "CHEMOSTAT_ROUNDER"  # 1.5 · 2^52, whose last bit is worth 1
 
 cdef enum:
     EIGHTHS = 17  # of a row, through which its cells may pass in one window
+    RENEWAL_WORTH = 30000  # cells, whose vain proposals in an eighth cost as much as new ceilings
 
 cdef struct Lattice:
     bint in_use
@@ -40,6 +43,7 @@ cdef struct Lattice:
     const double* withdrawal_bounds
     const double* slack     # [row, eighth]: the share of the bound that is not needed so far
     double fastest          # a bound on the phase's speed
+    double horizon          # the phase up to which its bins' ceilings hold
     # The rest is for pool.pxd.
     Consumer* own
     Lattice* first
@@ -71,8 +75,14 @@ cdef inline double slack_until(
     const Lattice* lattice, Py_ssize_t row, double label, double phase
 ) noexcept nogil:
     """The share of its row's bound that a cell does not need before this phase."""
-    cdef double eighths = 8 * (label + min(LAST_PHASE, phase) + 1)
+    cdef double eighths = 8 * (label + min(lattice.horizon, phase) + 1)
     return lattice.slack[row * EIGHTHS + <Py_ssize_t>eighths]
+
+
+cdef inline void set_horizon(Lattice* lattice, int64_t count) noexcept nogil:
+    """At the end of an eighth. The more cells there are, the nearer it pays to have it."""
+    cdef int64_t spared = <int64_t>(8 * (LAST_PHASE - lattice.phase)) - 1 - RENEWAL_WORTH // count
+    lattice.horizon = LAST_PHASE - 0.125 * max(spared, 0)
 
 
 cdef inline double lattice_mass(

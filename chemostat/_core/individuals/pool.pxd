@@ -38,7 +38,7 @@ cdef inline void gather(Lattice* each, double* state) noexcept nogil:
             join(each, consumer)
         each = each.next
     if leader != NULL:
-        consumer.clock_soft = 0.9 * consumer.clock_hard  # by then the strain that sets it can shift
+        consumer.clock_soft = 0.9 * consumer.clock_hard  # within the leeway of whoever sets it
 
 
 cdef inline void join(Lattice* member, Consumer* consumer) noexcept nogil:
@@ -49,11 +49,13 @@ cdef inline void join(Lattice* member, Consumer* consumer) noexcept nogil:
         consumer.mass[power] += member.weights[power] * member.mass[power]
     consumer.clock_unit = max(consumer.clock_unit, member.ratio * member.clock_unit)
     if not member.vacant:
-        consumer.clock_hard = min(consumer.clock_hard, (LAST_PHASE - member.phase) / member.ratio)
+        consumer.clock_hard = min(
+            consumer.clock_hard, (member.horizon - member.phase) / member.ratio
+        )
 
 
 cdef inline void empty(Lattice* member, double* state, bint vacant) noexcept nogil:
     """Forget the rounding that its cells have left. If it is vacant, it sets no limit."""
     wind_back(member, state)
     memset(member.mass, 0, sizeof(member.mass))
-    member.phase, member.vacant = 0, vacant
+    member.phase, member.horizon, member.vacant = 0, LAST_PHASE, vacant

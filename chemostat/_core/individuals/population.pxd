@@ -5,8 +5,8 @@ from libc.stdint cimport int64_t
 
 from .bins cimport Bin, Bins, id_of, push, release
 from .lattice cimport (
-    Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove, lattice_shift,
-    mass_at, phase_of,
+    LAST_PHASE, LEEWAY, Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove,
+    lattice_shift, mass_at, phase_of, set_horizon, slack_until,
 )
 from .pool cimport empty, gather, wind_back
 from .remap cimport (
@@ -74,6 +74,15 @@ cdef inline void set_ceiling(const Population* cells, int index, double dilution
         bin.ceiling += cells.most_dying
     else:  # it has no expansion yet, so no bound either
         bin.ceiling = -1
+
+
+cdef inline double ceiling_of(const Population* cells, int index) noexcept nogil:
+    """The rate of proposals for each of the bin's places."""
+    cdef const Bin* bin = cells.bins.all + index
+    cdef const Lattice* lattice = &cells.lattice
+    if lattice.in_use and lattice.horizon < LAST_PHASE:
+        return bin.ceiling - bin.varying * slack_until(lattice, index, 0.5, lattice.horizon)
+    return bin.ceiling
 
 
 cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil:
@@ -169,14 +178,17 @@ cdef inline Outcome renew_population(
     """Bring the strain back within its soft limits. It may leave its pool scattered."""
     cdef Lattice* lattice = &cells.lattice
     if cells.lattice.in_use:
-        if lattice.vacant or (count and phase_of(lattice, vessel.state, False) < 0.5):
+        if lattice.vacant or (
+            count and phase_of(lattice, vessel.state, False) < lattice.horizon - LEEWAY
+        ):
             return FINE
         cells.patience = -1
         if count == 0:
             empty(lattice, vessel.state, True)
             return FINE
         wind_back(lattice, vessel.state)
-        if lattice_shift(lattice):
+        if lattice.horizon < LAST_PHASE or lattice_shift(lattice):
+            set_horizon(lattice, count)
             return FINE
         if not leave_lattice(cells, vessel):
             return NO_MEMORY

@@ -16,7 +16,7 @@ from libc.string cimport memset
 from .bins cimport Bin, narrow
 from .draws cimport BATCH, Draws, Stream, refill
 from .lattice cimport phase_of, slack_until
-from .population cimport Population, bin_at, on_lattice, set_ceiling
+from .population cimport Population, bin_at, ceiling_of, on_lattice, set_ceiling
 
 cdef extern from *:
     """
@@ -153,34 +153,34 @@ cdef inline double set_ceilings(Population* cells, double dilution, int64_t* cou
     for index in range(cells.bins.low, cells.bins.high):
         bin = cells.bins.all + index
         set_ceiling(cells, index, dilution)
-        total += bin.count * bin.ceiling
+        total += bin.count * ceiling_of(cells, index)
         count[0] += bin.count
     return total
 
 
 cdef inline void set_places(Picker* picker, Population* cells, double spare_rate) noexcept nogil:
     """Give each bin its places and its column."""
-    cdef double total = 0, inverse
+    cdef double total = 0, ceiling, inverse
     cdef Column* column
     cdef Bin* bin
     cdef int index, size = 0
     cdef int64_t spare
     for index in range(cells.bins.low, cells.bins.high):
-        bin = cells.bins.all + index
-        if bin.ceiling <= 0:
-            bin.places = 0 if bin.ceiling < 0 else <int64_t>1 << 62
+        bin, ceiling = cells.bins.all + index, ceiling_of(cells, index)
+        if ceiling <= 0:
+            bin.places = 0 if ceiling < 0 else <int64_t>1 << 62
             continue
-        inverse = 1 / bin.ceiling
+        inverse = 1 / ceiling
         spare = (bin.count >> 6) + 8
         if bin.count > bin.earlier:  # newborns gather in the same bins for a long time
             spare = min((bin.count >> 1) + 12, (bin.count >> 7) + 100)
         spare = max(<int64_t>min(spare_rate * inverse, spare), bin.count >> 8)
         bin.places, bin.earlier = bin.count + spare, bin.count
         column = picker.columns + size
-        column.start, column.ceiling, column.inverse_ceiling = total, bin.ceiling, inverse
+        column.start, column.ceiling, column.inverse_ceiling = total, ceiling, inverse
         column.address.number, column.address.index = cells.number, index
         size += bin.places > 0
-        total += bin.places * bin.ceiling
+        total += bin.places * ceiling
     set_signposts(picker, size, total)
 
 

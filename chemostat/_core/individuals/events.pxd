@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from .bins cimport Bin, id_of
-from .population cimport Population, bin_at, insert, mass_of, remove, restart
+from .population cimport Population, bin_at, insert, mass_of, remove, replace, restart
 from .proposals cimport Proposal, Proposals, current, propose
 from .random cimport bitgen_t, uniform
 from .shares cimport draw_share
@@ -184,7 +184,7 @@ cdef inline Outcome admit(
     if loop.census[strain].count == 0:
         restart(cells, &run.vessel)
         loop.census[strain].washout_time, run.stale = INFINITY, True
-    if not insert(cells, &run.vessel, 1, &mass, &cell, False):
+    if not insert(cells, &run.vessel, mass, cell):
         return NO_MEMORY
     count_in(loop, strain, 1)
     run.stale |= loop.census[strain].count >= run.threshold
@@ -202,7 +202,6 @@ cdef inline Outcome divide(
     share = fabs(share)
     if logs(loop):
         log_fate(loop, cells, proposal, 1 - share if larger_first else share, ledger.next_id)
-    remove(cells, proposal.address.index, proposal.slot, loop.lone)
     cdef double[2] masses = [share * mass, mass - share * mass]
     cdef int64_t[2] ids = [ledger.next_id + larger_first, ledger.next_id + 1 - larger_first]
     ledger.next_id += 2
@@ -210,8 +209,11 @@ cdef inline Outcome divide(
     loop.turn.pending = False
     cdef int mutant = -1 if loop.lone else mutation_of(&cells.routes, loop.generator)
     if mutant >= 0:
+        remove(cells, proposal.address.index, proposal.slot, False)
         return mutate(loop, cells, mutant, masses, ids)
-    if not insert(cells, &loop.run.vessel, 2, masses, ids, loop.lone):
+    if not replace(
+        cells, &loop.run.vessel, proposal.address.index, proposal.slot, masses, ids, loop.lone
+    ):
         return NO_MEMORY
     count_in(loop, cells.strain, 1)
     if census_of(loop, cells.strain).count >= loop.run.threshold:
@@ -224,7 +226,7 @@ cdef inline Outcome mutate(
 ) noexcept nogil:
     """One of two daughters becomes that strain, and the other takes her mother's place."""
     cdef int odd = uniform(loop.generator) < 0.5
-    if not insert(cells, &loop.run.vessel, 1, masses + 1 - odd, ids + 1 - odd, False):
+    if not insert(cells, &loop.run.vessel, masses[1 - odd], ids[1 - odd]):
         return NO_MEMORY
     if logs(loop):
         log_event(

@@ -138,7 +138,7 @@ cdef class Cells(Source):
                 restart(cells, &self.run.vessel)
             for i in range(masses.shape[0]):
                 cell = self.loop.ledger.next_id if ids is None else ids[i]
-                if not insert(cells, &self.run.vessel, 1, &masses[i], &cell, False):
+                if not insert(cells, &self.run.vessel, masses[i], cell):
                     break
                 self.loop.ledger.next_id += ids is None
                 added += 1

@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memmove, memset
 
 from .bins cimport Bin, Bins, narrow, pull, push, trim
 from ..quads cimport Quad, plus, plus_scaled, plus_times, quad, scaled, times
-from ..tables cimport Table, lookup
+from ..tables cimport Table, lookup, polynomial
 from ..vessel.consumers cimport TERMS, Consumer
 
 cdef extern from *:
@@ -26,6 +26,14 @@ cdef extern from *:
 cdef enum:
     EIGHTHS = 17  # of a row, through which its cells may pass in one window
     RENEWAL_WORTH = 30000  # cells, whose vain proposals in an eighth cost as much as new ceilings
+
+cdef struct Place:
+    Py_ssize_t row
+    double label
+
+cdef struct Part:  # of a cell in `Lattice.mass`
+    Quad low
+    Quad high
 
 cdef struct Lattice:
     bint in_use
@@ -64,13 +72,6 @@ cdef inline const double* terms_of(const Lattice* lattice, Py_ssize_t row) noexc
     return lattice.rows + row * (TERMS * TERMS)
 
 
-cdef inline double mass_at(const double* m, double a) noexcept nogil:
-    cdef double a2 = a * a
-    return ((m[0] + m[1] * a) + a2 * (m[2] + m[3] * a)) + (a2 * a2) * (
-        (m[4] + m[5] * a) + a2 * (m[6] + m[7] * a)
-    )
-
-
 cdef inline double slack_until(
     const Lattice* lattice, Py_ssize_t row, double label, double phase
 ) noexcept nogil:
@@ -88,34 +89,37 @@ cdef inline void set_horizon(Lattice* lattice, int64_t count) noexcept nogil:
 cdef inline double lattice_mass(
     const Lattice* lattice, Py_ssize_t row, double label, double phase
 ) noexcept nogil:
-    return mass_at(terms_of(lattice, row), label + phase)
+    return polynomial(terms_of(lattice, row), label + phase)
 
 
-cdef inline void count_in(Lattice* lattice, Py_ssize_t row, double u, double sign) noexcept nogil:
-    """Add a cell with label u to the sums and to the total mass, or take it away."""
-    cdef Quad* sums = <Quad*>lattice.bins.all[row].sums
-    cdef double u2 = u * u, u4 = u2 * u2
-    cdef Quad powers = quad(1, u, u2, u2 * u)
-    sums[0] = plus_scaled(sums[0], sign, powers)
-    sums[1] = plus_scaled(sums[1], sign * u4, powers)
-    u += lattice.phase
+cdef inline void find_part(const Lattice* lattice, Place place, Part* part) noexcept nogil:
+    cdef double u = place.label + lattice.phase
     cdef Quad v = quad(u, u, u, u), v2 = times(v, v)
     # Each power of u has two quads of terms. Those of degree 8 and up are zero.
-    cdef const Quad* t = <const Quad*>terms_of(lattice, row)
-    cdef Quad[2] change
-    change[0] = plus_times(
+    cdef const Quad* t = <const Quad*>terms_of(lattice, place.row)
+    part.low = plus_times(
         plus_times(plus_times(t[0], v, t[2]), v2, plus_times(t[4], v, t[6])),
         times(v2, v2),
         plus_times(plus_times(t[8], v, t[10]), v2, plus_times(t[12], v, t[14])),
     )
-    change[1] = plus_times(plus_times(t[1], v, t[3]), v2, plus_times(t[5], v, t[7]))
+    part.high = plus_times(plus_times(t[1], v, t[3]), v2, plus_times(t[5], v, t[7]))
+
+
+cdef inline void add_mass(Lattice* lattice, double sign, const Part* part) noexcept nogil:
     cdef Quad* own = <Quad*>lattice.mass
     cdef Quad* pooled = <Quad*>lattice.consumer.mass
     cdef const Quad* weights = <const Quad*>lattice.weights
-    cdef int i
-    for i in range(2):
-        own[i] = plus_scaled(own[i], sign, change[i])
-        pooled[i] = plus_scaled(pooled[i], sign, times(weights[i], change[i]))
+    pooled[0] = plus_scaled(pooled[0], sign, times(weights[0], part.low))
+    pooled[1] = plus_scaled(pooled[1], sign, times(weights[1], part.high))
+    own[0], own[1] = plus_scaled(own[0], sign, part.low), plus_scaled(own[1], sign, part.high)
+
+
+cdef inline void add_powers(Lattice* lattice, double sign, Place place) noexcept nogil:
+    cdef Quad* sums = <Quad*>lattice.bins.all[place.row].sums
+    cdef double u = place.label, u2 = u * u
+    cdef Quad powers = quad(1, u, u2, u2 * u)
+    sums[0] = plus_scaled(sums[0], sign, powers)
+    sums[1] = plus_scaled(sums[1], sign * (u2 * u2), powers)
 
 
 cdef inline void count_row(const Lattice* lattice, Py_ssize_t row, Quad* mass) noexcept nogil:
@@ -140,30 +144,61 @@ cdef inline void move_phase(Lattice* lattice, double rise) noexcept nogil:
             lattice.mass[i] += rise * lattice.mass[i + 1]
 
 
-cdef inline double lattice_place(const Lattice* lattice, double phase, double mass) noexcept nogil:
-    """The row plus the label. The mass must be in the lattice's range."""
-    return lookup(&lattice.position, mass) - phase
+cdef inline Place place_at(double position) noexcept nogil:
+    """From the row plus the label."""
+    cdef double rounded = position + ROUNDER  # quicker than a conversion there and back
+    cdef int64_t bits
+    memcpy(&bits, &rounded, sizeof(bits))
+    return Place(bits & 0xFFFF, position - (rounded - ROUNDER))
+
+
+cdef inline Py_ssize_t put(Lattice* lattice, Place place, int64_t cell) noexcept nogil:
+    """Return the row, or -1 if there is no memory."""
+    add_powers(lattice, 1, place)
+    return place.row if push(&lattice.bins, place.row, place.label, cell) else -1
+
+
+cdef inline void take(Lattice* lattice, Py_ssize_t row, int64_t slot, Part* part) noexcept nogil:
+    cdef Place place = Place(row, lattice.bins.all[row].labels[slot])
+    pull(lattice.bins.all + row, slot)
+    add_powers(lattice, -1, place)
+    find_part(lattice, place, part)
 
 
 cdef inline Py_ssize_t lattice_insert(
-    Lattice* lattice, double place, int64_t cell
+    Lattice* lattice, double phase, double mass, int64_t cell
 ) noexcept nogil:
-    """Return the row, or -1 if there is no memory."""
-    cdef double rounded = place + ROUNDER  # quicker than a conversion there and back
-    cdef int64_t bits
-    memcpy(&bits, &rounded, sizeof(bits))
-    cdef Py_ssize_t row = bits & 0xFFFF
-    place -= rounded - ROUNDER
-    if not push(&lattice.bins, row, place, cell):
-        return -1
-    count_in(lattice, row, place, 1)
-    return row
+    """Return as `put` does. The mass must be in the lattice's range."""
+    cdef Place place = place_at(lookup(&lattice.position, mass) - phase)
+    cdef Part part
+    find_part(lattice, place, &part)
+    add_mass(lattice, 1, &part)
+    return put(lattice, place, cell)
 
 
 cdef inline void lattice_remove(Lattice* lattice, Py_ssize_t row, int64_t slot) noexcept nogil:
-    cdef Bin* bin = lattice.bins.all + row
-    count_in(lattice, row, bin.labels[slot], -1)
-    pull(bin, slot)
+    cdef Part part
+    take(lattice, row, slot, &part)
+    add_mass(lattice, -1, &part)
+
+
+cdef inline void lattice_replace(
+    Lattice* lattice, double phase, Py_ssize_t row, int64_t slot, const double* masses,
+    const int64_t* ids, Py_ssize_t* rows,
+) noexcept nogil:
+    """Remove one and insert two, in the order that lets the vessel's next step start soonest."""
+    cdef double light = lookup(&lattice.position, masses[0]) - phase
+    cdef double heavy = lookup(&lattice.position, masses[1]) - phase
+    cdef Part mother, daughter, total
+    take(lattice, row, slot, &mother)
+    cdef Place first = place_at(light), second = place_at(heavy)
+    find_part(lattice, first, &daughter)
+    find_part(lattice, second, &total)
+    total.low = plus(total.low, plus_scaled(daughter.low, -1, mother.low))
+    total.high = plus(total.high, plus_scaled(daughter.high, -1, mother.high))
+    add_mass(lattice, 1, &total)
+    rows[0] = put(lattice, first, ids[0])
+    rows[1] = put(lattice, second, ids[1])
 
 
 cdef inline bint lattice_shift(Lattice* lattice) noexcept nogil:

@@ -5,8 +5,8 @@ from libc.stdint cimport int64_t
 
 from .bins cimport Bin, Bins, id_of, push, release
 from .lattice cimport (
-    LAST_PHASE, LEEWAY, Lattice, lattice_insert, lattice_mass, lattice_place, lattice_remove,
-    lattice_shift, mass_at, phase_of, set_horizon, slack_until,
+    LAST_PHASE, LEEWAY, Lattice, lattice_insert, lattice_mass, lattice_remove, lattice_replace,
+    lattice_shift, phase_of, set_horizon, slack_until,
 )
 from .pool cimport empty, gather, wind_back
 from .remap cimport (
@@ -14,7 +14,7 @@ from .remap cimport (
 )
 from .shares cimport Shares
 from ..status cimport FINE, NO_MEMORY, Outcome
-from ..tables cimport Surface, Table, walk
+from ..tables cimport Surface, Table, polynomial, walk
 from ..vessel.consumers cimport Consumer, Vessel, list_live, total_mass
 from ..vessel.routes cimport Routes
 
@@ -57,7 +57,7 @@ cdef inline double mass_of(
 cdef inline double mass_of_all(const Population* cells, const double* state) noexcept nogil:
     cdef const Lattice* lattice = &cells.lattice
     if lattice.in_use:
-        return mass_at(lattice.mass, lattice.ratio * state[lattice.consumer.clock])
+        return polynomial(lattice.mass, lattice.ratio * state[lattice.consumer.clock])
     return total_mass(cells.consumer, state)
 
 
@@ -111,43 +111,42 @@ cdef inline bint leave_lattice(Population* cells, Vessel* vessel) noexcept nogil
 
 
 cdef inline bint insert(
-    Population* cells, Vessel* vessel, int count, const double* masses, const int64_t* ids,
-    bint lone,
+    Population* cells, Vessel* vessel, double mass, int64_t cell
 ) noexcept nogil:
-    """Put in one cell or two, the lighter first. False if there is no memory.
-
-    The vessel is due for renewal if a bin gets more cells than it has places.
-    """
+    """False if there is no memory."""
     cdef Lattice* lattice = &cells.lattice
-    cdef double places[2]
-    cdef double phase
-    cdef Py_ssize_t i, index
-    if on_lattice(cells, lone) and (
-        lattice.lightest <= masses[0] and masses[count - 1] <= lattice.heaviest
-    ):
-        phase = phase_of(lattice, vessel.state, lone)
-        # No loop over the two, which compilers keep. Their lookups overlap.
-        places[0] = lattice_place(lattice, phase, masses[0])
-        if count == 2:
-            places[1] = lattice_place(lattice, phase, masses[1])
-        index = lattice_insert(lattice, places[0], ids[0])
-        if not took_in(cells, lattice.bins.all, index, vessel):
-            return False
-        return count == 1 or took_in(
-            cells, lattice.bins.all, lattice_insert(lattice, places[1], ids[1]), vessel
-        )
-    if cells.lattice.in_use and not leave_lattice(cells, vessel):
+    cdef Py_ssize_t index
+    if lattice.in_use and lattice.lightest <= mass <= lattice.heaviest:
+        index = lattice_insert(lattice, phase_of(lattice, vessel.state, False), mass, cell)
+    elif lattice.in_use and not leave_lattice(cells, vessel):
         return False
-    for i in range(count):
-        index = remap_insert(&cells.remap, vessel, cells.strain, masses[i], ids[i])
-        if not took_in(cells, cells.remap.bins.all, index, vessel):
-            return False
-    return True
+    else:
+        index = remap_insert(&cells.remap, vessel, cells.strain, mass, cell)
+    return took_in(cells, cells.bins.all, index, vessel)
+
+
+cdef inline bint replace(
+    Population* cells, Vessel* vessel, Py_ssize_t index, int64_t slot, const double* masses,
+    const int64_t* ids, bint lone,
+) noexcept nogil:
+    """`remove` a cell and `insert` two, the lighter first."""
+    cdef Lattice* lattice = &cells.lattice
+    cdef Py_ssize_t rows[2]
+    if on_lattice(cells, lone) and lattice.lightest <= masses[0] and masses[1] <= lattice.heaviest:
+        lattice_replace(
+            lattice, phase_of(lattice, vessel.state, lone), index, slot, masses, ids, rows
+        )
+        return took_in(cells, lattice.bins.all, rows[0], vessel) and took_in(
+            cells, lattice.bins.all, rows[1], vessel
+        )
+    remove(cells, index, slot, False)
+    return insert(cells, vessel, masses[0], ids[0]) and insert(cells, vessel, masses[1], ids[1])
 
 
 cdef inline bint took_in(
     Population* cells, const Bin* bins, Py_ssize_t index, Vessel* vessel
 ) noexcept nogil:
+    """The vessel is due for renewal if the bin now has more cells than places."""
     if index >= 0 and bins[index].count > bins[index].places:
         vessel.due, cells.patience = True, -1
     return index >= 0

@@ -14,7 +14,7 @@ from .inputs cimport FLOW_TERMS, Inputs, shift_flows
 from .system cimport Load, Population
 
 cdef enum:
-    TERMS = 8  # of a total mass
+    TERMS = 8  # of a total mass, which `polynomial` takes too
 
 cdef enum:  # where the integrals of remap.pyx start, for each power of σ
     LINEAR = 6

@@ -104,11 +104,10 @@ cdef inline double polynomial(const double* c, double t) noexcept nogil:
 
 
 cdef inline double polynomial_slope(const double* c, double t) noexcept nogil:
-    cdef double total = 0
-    cdef int power
-    for power in range(ORDER - 1, 0, -1):
-        total = total * t + power * c[power]
-    return total
+    cdef double t2 = t * t
+    return ((c[1] + 2 * c[2] * t) + t2 * (3 * c[3] + 4 * c[4] * t)) + (t2 * t2) * (
+        (5 * c[5] + 6 * c[6] * t) + t2 * (7 * c[7])
+    )
 
 
 cdef inline double expand_at(

@@ -28,6 +28,9 @@ from ..tables cimport ORDER, last_below, polynomial, polynomial_slope, walk
 from ..vessel.consumers cimport INTEGRALS, LINEAR, clock_speed
 from ..vessel.limits cimport window_is_over
 
+cdef enum:
+    SCANNED = 512  # cells at a time
+
 
 cdef double remap_mass(
     const Remap* remap, const Consumer* consumer, const double* state, int index, double label
@@ -84,14 +87,34 @@ cdef double thrifty_end(
     return clock
 
 
+cdef bint pass_up(Remap* remap, int index) noexcept nogil:
+    """Hand on the cells that have outgrown the bin. False if there is no memory."""
+    cdef Bins* bins = &remap.bins
+    cdef Bin* bin = bins.all + index
+    cdef double mass, top = remap.edges[index + 1]
+    cdef int64_t leaving[SCANNED]
+    cdef int64_t slot, count, start, end = bin.count
+    cdef int above
+    while end > 0:
+        count, start = 0, max(end - SCANNED, 0)
+        for slot in range(end - 1, start - 1, -1):  # listed first, with no branch to mispredict
+            leaving[count] = slot
+            count += bin.labels[slot] >= top
+        for slot in leaving[:count]:
+            mass = bin.labels[slot]
+            above = walk(remap.edges, bins.size, index + 1, mass)
+            if not push(bins, above, mass, id_of(bin, slot)):
+                return False
+            pull(bin, slot)
+        end = start
+    return True
+
+
 cdef bint move_cells(Remap* remap, const Consumer* consumer, const double* state) noexcept nogil:
     """Make each label the present mass. From the top down, so that no cell moves twice."""
     cdef Bins* bins = &remap.bins
     cdef Bin* bin
     cdef double c[ORDER]
-    cdef double mass, top
-    cdef const double* labels
-    cdef int64_t slot
     cdef int index
     for index in range(bins.high - 1, bins.low - 1, -1):
         bin = bins.all + index
@@ -99,16 +122,8 @@ cdef bint move_cells(Remap* remap, const Consumer* consumer, const double* state
             continue
         gain(remap, consumer, state, index, c)
         grow_all(c, remap.centres[index], remap.scales[index], bin.labels, bin.count)
-        top = remap.edges[index + 1] if index + 1 < bins.size else INFINITY
-        labels = bin.labels
-        for slot in range(bin.count - 1, -1, -1):
-            mass = labels[slot]
-            if mass >= top:
-                if not push(
-                    bins, walk(remap.edges, bins.size, index + 1, mass), mass, id_of(bin, slot)
-                ):
-                    return False
-                pull(bin, slot)
+        if index + 1 < bins.size and not pass_up(remap, index):
+            return False
         trim(bin, bins.keeps_ids)
     return True
 

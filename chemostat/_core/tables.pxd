@@ -7,6 +7,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, strcmp
 
+from .bits cimport bits_of
 from .pairs cimport Pair, add_scaled, lane
 
 cdef enum:
@@ -135,9 +136,8 @@ cdef inline int walk(const double* edges, int pieces, int piece, double x) noexc
 
 
 cdef inline Py_ssize_t locate(const Table* table, double x) noexcept nogil:
-    cdef int64_t slot
-    memcpy(&slot, &x, sizeof(double))
-    slot = min(max((slot >> GUIDE_SHIFT) - table.guide_first, 0), table.guide_last)
+    cdef int64_t slot = (<int64_t>bits_of(x) >> GUIDE_SHIFT) - table.guide_first
+    slot = min(max(slot, 0), table.guide_last)
     cdef Py_ssize_t piece = table.guide[slot]
     while x >= table.edges[piece + 1] and piece < table.pieces - 1:
         piece += 1

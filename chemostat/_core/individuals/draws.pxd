@@ -5,8 +5,8 @@
 # the run's generator, which also gives their counter anew for each batch.
 
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 
+from ..bits cimport bits_of, from_bits
 from .random cimport bitgen_t
 
 cdef enum:
@@ -21,12 +21,6 @@ cdef struct Draws:  # for proposals
     Py_ssize_t left        # they are used from the end
     double gaps[BATCH]     # standard exponential
     double chances[BATCH]  # uniform
-
-
-cdef inline double from_bits(uint64_t bits) noexcept nogil:
-    cdef double value
-    memcpy(&value, &bits, sizeof(value))
-    return value
 
 
 cdef inline uint64_t open_batch(Stream* stream) noexcept nogil:
@@ -52,9 +46,8 @@ cdef inline double next_uniform(Stream* stream, Py_ssize_t i, uint64_t counter) 
 
 cdef inline double minus_log(double x) noexcept nogil:
     """Of x in (0, 1], to 1e-15. The library's cannot be run on several at once."""
-    cdef uint64_t bits, root_half = 0x3FE6A09E667F3BCDULL
-    memcpy(&bits, &x, sizeof(bits))
-    bits += 0x3FF0000000000000ULL - root_half
+    cdef uint64_t root_half = 0x3FE6A09E667F3BCDULL
+    cdef uint64_t bits = bits_of(x) + (0x3FF0000000000000ULL - root_half)
     cdef double halvings = 4503599627371519.0 - from_bits((bits >> 52) | 0x4330000000000000ULL)
     x = from_bits((bits & 0xFFFFFFFFFFFFFULL) + root_half)
     cdef double t = (1 - x) / (1 + x), t2 = t * t, t4 = t2 * t2  # what is left is 2 artanh t

@@ -9,6 +9,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove, memset
 
 from .bins cimport Bin, Bins, narrow, pull, push, trim
+from ..bits cimport ROUNDER, bits_of
 from ..quads cimport Quad, plus, plus_scaled, plus_times, quad, scaled, times
 from ..tables cimport Table, lookup, polynomial
 from ..vessel.consumers cimport TERMS, Consumer
@@ -17,11 +18,9 @@ cdef extern from *:
     """
     #define CHEMOSTAT_LAST_PHASE 0.62
     #define CHEMOSTAT_LEEWAY 0.12
-    #define CHEMOSTAT_ROUNDER 6755399441055744.0
     """
     const double LAST_PHASE "CHEMOSTAT_LAST_PHASE"  # at which a row's polynomial holds
     const double LEEWAY "CHEMOSTAT_LEEWAY"  # before a horizon, in which the next may be set
-    const double ROUNDER "CHEMOSTAT_ROUNDER"  # 1.5 · 2^52, whose last bit is worth 1
 
 cdef enum:
     EIGHTHS = 17  # of a row, through which its cells may pass in one window
@@ -146,10 +145,8 @@ cdef inline void move_phase(Lattice* lattice, double rise) noexcept nogil:
 
 cdef inline Place place_at(double position) noexcept nogil:
     """From the row plus the label."""
-    cdef double rounded = position + ROUNDER  # quicker than a conversion there and back
-    cdef int64_t bits
-    memcpy(&bits, &rounded, sizeof(bits))
-    return Place(bits & 0xFFFF, position - (rounded - ROUNDER))
+    cdef double rounded = position + ROUNDER
+    return Place(bits_of(rounded) & 0xFFFF, position - (rounded - ROUNDER))
 
 
 cdef inline Py_ssize_t put(Lattice* lattice, Place place, int64_t cell) noexcept nogil:

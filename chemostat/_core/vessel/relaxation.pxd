@@ -9,9 +9,9 @@
 # The rest, taken along that, gives a polynomial plus terms in E, t E, t² E and E².
 
 from libc.math cimport fabs
-from libc.stdint cimport uint64_t
-from libc.string cimport memcpy, memmove
+from libc.string cimport memmove
 
+from ..bits cimport ROUNDER, bits_of, from_bits
 from .balance cimport Flows, substrate_bend, substrate_drift, substrate_jacobian, substrate_slope
 from .consumers cimport Consumer, Vessel, live_strain
 from .inputs cimport FLOW_TERMS, shift_flows
@@ -69,17 +69,13 @@ cdef inline Expansion expand_balance(
 
 cdef inline double decay_less_one(double z, bint settles) noexcept nogil:
     """exp(z) − 1 for z up to 0, to 2e-11. A call to the library would spill the registers."""
-    cdef double rounder = 6755399441056767.0  # 1.5 · 2^52, plus the bias of an exponent
-    cdef double halvings, factor
-    cdef uint64_t bits
     if not settles and z > -0.35:
         return small_decay(z)
     if z < -37:
         return -1
-    halvings = z * 1.4426950408889634 + rounder
-    memcpy(&bits, &halvings, sizeof(bits))
-    bits <<= 52
-    memcpy(&factor, &bits, sizeof(bits))
+    cdef double rounder = ROUNDER + 1023  # the bias of an exponent
+    cdef double halvings = z * 1.4426950408889634 + rounder
+    cdef double factor = from_bits(bits_of(halvings) << 52)
     return (factor - 1) + factor * small_decay(z - (halvings - rounder) * 0.6931471805599453)
 
 

@@ -151,8 +151,10 @@ cdef inline Place place_at(double position) noexcept nogil:
 
 cdef inline Py_ssize_t put(Lattice* lattice, Place place, int64_t cell) noexcept nogil:
     """Return the row, or -1 if there is no memory."""
+    if not push(&lattice.bins, place.row, place.label, cell):
+        return -1
     add_powers(lattice, 1, place)
-    return place.row if push(&lattice.bins, place.row, place.label, cell) else -1
+    return place.row
 
 
 cdef inline void take(Lattice* lattice, Py_ssize_t row, int64_t slot, Part* part) noexcept nogil:
@@ -168,9 +170,11 @@ cdef inline Py_ssize_t lattice_insert(
     """Return as `put` does. The mass must be in the lattice's range."""
     cdef Place place = place_at(lookup(&lattice.position, mass) - phase)
     cdef Part part
+    if put(lattice, place, cell) < 0:
+        return -1
     find_part(lattice, place, &part)
     add_mass(lattice, 1, &part)
-    return put(lattice, place, cell)
+    return place.row
 
 
 cdef inline void lattice_remove(Lattice* lattice, Py_ssize_t row, int64_t slot) noexcept nogil:

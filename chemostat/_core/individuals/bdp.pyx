@@ -182,7 +182,7 @@ cdef class Counts(Source):
         cdef const Route* route = births.routes.all
         cdef int i, target = -1
         if level < 0 or births.laws == 0:
-            target = mutation_of(&births.routes, self.generator)
+            target = mutation_of(&births.routes, self.run.stream.generator)
         else:
             for i in range(births.routes.count):
                 if level >= 0 and route[i].law >= 0:

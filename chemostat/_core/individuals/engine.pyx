@@ -104,7 +104,6 @@ cdef class Engine(Recorder):
     cdef Source enlist(self, Source source, key):
         cdef Memory memory = self.memory.part(key)
         source.run, source.census = self.run, self.census
-        source.generator = self.run.stream.generator
         source.turn = <Turn*>memory.take("turn", sizeof(Turn))
         source.wire(self.plan, memory)
         self.sources[self.source_count] = <PyObject*>source

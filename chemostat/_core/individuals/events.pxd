@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 from .bins cimport Bin, id_of
 from .population cimport Population, bin_at, insert, mass_of, remove, replace, restart
 from .proposals cimport Proposal, Proposals, current, propose
-from .random cimport bitgen_t, uniform
+from .random cimport uniform
 from .shares cimport draw_share
 from .source cimport Arrival, Census, Run, Turn, joins_density, mutation_of
 from ..status cimport ARRIVED, CROWDED, FINE, NO_MEMORY, UNBOUNDED, Outcome
@@ -46,7 +46,6 @@ cdef struct Loop:
     Proposals* proposals
     Ledger* ledger
     Event* log
-    bitgen_t* generator
     int64_t budget
     bint lone           # see `is_lone`
 
@@ -207,7 +206,7 @@ cdef inline Outcome divide(
     ledger.next_id += 2
     loop.run.events += 1
     loop.turn.pending = False
-    cdef int mutant = -1 if loop.lone else mutation_of(&cells.routes, loop.generator)
+    cdef int mutant = -1 if loop.lone else mutation_of(&cells.routes, loop.run.stream.generator)
     if mutant >= 0:
         remove(cells, proposal.address.index, proposal.slot, False)
         return mutate(loop, cells, mutant, masses, ids)
@@ -225,7 +224,7 @@ cdef inline Outcome mutate(
     Loop* loop, Population* cells, int strain, const double* masses, const int64_t* ids
 ) noexcept nogil:
     """One of two daughters becomes that strain, and the other takes her mother's place."""
-    cdef int odd = uniform(loop.generator) < 0.5
+    cdef int odd = uniform(loop.run.stream.generator) < 0.5
     if not insert(cells, &loop.run.vessel, masses[1 - odd], ids[1 - odd]):
         return NO_MEMORY
     if logs(loop):

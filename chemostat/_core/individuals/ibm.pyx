@@ -186,7 +186,7 @@ cdef class Cells(Source):
             for index in range(low, high):
                 bin = cells.bins.all + index
                 for _each in range(taken[index - low]):
-                    slot = <int64_t>(uniform(self.generator) * bin.count)
+                    slot = <int64_t>(uniform(self.run.stream.generator) * bin.count)
                     mass_view[done] = min(
                         mass_of(cells, self.run.vessel.state, index, bin.labels[slot], False), 1
                     )
@@ -236,7 +236,7 @@ cdef class Cells(Source):
             self.run, self.turn, self.census,
             <Population*>memory.take("populations", self.size * sizeof(Population)), numbers,
             <Proposals*>memory.take("proposals", sizeof(Proposals)),
-            <Ledger*>memory.take("ledger", sizeof(Ledger)), NULL, self.generator, 0, False,
+            <Ledger*>memory.take("ledger", sizeof(Ledger)), NULL, 0, False,
         )
         cdef Proposals* proposals = self.loop.proposals
         proposals.of_bins = <Picker*>memory.take("pickers", self.size * sizeof(Picker))

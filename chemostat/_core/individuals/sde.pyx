@@ -173,7 +173,7 @@ cdef class Diffusion(Source):
                 continue
             if not (count < MOST_CELLS and logarithms[strain] < log(MOST_CELLS) - 20):
                 return OVERFLOWED
-            kept = feller(self.generator, count, self.timetable.weight * variance)
+            kept = feller(self.run.stream.generator, count, self.timetable.weight * variance)
             if kept > 0:
                 scale_cells(biomass, logarithms + strain, kept / count)
             else:
@@ -194,9 +194,9 @@ cdef class Diffusion(Source):
         if not 0 < mean < MOST_CELLS:
             return
         if route.first == OF_GROWTH:
-            moved = random_standard_gamma(self.generator, mean)
+            moved = random_standard_gamma(self.run.stream.generator, mean)
         else:
-            moved = (left + mean) * share_taken(self.generator, mean, left)
+            moved = (left + mean) * share_taken(self.run.stream.generator, mean, left)
             self.set_amount(route.source, (left + mean - moved) / cells)
         self.set_amount(route.target, (there - mean + moved) / cells)
 

@@ -42,7 +42,6 @@ cdef class Source:
     cdef Run* run
     cdef Census* census
     cdef Turn* turn
-    cdef bitgen_t* generator
 
     # Take memory, and point into it and into the plan. The fields above are set.
     cdef int wire(self, plan, Memory memory) except -1

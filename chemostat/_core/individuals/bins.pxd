@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t
 from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy
 
 from ..vessel.consumers cimport TERMS
 
@@ -44,6 +45,12 @@ cdef inline void release(Bin* bin) noexcept nogil:
     free(bin.ids)
     bin.labels, bin.ids = NULL, NULL
     bin.count = bin.capacity = bin.places = 0
+
+
+cdef inline void release_all(Bins* bins) noexcept nogil:
+    cdef int index
+    for index in range(bins.size):
+        release(bins.all + index)
 
 
 cdef inline void trim(Bin* bin, bint keeps_ids) noexcept nogil:
@@ -92,3 +99,30 @@ cdef inline void narrow(Bins* bins) noexcept nogil:
     while bins.low < bins.high and bins.all[bins.high - 1].count == 0:
         bins.all[bins.high - 1].places = 0
         bins.high -= 1
+
+
+cdef inline dict dump_bins(const Bins* bins):
+    cdef const Bin* bin
+    cdef int index
+    contents = {}
+    for index in range(bins.size):
+        bin = bins.all + index
+        if bin.count:
+            labels = (<char*>bin.labels)[:bin.count * sizeof(double)]
+            ids = None if bin.ids == NULL else (<char*>bin.ids)[:bin.count * sizeof(int64_t)]
+            contents[index] = labels, ids
+    return contents
+
+
+cdef inline int load_bins(Bins* bins, dict contents) except -1:
+    cdef Bin* bin
+    cdef bytes labels, ids
+    cdef int index
+    for index, (labels, ids) in contents.items():
+        bin = bins.all + index
+        if not resize(bin, bin.count, ids is not None):
+            raise MemoryError("there is no memory for the cells")
+        memcpy(bin.labels, <char*>labels, bin.count * sizeof(double))
+        if ids is not None:
+            memcpy(bin.ids, <char*>ids, bin.count * sizeof(int64_t))
+    return 0

@@ -5,7 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from ..memory cimport Memory
 from ..status cimport CROWDED, FINE, Outcome
@@ -15,7 +15,7 @@ from ..vessel.course cimport look_ahead
 from ..vessel.limits cimport bound_rate
 from ..vessel.routes cimport AT_DIVISION, Route, routes_of
 from ..vessel.system cimport DYING
-from .bins cimport Bin, Bins, id_of, release, resize
+from .bins cimport Bin, Bins, dump_bins, id_of, load_bins, release, release_all
 from .events cimport (
     LOG_SIZE, Event, Ledger, Loop, admit, is_lone, judge, next_proposal, run_events,
 )
@@ -44,13 +44,20 @@ EVENT = np.dtype(
 
 
 @cython.final
+@cython.no_gc  # or else the collector could empty `memory`, which holds the bins, before them
 cdef class Cells(Source):
     """Masses are in units of each strain's m_max."""
 
     cdef Memory memory
     cdef int size
     cdef Loop loop
-    cdef list owned  # the arrays of bins whose cells this object must free
+    cdef int wired  # how many populations' cells it must free
+
+    def __dealloc__(self):
+        cdef int number
+        for number in range(self.wired):
+            release_all(&self.loop.populations[number].lattice.bins)
+            release_all(&self.loop.populations[number].remap.bins)
 
     def keep_ledger(self, int64_t most_cells, bint logs, int64_t next_id):
         """To be called before any cell goes in."""
@@ -227,7 +234,7 @@ cdef class Cells(Source):
         return self.population(strain).lattice.in_use
 
     cdef int wire(self, plan, Memory memory) except -1:
-        self.memory, self.owned, self.size = memory, [], len(plan.weighed)
+        self.memory, self.size = memory, len(plan.weighed)
         cdef int* numbers = <int*>memory.scratch(len(plan.strains) * sizeof(int))
         memset(numbers, -1, len(plan.strains) * sizeof(int))
         for number, strain in enumerate(plan.weighed):
@@ -243,6 +250,7 @@ cdef class Cells(Source):
         self.wire_picker(&proposals.of_strains, "strains", self.size)
         for strain, each in plan.weighed.items():
             self.wire_population(strain, each, plan.network)
+            self.wired += 1
         for pool in plan.pools:
             self.wire_pool(pool)
         self.gather_pools()
@@ -346,16 +354,21 @@ cdef class Cells(Source):
         for index in range(size):  # a pickle's addresses belong to another object
             bins.all[index].labels, bins.all[index].ids = NULL, NULL
             bins.all[index].capacity = 0
-        self.owned.append(_Owner.of(self.memory, bins.all, size))
         return 0
 
     def dump(self):
         """The cells, which lie outside the memory, for a pickle."""
-        return [owner.dump() for owner in self.owned]
+        cdef Population* cells = self.loop.populations
+        return [
+            (dump_bins(&cells[number].lattice.bins), dump_bins(&cells[number].remap.bins))
+            for number in range(self.size)
+        ]
 
     def load(self, dumped):
-        for owner, contents in zip(self.owned, dumped):
-            owner.load(contents)
+        cdef int number
+        for number, (on_lattice, remapped) in enumerate(dumped):
+            load_bins(&self.loop.populations[number].lattice.bins, on_lattice)
+            load_bins(&self.loop.populations[number].remap.bins, remapped)
 
 
 cdef inline int run_copy(Loop* shared, double until, bint lone) noexcept nogil:
@@ -376,47 +389,3 @@ cdef int lone_events "lone_events"(void* loop, double until) noexcept nogil:
 
 cdef int hot_renewal "hot_renewal"(void* cells) noexcept nogil:
     return (<Cells>cells).renew_all()
-
-
-@cython.no_gc  # or else the collector could empty `memory`, which holds the bins, before them
-cdef class _Owner:
-    """Frees, saves and restores the cells of an array of bins."""
-
-    cdef Memory memory
-    cdef Bin* bins
-    cdef int size
-
-    @staticmethod
-    cdef _Owner of(Memory memory, Bin* bins, int size):
-        cdef _Owner owner = _Owner.__new__(_Owner)
-        owner.memory, owner.bins, owner.size = memory, bins, size
-        return owner
-
-    def __dealloc__(self):
-        cdef int index
-        for index in range(self.size):
-            release(self.bins + index)
-
-    def dump(self):
-        cdef const Bin* bin
-        cdef int index
-        contents = {}
-        for index in range(self.size):
-            bin = self.bins + index
-            if bin.count:
-                labels = (<char*>bin.labels)[:bin.count * sizeof(double)]
-                ids = None if bin.ids == NULL else (<char*>bin.ids)[:bin.count * sizeof(int64_t)]
-                contents[index] = labels, ids
-        return contents
-
-    def load(self, contents):
-        cdef Bin* bin
-        cdef bytes labels, ids
-        cdef int index
-        for index, (labels, ids) in contents.items():
-            bin = self.bins + index
-            if not resize(bin, bin.count, ids is not None):
-                raise MemoryError("there is no memory for the cells")
-            memcpy(bin.labels, <char*>labels, bin.count * sizeof(double))
-            if ids is not None:
-                memcpy(bin.ids, <char*>ids, bin.count * sizeof(int64_t))

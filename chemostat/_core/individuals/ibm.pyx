@@ -9,26 +9,24 @@ from libc.string cimport memset
 
 from ..memory cimport Memory
 from ..status cimport CROWDED, FINE, Outcome
-from ..tables cimport ORDER, Surface, bind_surface, bind_table, doubles
-from ..vessel.consumers cimport INTEGRALS, Consumer, list_live
+from ..vessel.consumers cimport list_live
 from ..vessel.course cimport look_ahead
 from ..vessel.limits cimport bound_rate
-from ..vessel.routes cimport AT_DIVISION, Route, routes_of
+from ..vessel.routes cimport AT_DIVISION, Route
 from ..vessel.system cimport DYING
-from .bins cimport Bin, Bins, dump_bins, id_of, load_bins, release, release_all
+from .bins cimport Bin, dump_bins, id_of, load_bins, release, release_all
 from .events cimport (
     LOG_SIZE, Event, Ledger, Loop, admit, is_lone, judge, next_proposal, run_events,
 )
-from .lattice cimport Lattice
 from .pool cimport gather
 from .population cimport (
     Population, insert, mass_of, mass_of_all, remove, renew_population, restart,
 )
-from .proposals cimport SIGNPOSTS, Column, Picker, Proposals, current, rebuild
+from .proposals cimport Proposals, current, rebuild
 from .random cimport uniform
-from .remap cimport Expansion
-from .shares cimport bind_shares, draw_share
+from .shares cimport draw_share
 from .source cimport Run, Source, interrupt
+from .wiring cimport wire_log, wire_loop, wire_pool, wire_population
 
 cdef extern from "clones.h":
     """
@@ -64,7 +62,7 @@ cdef class Cells(Source):
         cdef Population* cells
         cdef int number
         self.loop.ledger[0] = Ledger(0, most_cells, next_id, 0, logs)
-        self.wire_log()
+        wire_log(&self.loop, self.memory)
         for number in range(self.size):
             cells = self.loop.populations + number
             cells.lattice.bins.keeps_ids = cells.remap.bins.keeps_ids = logs
@@ -235,125 +233,15 @@ cdef class Cells(Source):
 
     cdef int wire(self, plan, Memory memory) except -1:
         self.memory, self.size = memory, len(plan.weighed)
-        cdef int* numbers = <int*>memory.scratch(len(plan.strains) * sizeof(int))
-        memset(numbers, -1, len(plan.strains) * sizeof(int))
-        for number, strain in enumerate(plan.weighed):
-            numbers[<int>strain] = number
-        self.loop = Loop(
-            self.run, self.turn, self.census,
-            <Population*>memory.take("populations", self.size * sizeof(Population)), numbers,
-            <Proposals*>memory.take("proposals", sizeof(Proposals)),
-            <Ledger*>memory.take("ledger", sizeof(Ledger)), NULL, 0, False,
-        )
-        cdef Proposals* proposals = self.loop.proposals
-        proposals.of_bins = <Picker*>memory.take("pickers", self.size * sizeof(Picker))
-        self.wire_picker(&proposals.of_strains, "strains", self.size)
+        self.loop.run, self.loop.turn, self.loop.census = self.run, self.turn, self.census
+        wire_loop(&self.loop, plan, memory)
         for strain, each in plan.weighed.items():
-            self.wire_population(strain, each, plan.network)
+            wire_population(&self.loop, strain, each, plan.network, memory)
             self.wired += 1
         for pool in plan.pools:
-            self.wire_pool(pool)
+            wire_pool(&self.loop, pool, memory.is_new)
         self.gather_pools()
         list_live(&self.run.vessel)
-        return self.wire_log()
-
-    cdef int wire_picker(self, Picker* picker, key, int size) except -1:
-        picker.columns = <Column*>self.memory.take(("columns", key), (size + 1) * sizeof(Column))
-        picker.signposts = <int*>self.memory.take(
-            ("signposts", key), (SIGNPOSTS * size + 2) * sizeof(int)
-        )
-        return 0
-
-    cdef int wire_pool(self, strains) except -1:
-        cdef Lattice* first = &self.population(strains[0]).lattice
-        cdef Lattice* later = NULL
-        cdef Lattice* lattice
-        cdef Consumer* leader = NULL
-        for strain in reversed(strains):
-            lattice = &self.population(strain).lattice
-            lattice.first, lattice.next, later = first, later, lattice
-            lattice.own = self.population(strain).consumer
-            leader = lattice.own if lattice.in_use else leader
-        for strain in strains:
-            self.population(strain).lattice.consumer = leader
-        first.scattered = self.memory.is_new
-        return 0
-
-    cdef int wire_log(self) except -1:
-        if self.loop.ledger.logs:
-            self.loop.log = <Event*>self.memory.take("log", (LOG_SIZE + 1) * sizeof(Event))
-        return 0
-
-    cdef int wire_population(self, int strain, plan, network) except -1:
-        cdef Population* cells = self.population(strain)
-        cells.strain, cells.number = strain, self.loop.numbers[strain]
-        cells.consumer = self.run.vessel.consumers + strain
-        if self.memory.is_new:
-            cells.lattice.in_use, cells.lattice.vacant = plan.lattice is not None, True
-            cells.consumer.clock_unit = cells.lattice.clock_unit = plan.clock_unit
-            cells.lattice.speed, cells.patience = plan.speed, -1
-        cells.bins = &cells.lattice.bins if cells.lattice.in_use else &cells.remap.bins
-        bind_surface(&cells.division, plan.division)
-        if plan.death is not None:
-            bind_surface(&cells.death, plan.death)
-        if plan.withdrawal is not None:
-            bind_table(&cells.withdrawal, plan.withdrawal)
-        cells.routes, cells.laws = routes_of(network.out_of(strain)), len(plan.switching)
-        cells.switching = <Surface*>self.memory.scratch(cells.laws * sizeof(Surface))
-        for law, rate in enumerate(plan.switching):
-            bind_surface(cells.switching + <int>law, rate)
-        cells.weighs_losses = plan.death is not None or plan.withdrawal is not None
-        cells.weighs_losses |= cells.consumer.pace > 0 or cells.laws > 0
-        bind_shares(&cells.shares, plan.quantile)
-        if (lattice := plan.lattice) is not None:
-            self.wire_bins(&cells.lattice.bins, ("lattice", strain), len(lattice.rows))
-            bind_table(&cells.lattice.position, lattice.position)
-            cells.lattice.rows = doubles(lattice.rows)
-            cells.lattice.bounds = doubles(lattice.bounds)
-            cells.lattice.withdrawal_bounds = doubles(lattice.withdrawal_bounds)
-            cells.lattice.slack, cells.lattice.fastest = doubles(lattice.slack), plan.fastest
-            if cells.consumer.pace:  # a metabolism's speed is not known ahead
-                cells.lattice.fastest = 1e200
-            cells.lattice.lightest, cells.lattice.heaviest = lattice.lightest, lattice.heaviest
-        self.wire_remap(cells, plan.remap)
-        cells.remap.typical_mass = plan.typical_mass
-        cdef int bins = max(cells.lattice.bins.size, cells.remap.bins.size)
-        return self.wire_picker(self.loop.proposals.of_bins + cells.number, strain, bins)
-
-    cdef int wire_remap(self, Population* cells, remap) except -1:
-        cdef Consumer* consumer = cells.consumer
-        cdef int index, size = len(remap.centres)
-        self.wire_bins(&cells.remap.bins, ("remap", cells.strain), size)
-        cells.remap.edges, cells.remap.centres = doubles(remap.edges), doubles(remap.centres)
-        cells.remap.scales, cells.remap.growth = doubles(remap.scales), doubles(remap.growth)
-        cells.remap.travel, cells.remap.barriers = doubles(remap.travel), doubles(remap.barriers)
-        cells.remap.bounds = doubles(remap.bounds)
-        cells.remap.withdrawal_bounds = doubles(remap.withdrawal_bounds)
-        cells.remap.series = <double*>self.memory.take(
-            ("series", cells.strain), sizeof(double) * size * 2 * INTEGRALS * ORDER
-        )
-        cells.remap.expansions = <Expansion*>self.memory.take(
-            ("expansions", cells.strain), size * sizeof(Expansion)
-        )
-        consumer.barriers = 0
-        for index in range(size):
-            cells.remap.expansions[index].barrier = -1
-            if cells.remap.barriers[index] < INFINITY:
-                cells.remap.expansions[index].barrier = consumer.barriers
-                consumer.barriers += 1
-        consumer.leaders = <double*>self.memory.take(
-            ("leaders", cells.strain), sizeof(double) * (INTEGRALS + 1) * consumer.barriers
-        )
-        consumer.room = consumer.leaders + INTEGRALS * consumer.barriers
-        return 0
-
-    cdef int wire_bins(self, Bins* bins, key, int size) except -1:
-        cdef int index
-        bins.size = size
-        bins.all = <Bin*>self.memory.take(key, size * sizeof(Bin))
-        for index in range(size):  # a pickle's addresses belong to another object
-            bins.all[index].labels, bins.all[index].ids = NULL, NULL
-            bins.all[index].capacity = 0
         return 0
 
     def dump(self):

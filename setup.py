@@ -5,6 +5,7 @@ CHEMOSTAT_CHECKED=1 builds with bounds checks, AddressSanitizer and UBSan (`make
 
 import gc
 import os
+import subprocess
 import sys
 import sysconfig
 from pathlib import Path
@@ -27,6 +28,8 @@ if LIMITED:
 
 # Fused multiply-add would make results depend on the processor.
 flags = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
+# These two passes make an event wait longer for the last one's arithmetic. No result changes.
+GCC_EVENT_LOOPS = ["-fno-tree-slp-vectorize", "-fno-tree-sink"]
 checks = "-fsanitize=address,undefined,float-cast-overflow"  # processors differ in such casts
 sanitizers = [checks, "-fno-sanitize-recover=all"] if CHECKED else []
 if CHECKED:
@@ -52,6 +55,16 @@ def extension(source: Path) -> Extension:
 
 
 class BuildCore(build_ext):
+    def build_extension(self, module: Extension) -> None:
+        if module.name.endswith((".ibm", ".bdp")) and self.uses_gcc():
+            module.extra_compile_args = flags + GCC_EVENT_LOOPS
+        super().build_extension(module)
+
+    def uses_gcc(self) -> bool:
+        command = getattr(self.compiler, "compiler_so", None)
+        version = subprocess.run([*command, "--version"], capture_output=True) if command else None
+        return version is not None and b"Free Software Foundation" in version.stdout
+
     def run(self) -> None:
         super().run()
         # Python would load a module that was built for its own version in place of the new one.

@@ -240,9 +240,9 @@ def test_doublets_and_debris_are_named_and_the_limits_cure_them():
 @pytest.mark.parametrize("kind", ["doublets with upper_limit", "debris with detection_limit"])
 def test_intruders_that_the_law_widens_to_take_in(kind):
     cells = population("power")
-    others = cells[-30:] + cells[-60:-30] if "doublets" in kind else np.linspace(5e-14, 1e-13, 30)
+    others = cells[-60:] + cells[-120:-60] if "doublets" in kind else np.linspace(5e-14, 1e-13, 60)
     with pytest.warns(ch.AccuracyWarning, match=rf"about \d\d in all.*{kind}"):
-        fit_power(np.append(cells[:1000], others), ["mass", "exponent", "p"])
+        fit_power(np.append(cells[:2000], others), ["mass", "exponent", "p"])
 
 
 def test_the_wrong_law_is_rejected_and_has_the_higher_aic():

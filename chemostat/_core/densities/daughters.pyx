@@ -6,26 +6,60 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from .galerkin cimport MODES
-from ..tables cimport ORDER, Table, bind_pieces, bind_table, value_on, walk
+from ..pairs cimport Pair, add_scaled, lane, pair, product
+from ..tables cimport ORDER, Table, bind_pieces, bind_table, walk
 
 cdef enum:
     POINTS = 6  # exact for a piece of the kernel's table times a mode
 
 cdef double NODES[POINTS]
 cdef double WEIGHTS[POINTS]
-NODES = np.polynomial.legendre.leggauss(POINTS)[0]
-WEIGHTS = np.polynomial.legendre.leggauss(POINTS)[1]
+NODES = (1 + np.polynomial.legendre.leggauss(POINTS)[0]) / 2
+WEIGHTS = np.polynomial.legendre.leggauss(POINTS)[1] / 2
 
 
-cdef inline void add_modes(
-    double* out, const double* edges, int element, double mass, double weight
+cdef inline double local(const double* edges, int element, double mass) noexcept nogil:
+    return 2 * (mass - edges[element]) / (edges[element + 1] - edges[element]) - 1
+
+
+cdef inline void add_powers(double* moments, double t, double weight) noexcept nogil:
+    cdef int power
+    for power in range(MODES):
+        moments[power] += weight
+        weight *= t
+
+
+cdef inline void to_modes(double* m) noexcept nogil:
+    """From the means of t's powers to those of Legendre's polynomials, in place."""
+    m[4] = 4.375 * m[4] - 3.75 * m[2] + 0.375 * m[0]
+    m[3] = 2.5 * m[3] - 1.5 * m[1]
+    m[2] = 1.5 * m[2] - 0.5 * m[0]
+
+
+cdef inline void add_stretch(
+    double* moments, const Table* share, int piece, double low, double high, double t_low,
+    double t_high,
 ) noexcept nogil:
-    cdef double t = 2 * (mass - edges[element]) / (edges[element + 1] - edges[element]) - 1
-    cdef double earlier = 0, value = weight
-    cdef int mode
-    for mode in range(MODES):
-        out[element * MODES + mode] += value
-        earlier, value = value, ((2 * mode + 1) * t * value - mode * earlier) * (1.0 / (mode + 1))
+    """The shares from `low` to `high`, which lie in one piece and lead to one element."""
+    cdef const double* c = share.coefficients + piece * ORDER
+    cdef double start = (low - share.edges[piece]) * share.scales[piece]
+    cdef double length = (high - low) * share.scales[piece]
+    cdef Pair u, t, term, ones = pair(1, 1)
+    cdef Pair sums[MODES]
+    cdef int i, power
+    for power in range(MODES):
+        sums[power] = pair(0, 0)
+    for i in range(POINTS // 2):
+        u = add_scaled(pair(start, start), length, (<Pair*>NODES)[i])
+        t = add_scaled(pair(t_low, t_low), t_high - t_low, (<Pair*>NODES)[i])
+        term = pair(c[ORDER - 1], c[ORDER - 1])
+        for power in range(ORDER - 2, -1, -1):
+            term = add_scaled(product(term, u), c[power], ones)
+        term = product(term, (<Pair*>WEIGHTS)[i])
+        for power in range(MODES):
+            sums[power], term = add_scaled(sums[power], 1, term), product(term, t)
+    for power in range(MODES):
+        moments[power] += (high - low) * (lane(sums[power], 0) + lane(sums[power], 1))
 
 
 cdef inline double size_on(const Table* table, int piece) noexcept nogil:
@@ -39,9 +73,9 @@ cdef inline double size_on(const Table* table, int piece) noexcept nogil:
 cdef void add_daughter(
     double* out, const double* edges, int parent, double mass, const Table* share, bint larger
 ) noexcept nogil:
-    """Add the mean of each mode over one daughter, going through the table and the mesh at once."""
-    cdef int point, piece = 0, element = parent if larger else 0
-    cdef double low = share.edges[0], high, border, alpha
+    """Add the moments of one daughter, going through the table and the mesh at once."""
+    cdef int piece = 0, element = parent if larger else 0
+    cdef double low = share.edges[0], high, border
     while piece < share.pieces:
         if larger:
             border = 1 - edges[element] / mass
@@ -49,12 +83,11 @@ cdef void add_daughter(
             border = edges[element + 1] / mass
         high = min(border, share.edges[piece + 1])
         if (high - low) * size_on(share, piece) > 1e-20:
-            for point in range(POINTS):
-                alpha = low + 0.5 * (high - low) * (1 + NODES[point])
-                add_modes(
-                    out, edges, element, mass * (1 - alpha if larger else alpha),
-                    0.5 * (high - low) * WEIGHTS[point] * value_on(share, piece, 0, alpha),
-                )
+            add_stretch(
+                out + element * MODES, share, piece, low, high,
+                local(edges, element, mass * (1 - low if larger else low)),
+                local(edges, element, mass * (1 - high if larger else high)),
+            )
         low = max(low, high)
         if border < share.edges[piece + 1]:
             element += -1 if larger else 1
@@ -77,7 +110,9 @@ def daughter_matrix(
     cdef Table table
     result = -np.eye(size)
     cdef double[:, ::1] matrix = result
-    cdef double[::1] born = np.empty(size), mother = np.empty(size)
+    cdef double[::1] born = np.empty(size)
+    cdef double mother[MODES]
+    cdef double* row
     cdef bint varies = hasattr(share, "at")
     cdef list tables = share.at(np.asarray(masses)) if varies else []
     memset(&table, 0, sizeof(table))
@@ -92,19 +127,21 @@ def daughter_matrix(
             parent = walk(&edges[0], elements, parent, mass)
             memset(&born[0], 0, (parent + 1) * MODES * sizeof(double))
             if halves:
-                add_modes(
-                    &born[0], &edges[0], walk(&edges[0], elements, parent, mass / 2), mass / 2, 2
-                )
+                i = walk(&edges[0], elements, parent, mass / 2)
+                add_powers(&born[i * MODES], local(&edges[0], i, mass / 2), 2)
             else:
                 add_daughter(&born[0], &edges[0], parent, mass, &table, False)
                 add_daughter(&born[0], &edges[0], parent, mass, &table, True)
-            memset(&mother[parent * MODES], 0, MODES * sizeof(double))
-            add_modes(
-                &mother[0], &edges[0], parent, mass,
-                weights[node] / (edges[parent + 1] - edges[parent])
+            for i in range(parent + 1):
+                to_modes(&born[i * MODES])
+            memset(mother, 0, sizeof(mother))
+            add_powers(
+                mother, local(&edges[0], parent, mass),
+                weights[node] / (edges[parent + 1] - edges[parent]),
             )
-            for mode in range(parent * MODES, (parent + 1) * MODES):
-                density = (2 * (mode % MODES) + 1) * mother[mode]
+            to_modes(mother)
+            for mode in range(MODES):
+                density, row = (2 * mode + 1) * mother[mode], &matrix[parent * MODES + mode, 0]
                 for i in range((parent + 1) * MODES):
-                    matrix[mode, i] += density * born[i]
+                    row[i] += density * born[i]
     return result

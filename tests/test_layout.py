@@ -8,7 +8,7 @@ import chemostat
 
 ROOT = Path(chemostat.__file__).parent
 ORDER = [
-    *("kinetics", "inputs", "culture", "_numerics", "_core", "results", "_solvers", "_runs"),
+    *("kinetics", "inputs", "culture", "_core", "_numerics", "results", "_solvers", "_runs"),
     *("models", "analysis", "fitting", "io", "plotting", "paper", "_scenarios", "cli", "bmi"),
 ]
 

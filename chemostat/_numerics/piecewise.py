@@ -10,6 +10,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike, NDArray
 
 from .._checks import Array
+from .._core.polynomials import roots, values_at
 
 ORDER = 8  # coefficients in a piece, as in _core/tables.pxd
 NARROW = 2.0**-14  # relative to its place: a piece this narrow marks a jump or a kink
@@ -84,13 +85,10 @@ class Piecewise:
 
     def __call__(self, x: ArrayLike) -> Array:
         """The functions' values, along a new last axis."""
-        piece, t = self.locate(x)
-        if isinstance(x, float) and self.rank == 1:  # as below, but arrays would cost far more
-            total, share = 0.0, float(t)
-            for each in self.coefficients[piece, 0, ::-1].tolist():
-                total = total * share + each
-            return np.array([total])
-        return horner(self.coefficients[piece], t[..., None])
+        x = np.asarray(x, dtype=float)
+        edges = np.ascontiguousarray(self.edges)
+        values = values_at(edges, self.scales, self.coefficients, x.ravel())
+        return values.reshape(*x.shape, self.rank)
 
     def doubt(self, breaks: Array) -> Array:
         """How far from each of these breaks the true one may be."""
@@ -128,21 +126,8 @@ class Piecewise:
         """Where the first function, which must not decrease, takes these values."""
         starts = np.maximum.accumulate(self.coefficients[:, 0, 0])
         piece = np.searchsorted(starts[1:], values, side="left")
-        rises = self.coefficients[piece, 0, 1:]
-        slopes = rises * np.arange(1, rises.shape[-1] + 1)
-        wanted = values - starts[piece]
-        low, high = np.zeros_like(wanted), np.ones_like(wanted)
-        with np.errstate(all="ignore"):
-            t = np.clip(np.nan_to_num(wanted / rises.sum(axis=-1)), 0, 1)
-            # Newton's method on all points at once, bisecting where it leaves its bracket.
-            for _ in range(60):
-                excess = t * horner(rises, t) - wanted
-                low, high = np.where(excess <= 0, t, low), np.where(excess >= 0, t, high)
-                guess = t - excess / horner(slopes, t)
-                guess = np.where((guess >= low) & (guess <= high), guess, (low + high) / 2)
-                t, change = guess, np.abs(guess - t).max()
-                if change < 1e-13:
-                    break
+        rises = np.ascontiguousarray(self.coefficients[:, 0, 1:])
+        t = roots(rises, np.ravel(piece), np.ravel(values - starts[piece])).reshape(np.shape(piece))
         return np.asarray(self.edges[piece] + t / self.scales[piece])
 
     def samples(self, per_piece: int, extra: ArrayLike = ()) -> Array:

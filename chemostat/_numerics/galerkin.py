@@ -5,15 +5,14 @@
 The test functions φ include 1 and x, so count and mass balance exactly.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._checks import Array
+from .._core.densities.daughters import daughter_matrix
 from .exits import chance_at_division
-from .kernel import ShareByMass
 from .laws import StructuredLaws
 from .piecewise import Piecewise, constant, gauss
 
@@ -21,10 +20,6 @@ MODES = 5  # in an element, as in _core/densities/galerkin.pxd
 _FINEST = 0.1  # the most that is assumed for the width of a feature, in e-folds of mass
 _NORMS = 2 * np.arange(MODES) + 1.0
 _DERIVATIVE = legendre.legder(np.eye(MODES))
-
-Daughters = Callable[
-    [Array, Array, Array, Piecewise | ShareByMass | None], Array
-]  # _core/densities/daughters.pyx
 
 
 class Quadrature:
@@ -68,7 +63,7 @@ class Operators:
     death: Array | None = None
 
 
-def assemble(laws: StructuredLaws, edges: Array, daughters: Daughters) -> Operators:
+def assemble(laws: StructuredLaws, edges: Array) -> Operators:
     growth = laws.growth.by_mass
     width = np.diff(edges)
     rule = Quadrature(edges, growth.edges)
@@ -83,7 +78,7 @@ def assemble(laws: StructuredLaws, edges: Array, daughters: Daughters) -> Operat
     # A narrow kernel sends the daughters of mass 2 x across the edge x.
     mothers, weights = gauss(np.union1d(edges, 2 * edges[2 * edges < edges[-1]]))
     kept, leaving = 1 - chance_at_division(laws.routes) / 2, laws.leaving
-    change = daughters(edges, mothers.ravel(), weights.ravel(), laws.share)
+    change = daughter_matrix(edges, mothers.ravel(), weights.ravel(), laws.share)
     if kept < 1:
         change = kept * change - (1 - kept) * np.eye(len(change))
     return Operators(
@@ -129,10 +124,8 @@ class DensityPlan:
     biomass_unit: float
 
 
-def plan_density(
-    laws: StructuredLaws, edges: Array, volume: float, daughters: Daughters
-) -> DensityPlan:
-    operators = assemble(laws, edges, daughters)
+def plan_density(laws: StructuredLaws, edges: Array, volume: float) -> DensityPlan:
+    operators = assemble(laws, edges)
     middles, halves = (edges[1:] + edges[:-1])[:, None] / 2, np.diff(edges)[:, None] / 2
     mutating = chance_at_division(laws.routes) / 2
     losses = [] if operators.death is None else [operators.death]

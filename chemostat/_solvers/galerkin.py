@@ -8,7 +8,6 @@ import numpy as np
 
 from .._checks import Array
 from .._core.densities.continuum import Continuum
-from .._core.densities.daughters import daughter_matrix
 from .._numerics.density import density_of_contents
 from .._numerics.drawn import DrawnMasses
 from .._numerics.galerkin import plan_density
@@ -84,10 +83,7 @@ class GalerkinSetup(Setup):
 
     def _plan(self, meshes: Meshes) -> ContinuumPlan:
         volume = self.culture.reactor.volume
-        densities = {
-            i: plan_density(self.laws[i], mesh, volume, daughter_matrix)
-            for i, mesh in meshes.items()
-        }
+        densities = {i: plan_density(self.laws[i], mesh, volume) for i, mesh in meshes.items()}
         return ContinuumPlan(self.medium, self.biomasses, densities, self._opens)
 
 

@@ -11,7 +11,6 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._checks import Array
-from .._core.densities.daughters import daughter_matrix
 from .._core.densities.galerkin import Block
 from .._numerics.density import density_of_modes
 from .._numerics.galerkin import MODES, assemble
@@ -123,7 +122,7 @@ class OnMesh:
 
     def __init__(self, laws: StructuredLaws, edges: Array, coarse: "OnMesh | None") -> None:
         self.laws, self.edges, self._coarse = laws, edges, coarse or self
-        self.operators = assemble(laws, edges, daughter_matrix)
+        self.operators = assemble(laws, edges)
         self.block = Block(self.operators)
         # Scaled copies share what has been worked out, by the factor, s and the dilution rate.
         self._factor = 1.0

@@ -1,5 +1,7 @@
 """A culture's substances and biomasses by SciPy, written from the equations alone."""
 
+import bisect
+import functools
 import inspect
 import itertools
 
@@ -13,16 +15,24 @@ def value_of(source, time):
     if isinstance(source, ch.Schedule):
         if source.linear:
             return np.interp(time, source.times, source.values)
-        return source.values[np.searchsorted(source.times, time, side="right") - 1]
+        return source.values[bisect.bisect(source.times, time) - 1]
     return source(time) if callable(source) else source
+
+
+@functools.lru_cache
+def arguments_of(rates):
+    """Their names, or None if it takes all."""
+    taken = inspect.signature(rates).parameters
+    return None if any(each.kind == each.VAR_KEYWORD for each in taken.values()) else list(taken)
 
 
 def rates_of(strain, point):
     """Growth, death, and what a unit of biomass makes, by name."""
     if isinstance(strain.growth, ch.Metabolism):
-        taken = inspect.signature(strain.growth.rates).parameters
-        every = any(each.kind == each.VAR_KEYWORD for each in taken.values())
-        rates = dict(strain.growth.rates(**{n: point[n] for n in (point if every else taken)}))
+        taken = arguments_of(strain.growth.rates)
+        rates = dict(
+            strain.growth.rates(**{n: point[n] for n in (point if taken is None else taken)})
+        )
     else:
         mu = strain.growth.mu(point["substrate"])
         rates = {each.name: each.per_growth * mu + each.per_biomass for each in strain.products}
@@ -36,7 +46,8 @@ def switched(culture, s, growth, biomass):
     for each in culture.switches:
         i, j = names.index(each.source), names.index(each.target)
         rate = each.rate(s, 1.0) if callable(each.rate) else each.rate
-        gains[[i, j]] += np.array([-1, 1]) * (rate + each.per_division * growth[i]) * biomass[i]
+        flux = (rate + each.per_division * growth[i]) * biomass[i]
+        gains[i], gains[j] = gains[i] - flux, gains[j] + flux
     return gains
 
 
@@ -59,7 +70,7 @@ def solve(culture, times, floor=1e-16):
         inside = min(max(time, start + 1e-13 * end), end - 1e-13 * end)
 
         def at(*sources):
-            return np.array([value_of(each, inside) for each in sources], float)
+            return [value_of(each, inside) for each in sources]
 
         levels, biomass, volume = state[:n], present * known(state[n:-1]), state[-1]
         dilution, inflow, outflow = at(reactor.dilution, reactor.inflow, reactor.outflow)

@@ -45,7 +45,7 @@ def slopes(culture):
     feed, transfer, saturation = np.array([(culture.reactor.feed, 0, 0), *rows]).T
 
     def slope(_, y):
-        levels, biomasses = np.split(y, [len(names)])
+        levels, biomasses = y[: len(names)], y[len(names) :]
         change, net = dilution * (feed - levels) + transfer * (saturation - levels), []
         seen = dict(zip(names, np.maximum(levels, 0), strict=True))
         if not isinstance(culture.strains[0].growth, yeast.Yeast):
@@ -54,7 +54,7 @@ def slopes(culture):
             rates = strain.growth.rates(**seen)
             change += biomass * np.array([rates.get(name, 0) for name in names])
             net.append(rates["growth"] - rates.get("death", 0) - dilution)
-        return np.append(change, biomasses * net)
+        return np.concatenate([change, biomasses * net])
 
     return slope
 

@@ -40,10 +40,13 @@ def test_the_first_divisions_at_a_step(count):
 def generations(exponent, masses, times, most=16):
     """[mass, generation, time]: the cells from one of each mass, which halve and never leave."""
     first = masses[:, None] / 2.0 ** np.arange(most)
+    at_first = first**exponent
 
     def slope(time, shares):
-        flux = np.minimum((first * np.exp(time)) ** exponent, 300) * shares.reshape(first.shape)
-        return -np.diff(flux, prepend=0).ravel()
+        flux = np.minimum(at_first * np.exp(exponent * time), 300) * shares.reshape(first.shape)
+        change = -flux
+        change[:, 1:] += flux[:, :-1]
+        return change.ravel()
 
     start = np.eye(1, most).repeat(len(masses), axis=0).ravel()
     shares = solve_ivp(slope, (0, times[-1]), start, "DOP853", times, rtol=1e-10, atol=1e-13).y

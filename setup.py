@@ -4,6 +4,7 @@ CHEMOSTAT_CHECKED=1 builds with bounds checks, AddressSanitizer and UBSan (`make
 """
 
 import gc
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -54,6 +55,30 @@ def extension(source: Path) -> Extension:
     )
 
 
+def translate(modules: list[Extension]) -> None:
+    """To C. Only a build needs that, and no sdist or metadata."""
+    gc.disable()  # Cython makes little garbage, and would spend a fifth of its time seeking it
+    forks = multiprocessing.get_start_method() == "fork"  # or else each worker would run setup
+    translated = cythonize(
+        modules,
+        nthreads=os.cpu_count() if forks else 0,
+        shared_utility_qualified_name=SHARED,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            "show_performance_hints": not CHECKED,
+        },
+    )
+    by_name = {module.name: module for module in translated}
+    for module in modules:
+        module.sources, module.depends = by_name[module.name].sources, by_name[module.name].depends
+
+
 class BuildCore(build_ext):
     def build_extension(self, module: Extension) -> None:
         if module.name.endswith((".ibm", ".bdp")) and self.uses_gcc():
@@ -66,6 +91,7 @@ class BuildCore(build_ext):
         return version is not None and b"Free Software Foundation" in version.stdout
 
     def run(self) -> None:
+        translate(self.extensions)
         super().run()
         # Python would load a module that was built for its own version in place of the new one.
         for module in self.extensions if LIMITED else []:
@@ -73,25 +99,11 @@ class BuildCore(build_ext):
             Path(self.get_ext_fullpath(module.name)).with_name(name).unlink(missing_ok=True)
 
 
-gc.disable()  # Cython makes little garbage, and would spend a fifth of its time seeking it
 setup(
-    ext_modules=cythonize(
-        [
-            *(extension(source) for source in sorted(CORE.rglob("*.pyx"))),
-            Extension(SHARED, [], **settings),
-        ],
-        shared_utility_qualified_name=SHARED,
-        build_dir="build/checked" if CHECKED else "build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-            "show_performance_hints": not CHECKED,
-        },
-    ),
+    ext_modules=[
+        *(extension(source) for source in sorted(CORE.rglob("*.pyx"))),
+        Extension(SHARED, [], **settings),
+    ],
     cmdclass={"build_ext": BuildCore},
     options={
         "build_ext": {"parallel": os.cpu_count()},

@@ -28,7 +28,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint --no-pycodestyle $(CYTHON)
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml \
+	$(BIN)/python -m mypy.stubtest --mypy-config-file .ci/stubtest.ini \
 		--allowlist .ci/stubtest-allowlist chemostat._core
 
 docs: $(VENV)/.dev

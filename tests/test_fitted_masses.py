@@ -241,8 +241,9 @@ def test_doublets_and_debris_are_named_and_the_limits_cure_them():
 def test_intruders_that_the_law_widens_to_take_in(kind):
     cells = population("power")
     others = cells[-60:] + cells[-120:-60] if "doublets" in kind else np.linspace(5e-14, 1e-13, 60)
-    with pytest.warns(ch.AccuracyWarning, match=rf"about \d\d in all.*{kind}"):
+    with pytest.warns(ch.AccuracyWarning, match=rf"about \d+ in all.*{kind}") as caught:
         fit_power(np.append(cells[:2000], others), ["mass", "exponent", "p"])
+    assert 1 / 3 < int(re.search(r"about (\d+)", str(caught[0].message))[1]) / len(others) < 3
 
 
 def test_the_wrong_law_is_rejected_and_has_the_higher_aic():

@@ -5,8 +5,9 @@ CYTHON := $(wildcard $(addprefix chemostat/_core/,*.pxd */*.pxd *.pyx */*.pyx))
 CORE := $(CYTHON) $(wildcard chemostat/_core/*.h) setup.py
 PORTS := test-clang test-aarch64 test-windows
 
-# Python compiles the few modules that are used, in far less time than pip takes for all of them.
+# Python compiles the few modules that are used, once, in far less time than pip takes for all.
 export PIP_COMPILE = 0
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all lint docs wheel bench sanitize clean $(PORTS)
 

@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests run in parallel, on matrices too small to gain from threads.
@@ -7,6 +8,10 @@ os.environ.setdefault("MPLBACKEND", "agg")
 import pytest
 
 import chemostat as ch
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or else each full collection goes through every module and test again
 
 
 @pytest.fixture(

@@ -46,7 +46,7 @@ class _Resolvent:
         self._diagonal = diagonal = _BELOW + size - 1
         # LAPACK's bands, read with columns that are one entry shorter, are the square matrix.
         height = 2 * _BELOW + size
-        store = np.zeros((size + 1) * height)
+        store = np.empty((size + 1) * height)  # LAPACK reads nothing outside that square
         square = store[diagonal : diagonal + size * (height - 1)].reshape(size, -1)[:, :size]
         np.negative(matrix.T, out=square)
         bands = store[: size * height].reshape(size, height).T

@@ -222,6 +222,7 @@ class _StableRates:
             )
         breaks = np.concatenate([table.breaks for table in spectrum.tables])
         edges = np.geomspace(bottom, high, int(np.log2(high / bottom) / 1.5) + 2)
+        smooth = edges[1:-1][~np.isclose(edges[1:-1, None], breaks, rtol=1e-3, atol=0).any(axis=1)]
         asked: list[int] = []
 
         def rates_at(levels: Array) -> Array:
@@ -231,7 +232,9 @@ class _StableRates:
                     f"the growth rate of {spectrum.name!r} is too irregular to tabulate near "
                     f"substrate {np.median(levels):.3g}; smooth its laws there, or use the IDE"
                 )
-            return np.array([rates(s) for s in levels])
+            # A piece is checked a rounding error from its ends, where two can share a mode.
+            near = np.isclose(levels[:, None], smooth, rtol=1e-14, atol=0)
+            return np.array([rates(s) for s in np.where(near.any(axis=1), near @ smooth, levels)])
 
         table = tabulate(
             rates_at,

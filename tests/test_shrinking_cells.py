@@ -33,6 +33,23 @@ def test_cells_that_multiply_without_substrate_have_no_steady_state(growth, chan
 
 
 @each_growth
+@pytest.mark.parametrize("back", [0, 0.01])
+def test_nor_have_those_that_switch(growth, back):
+    def switching(**changes):
+        culture = shrinking(growth=growth, **changes)
+        (cells,) = culture.inocula
+        others = replace(cells, strain=replace(cells.strain, name="others", death=0.04))
+        switches = [ch.Switch("cells", "others", rate=0.01)]
+        switches += [ch.Switch("others", "cells", rate=back)] if back else []
+        return replace(culture, inocula=[cells, others], switches=switches)
+
+    with pytest.warns(ch.AccuracyWarning, match=SHRINKS):
+        (washout,) = ch.steady_states(switching(dilution=0.02))
+    assert not washout.stable
+    assert not ch.steady_states(switching(dilution=0.06))[0].biomass
+
+
+@each_growth
 def test_a_distribution_of_no_mass_is_refused(growth):
     with pytest.raises(ch.SimulationError, match=SHRINKS):
         ch.stable_distribution(shrinking(growth=growth).strains[0], 0.01)

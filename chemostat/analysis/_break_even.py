@@ -93,17 +93,13 @@ class Chemostat:
 
     def runaway(self, group: Group, dilution: float) -> str:
         """A message, if a strain outlasts any shortage of substrate by ever smaller cells."""
-        spectrum = self._grower(group)
-        if not isinstance(spectrum, Structured) or not self.feed:
+        if not self.feed:
             return ""
         levels, rates = self._rough_rates(group, dilution)
-        s = levels[1]
-        if rates[1] < -0.01 * dilution or not spectrum.grows(s):
+        if rates[1] < -0.01 * dilution:
             return ""
-        mode = spectrum.resolved_rate(s, dilution).mode(s, dilution)
-        if mode.rate < -_NEUTRAL * dilution or not spectrum.is_light(mode):
-            return ""
-        return shrinking(spectrum.name, "the substrate runs out with no steady state, as")
+        name = self._grower(group).shrinker(levels[1], dilution, -_NEUTRAL * dilution)
+        return name and shrinking(name, "the substrate runs out with no steady state, as")
 
     def critical_dilution(self) -> float:
         """Just below it, none that the leader feeds can outgrow it."""

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag, lu_factor, lu_solve
 
+from .._numerics.laws import StructuredLaws
 from ..errors import AccuracyWarning
 from ._descent import Group
 from ._exchange import At, Blocks, Exchange, Modes, inflow
 from ._kin import Kin
 from ._perron import rightmost
-from ._spectrum import TOLERANCE, need_room
+from ._spectrum import TOLERANCE, is_light, need_room
 
 LEAST_SHARE = 1e-250  # of the biomass; a strain with less counts as absent
 _NEAR = 0.01  # a relative rate whose sign the first mesh cannot be trusted with
@@ -32,6 +33,24 @@ class Clan:
         return _Resolved(self, self.resolve(At(s, dilution)))
 
     resolved_rate = resolved
+
+    def shrinker(self, s: float, dilution: float, least_rate: float) -> str:
+        growing = {
+            place: laws
+            for place in self.group
+            if isinstance(laws := self.kin.laws[place], StructuredLaws)
+            and laws.growth.by_substrate(s).any()
+        }
+        if not growing:
+            return ""
+        exchange = self.resolve(at := At(s, dilution))
+        if (rate := self.leading(exchange, at)[0]) < least_rate:
+            return ""
+        modes = _solved(exchange, exchange.blocks(self.group, at), self.group, rate, {})
+        for place, laws in growing.items():
+            if is_light(laws, exchange.member(place).operator.mode_of(modes[place], s, rate)):
+                return self.kin.names[place]
+        return ""
 
     def scale(self, at: At) -> float:
         """Of the rates that its own is the difference of."""

@@ -22,7 +22,7 @@ from ..kinetics._growth import metabolism_of
 from ._break_even import Chemostat
 from ._community import Community
 from ._response import ignores_mass, reads_time
-from ._spectrum import Structured, shrinking, spectrum_of
+from ._spectrum import Structured, is_light, shrinking, spectrum_of
 from ._vessel import kind_of, last_value, refuse_switches, volume_at
 
 _MOST_WORK = 16  # on a table, relative to its first pieces; 2 is usual
@@ -251,7 +251,7 @@ class _StableRates:
         if spectrum.grows(held):
             spectrum.resolved(held, self._dilution)
         while (s := held / 1.5) > bottom and spectrum.grows(s):
-            if spectrum.is_light(spectrum.finest.mode(s, self._dilution)):
+            if is_light(spectrum.laws, spectrum.finest.mode(s, self._dilution)):
                 break
             spectrum.resolved_rate(held := s, self._dilution)
         if held > 10 * bottom:  # every table ends so, near its bottom
@@ -262,7 +262,7 @@ class _StableRates:
 
 def _is_lost(spectrum: Structured, s: float, dilution: float) -> bool:
     """Whether cells are too light for the mesh, in a way that shows in their rates."""
-    if not spectrum.grows(s) or not spectrum.is_light(spectrum.finest.mode(s, dilution)):
+    if not spectrum.grows(s) or not is_light(spectrum.laws, spectrum.finest.mode(s, dilution)):
         return False
     coarse, fine = (mesh.mode(s, dilution) for mesh in (spectrum.coarse, spectrum.finest))
     errors = coarse.growth - fine.growth, coarse.rate - fine.rate

@@ -98,6 +98,9 @@ class Unstructured:
 
     resolved_rate = resolved
 
+    def shrinker(self, s: float, dilution: float, least_rate: float) -> str:
+        return ""
+
     def mode(self, s: float, dilution: float) -> Mode:
         birth, loss = self.rates(s, dilution)
         return Mode(birth - loss, birth, self.laws.withdrawal, self.laws.cell_mass, np.ones(1))
@@ -225,6 +228,15 @@ def need_room(name: str, s: float, coarse: Mode, fine: Mode, scale: float) -> No
         )
 
 
+def _size(laws: StructuredLaws, mode: Mode) -> float:
+    return (mode.mean_mass or 0.0) / (laws.typical_mass * laws.m_max)
+
+
+def is_light(laws: StructuredLaws, mode: Mode) -> bool:
+    """A mesh that is too coarse for such cells may even give them a negative mass."""
+    return _size(laws, mode) < _LIGHT
+
+
 def shrinking(name: str, where: str) -> str:
     return (
         f"{where} cells of {name!r} divide faster than they regrow, and shrink toward no mass; "
@@ -311,15 +323,15 @@ class Structured:
 
         return self.converge(compare, TOLERANCE, "the growth rate")
 
-    def is_light(self, mode: Mode) -> bool:
-        """A mesh that is too coarse for such cells may even give them a negative mass."""
-        return self._size(mode) < _LIGHT
+    def shrinker(self, s: float, dilution: float, least_rate: float) -> str:
+        """Its name, if its cells keep up that rate here by being light."""
+        if not self.grows(s):
+            return ""
+        mode = self.resolved_rate(s, dilution).mode(s, dilution)
+        return self.name if mode.rate >= least_rate and is_light(self.laws, mode) else ""
 
     def _has_vanished(self, mode: Mode) -> bool:
-        return abs(self._size(mode)) < _LIGHTEST
-
-    def _size(self, mode: Mode) -> float:
-        return (mode.mean_mass or 0.0) / (self.laws.typical_mass * self.laws.m_max)
+        return abs(_size(self.laws, mode)) < _LIGHTEST
 
 
 Spectrum = Structured | Unstructured

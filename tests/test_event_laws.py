@@ -22,20 +22,25 @@ class Saturating(ch.GrowthRate):
 
 
 GROWTH = {
-    "exponential": ch.Monod(0.9, 2.0),
-    "stiff": ch.Monod(0.9, 1e-4),
-    "logistic": ch.Logistic(ch.Monod(1.5, 2.0), 1.2e-12),
-    "not separable": Saturating(),
+    "exponential": [ch.Monod(0.9, 2.0)],
+    "stiff": [ch.Monod(0.9, 1e-4)],
+    "logistic": [ch.Logistic(ch.Monod(1.5, 2.0), 1.2e-12)],
+    "not separable": [Saturating()],
+    "on one clock": [ch.Monod(0.9, 1e-4), ch.Monod(0.7, 1e-4)],
 }
 
 
 def lives(growth, dividing, cells, until):
     """The masses at which cells began and ended, their events, and their hours in all."""
-    strain = zoo.ecoli(growth=growth, division=ch.SizerDivision(dividing))
-    reactor = ch.Reactor(cells * UNIT / 2.5, 0.3, 5)
-    model = ch.IBM(ch.Culture(reactor, ch.Inoculum(strain, cells, MASSES), 1e-4))
+    strain = zoo.ecoli(division=ch.SizerDivision(dividing))
+    inocula = [
+        ch.Inoculum(replace(strain, growth=law, name=f"strain {i}"), cells // len(growth), MASSES)
+        for i, law in enumerate(growth)
+    ]
+    model = ch.IBM(ch.Culture(ch.Reactor(cells * UNIT / 2.5, 0.3, 5), inocula, 1e-4))
     run = model.simulate([until], rng=1, events=True, snapshots=[until])
-    events, left = run.events, run.snapshots[until].masses
+    left = np.concatenate([part.snapshots[until].masses for part in run.strains.values()])
+    events = run.events
     divided = events["kind"] == "division"
     born = [run.founders["mass"], events["first_mass"][divided], events["second_mass"][divided]]
     hours = cells * until + np.where(divided, 1, -1) @ (until - events["time"])

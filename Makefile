@@ -56,7 +56,8 @@ sanitize: $(VENV)/.dev
 		$(abspath $(BIN))/python -m pytest -q -n auto -k "not (long and (solutes or switches or strains))" \
 		$(addprefix $(CURDIR)/tests/test_,$(SANITIZED))
 SANITIZED = battery.py event_laws.py faults.py laboratory.py liquids.py point_masses.py \
-	stepping.py scales.py varying_inputs.py metabolism.py solutes.py switches.py many_strains.py
+	piecewise.py stepping.py scales.py varying_inputs.py metabolism.py solutes.py switches.py \
+	many_strains.py
 
 clean:
 	rm -rf build dist results *.egg-info chemostat/_core/*.so chemostat/_core/*/*.so $(VENV)

@@ -155,7 +155,8 @@ def test_persisters_give_a_killing_curve_of_two_phases(model):
 def test_a_killing_curve_is_right_through_a_hundred_decades():
     times = np.linspace(0, 1300, 14)
     matrix = np.array([[1 - 3 - 0.05, 0.2], [0.05, -0.2]])
-    truth = np.array([linalg.expm(matrix * time)[:, 0] for time in times]).T * 1e9
+    step = linalg.expm(matrix * times[1])  # SciPy 1.12's overflows at the later times
+    truth = np.array([np.linalg.matrix_power(step, k)[:, 0] for k in range(len(times))]).T * 1e9
     run = ch.ODE(persisters(10**9)).simulate(times)
     assert run.strains["wild"].biomass == pytest.approx(truth[0], rel=1e-7, abs=0)
     assert run.strains["dormant"].washout_time == math.inf

@@ -24,7 +24,7 @@ cdef extern from *:
 
 cdef enum:
     EIGHTHS = 17  # of a row, through which its cells may pass in one window
-    RENEWAL_WORTH = 30000  # cells, whose vain proposals in an eighth cost as much as new ceilings
+    CEILING_WORTH = 60  # events in a row, for each bin, at which one more renewal pays
 
 cdef struct Place:
     Py_ssize_t row
@@ -80,8 +80,10 @@ cdef inline double slack_until(
 
 
 cdef inline void set_horizon(Lattice* lattice, int64_t count) noexcept nogil:
-    """At the end of an eighth. The more cells there are, the nearer it pays to have it."""
-    cdef int64_t spared = <int64_t>(8 * (LAST_PHASE - lattice.phase)) - 1 - RENEWAL_WORTH // count
+    """At the end of an eighth. The more events a row holds, the nearer it pays to have it."""
+    cdef double events = count * lattice.clock_unit  # about one for each cell's worth of growth
+    cdef double eighths = 1 + <int>CEILING_WORTH * (lattice.bins.high - lattice.bins.low) / events
+    cdef int spared = <int>(8 * (LAST_PHASE - lattice.phase)) - <int>min(eighths, <int>EIGHTHS)
     lattice.horizon = LAST_PHASE - 0.125 * max(spared, 0)
 
 
